@@ -1,0 +1,23 @@
+"""From a user's function to low-rank terms."""
+
+from .convert import as_field
+from .cp import CPApproximation, cp_approximation
+from .expansion import Expansion
+from .field import Field
+from .function import analytic
+from .grid import Grid
+from .radial import radial
+from .structured import pair, separable
+
+__all__ = [
+    "CPApproximation",
+    "Expansion",
+    "Field",
+    "Grid",
+    "analytic",
+    "as_field",
+    "cp_approximation",
+    "pair",
+    "radial",
+    "separable",
+]

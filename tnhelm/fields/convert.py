@@ -1,0 +1,44 @@
+"""From whatever a user passes to a field."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from tensorly.cp_tensor import CPTensor
+from tensorly.tt_tensor import TTTensor
+from tensorly.tucker_tensor import TuckerTensor
+
+from .. import checks
+from ..backend import library_of, to_host
+from .field import Constant, Field
+from .function import Function
+from .nodal import Factored, Nodal
+
+_TENSORS = (CPTensor, TuckerTensor, TTTensor)
+
+
+def as_field(value: Any, name: str) -> Field:
+    """Read a number, a callable, nodal values, a TensorLy tensor or a solution as a field.
+
+    Args:
+        value: What the user passed. Arrays are copied.
+        name: The argument's name, for messages.
+    """
+    if isinstance(value, Field):
+        return value
+    tensor = getattr(value, "tensor", value)
+    if isinstance(tensor, _TENSORS):
+        return Factored.of(tensor, name)
+    if callable(value):
+        return Function(value)
+    if isinstance(value, np.ndarray | list | tuple) or library_of(value) != "numpy":
+        if isinstance(value, list | tuple) or value.ndim:
+            return Nodal.of(value, name)
+        value = to_host(value).item()
+    if not isinstance(value, numbers.Number):
+        raise TypeError(
+            f"{name} must be a number, a callable, an array or a TensorLy tensor of nodal values, "
+            f"or a field such as separable(...), not {type(value).__name__}"
+        )
+    number = checks.number(name, value)
+    return Constant(number if number.imag else number.real)

@@ -1,0 +1,78 @@
+"""Fields that are given by a formula in the coordinates."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..tensors.pieces import Chain
+from .calls import Formula, call, check_arguments, require_finite
+from .compress import compress
+from .expansion import Expansion, gauged
+from .field import Composite, Field, _operand
+from .grid import Grid, Index
+from .samples import Samples
+
+
+class Pointwise(Field):
+    """A field that is known through its values in the box, and is compressed from them."""
+
+    def _values(self, grid: Grid, coordinates: list[np.ndarray]) -> np.ndarray:
+        raise NotImplementedError
+
+    def _inside(self, grid: Grid, index: Index) -> np.ndarray:
+        """The values at positions in `grid.points`."""
+        coordinates = [x[i] for x, i in zip(grid.points, index, strict=True)]
+        return require_finite(self._values(grid, coordinates), coordinates, grid.name)
+
+    def _samples(self, grid: Grid) -> Samples:
+        return Samples.on(grid, grid.spans, lambda index: self._inside(grid, index))
+
+    def check(self, grid: Grid) -> None:
+        self._inside(grid, [np.array([0, abs(x).argmin(), len(x) - 1]) for x in grid.points])
+
+    def sample(self, grid: Grid, index: Index) -> np.ndarray:
+        values = self._inside(grid, [grid.nearest(k, nodes) for k, nodes in enumerate(index)])
+        return grid.confine(np.array(values), index)
+
+    def _expand(self, grid: Grid, tol: float) -> Expansion:
+        result = compress(self._samples(grid), tol).mapped(grid.extend)
+        pieces = [gauged(p) if isinstance(p, Chain) else [p] for p in result.pieces]
+        return replace(result, pieces=[piece for group in pieces for piece in group])
+
+
+@dataclass(frozen=True, eq=False)
+class Function(Pointwise):
+    """A callable of the d coordinates."""
+
+    function: Formula
+
+    def check(self, grid: Grid) -> None:
+        check_arguments(self.function, len(grid.axes), grid.name, "one for each of its axes")
+        super().check(grid)
+
+    def _values(self, grid: Grid, coordinates: list[np.ndarray]) -> np.ndarray:
+        return call(self.function, coordinates, grid.name)
+
+
+def analytic(field: Any) -> Field:
+    """Evaluate a field's callables on the complex nodes, layers included.
+
+    By default a callable sees real points only: a potential keeps its value at the edge of the
+    box throughout the layer, and a source is zero there. A long-range tail, such as -1/x, has
+    to follow the contour instead. The formula must be analytic: no `abs`, `maximum` or `where`.
+    """
+    return Analytic((_operand(field),))
+
+
+class Analytic(Composite):
+    """A field whose formulas are continued along the contour."""
+
+    def check(self, grid: Grid) -> None:
+        super().check(replace(grid, analytic=True))
+
+    def sample(self, grid: Grid, index: Index) -> np.ndarray:
+        return self.parts[0].sample(replace(grid, analytic=True), index)
+
+    def _expand(self, grid: Grid, tol: float) -> Expansion:
+        return self.parts[0]._expand(replace(grid, analytic=True), tol)

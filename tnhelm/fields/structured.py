@@ -1,0 +1,110 @@
+"""Fields whose structure the user names: a product of one-axis factors, and a pair term."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..tensors.pieces import Chain, Piece, Products
+from .chains import as_products
+from .convert import as_field
+from .expansion import Expansion, from_products, gauged
+from .field import Composite, Field
+from .grid import Grid, Index, shape_of
+
+
+def separable(*factors: Any) -> Field:
+    """The product f₁(x₁) ⋯ f_d(x_d), which is exact and cheap in any dimension.
+
+    Args:
+        *factors: One for each axis: a callable of one coordinate, a number, or an array with a
+            value for each of `axis.nodes`.
+    """
+    if not factors:
+        raise ValueError("separable needs one factor for each axis, but it was given none")
+    return Separable(tuple(as_field(f, f"factor {k} of separable") for k, f in enumerate(factors)))
+
+
+def pair(i: int, j: int, v: Any) -> Field:
+    """A term v(xᵢ, xⱼ) that couples two axes. It stays exact if it has a kink.
+
+    Args:
+        i: The axis of the first argument, counted from 0.
+        j: The axis of the second.
+        v: A callable of two coordinates, or an nᵢ × nⱼ array of nodal values.
+    """
+    i, j = checks.integer("i", i, 0), checks.integer("j", j, 0)
+    if i == j:
+        raise ValueError(f"pair needs two different axes, but i and j are both {i}")
+    return Pair((as_field(v, "v"),), (i, j))
+
+
+class Separable(Composite):
+    """A product of fields of one axis each."""
+
+    def _lines(self, grid: Grid) -> list[Grid]:
+        if len(self.parts) != len(grid.axes):
+            raise ValueError(
+                f"{grid.name} must have one factor for each of the {len(grid.axes)} axes, but "
+                f"separable was given {len(self.parts)}; use 1 for an axis that it ignores"
+            )
+        return [
+            replace(grid, axes=(axis,), name=f"{grid.name} (factor {k} of separable)")
+            for k, axis in enumerate(grid.axes)
+        ]
+
+    def _factors(self, grid: Grid) -> dict[int, np.ndarray]:
+        return {
+            k: part.sample(line, [np.arange(line.shape[0])])
+            for k, (part, line) in enumerate(zip(self.parts, self._lines(grid), strict=True))
+        }
+
+    def check(self, grid: Grid) -> None:
+        for part, line in zip(self.parts, self._lines(grid), strict=True):
+            part.check(line)
+
+    def sample(self, grid: Grid, index: Index) -> np.ndarray:
+        return np.asarray(math.prod(f[index[k]] for k, f in self._factors(grid).items()))
+
+    def _expand(self, grid: Grid, tol: float) -> Expansion:
+        return from_products({k: f[:, None] for k, f in self._factors(grid).items()}, grid.source)
+
+
+@dataclass(frozen=True, eq=False)
+class Pair(Composite):
+    """A field of two of the axes."""
+
+    modes: tuple[int, int]
+
+    def _plane(self, grid: Grid) -> Grid:
+        if max(self.modes) >= len(grid.axes):
+            raise ValueError(
+                f"{grid.name} has a term pair{self.modes}, but there are only {len(grid.axes)} "
+                "axes; they are counted from 0"
+            )
+        return replace(grid.only(*self.modes), name=f"{grid.name} (the term pair{self.modes})")
+
+    def check(self, grid: Grid) -> None:
+        self.parts[0].check(self._plane(grid))
+
+    def sample(self, grid: Grid, index: Index) -> np.ndarray:
+        values = self.parts[0].sample(self._plane(grid), [index[k] for k in self.modes])
+        for k in set(range(len(grid.axes))) - set(self.modes):
+            values = values * grid.support(k)[index[k]]
+        return values.reshape(shape_of(index))
+
+    def _expand(self, grid: Grid, tol: float) -> Expansion:
+        result = self.parts[0]._expand(self._plane(grid), tol).placed(self.modes)
+        others = [k for k in range(len(grid.axes)) if k not in self.modes] if grid.source else []
+        pieces: list[Piece] = []
+        for piece in result.pieces:
+            if others and not isinstance(piece, Chain):
+                ends = as_products(piece).factors
+                terms = ends[self.modes[0]].shape[1]
+                piece = Products(
+                    ends | {k: np.tile(grid.support(k)[:, None], terms) for k in others}
+                )
+            pieces += gauged(piece)
+        return replace(result, pieces=pieces)
