@@ -1,8 +1,6 @@
-"""Pointwise products and norms of expansions."""
+"""The pointwise product of two expansions."""
 
-import functools
 import itertools
-import math
 
 import numpy as np
 
@@ -13,23 +11,8 @@ from .grid import Grid
 from .values import values_at
 
 
-def log_norm(pieces: list[Piece], grid: Grid) -> float:
-    """The logarithm of the L2 norm of a sum of pieces, up to a constant of the grid."""
-    if not pieces:
-        return -math.inf
-    return chains.orthogonalize(chains.weigh(joined(pieces, grid), grid.weights, 0.5))[1]
-
-
-def joined(pieces: list[Piece], grid: Grid) -> chains.Cores:
-    """A sum of pieces as one train, to rounding in the L2 norm."""
-    trains = [chains.as_cores(piece, grid.shape) for piece in pieces]
-    return functools.reduce(
-        lambda a, b: chains.rounded(chains.add(a, b), grid.weights, 0.0)[0], trains
-    )
-
-
-def product(first: Expansion, second: Expansion, grid: Grid, tol: float) -> Expansion:
-    """The pointwise product. Its error is that of rounding a source to `tol`, if any."""
+def product(first: Expansion, second: Expansion, grid: Grid) -> Expansion:
+    """The pointwise product of the terms, to rounding."""
     if not grid.source:
         crossed = itertools.product(_terms(first), _terms(second))
         parts = [_expansion(_times(a, b, grid), grid) for a, b in crossed]
@@ -46,9 +29,12 @@ def product(first: Expansion, second: Expansion, grid: Grid, tol: float) -> Expa
     if Chain not in kinds or Table in kinds:
         crossed = itertools.product(first.pieces, second.pieces)
         return total(_expansion(_times(a, b, grid), grid) for a, b in crossed)
-    trains = [chains.rounded(joined(e.pieces, grid), grid.weights, 0.0)[0] for e in (first, second)]
-    cores, error = chains.rounded(chains.multiply(*trains), grid.weights, tol)
-    return Expansion(pieces=gauged(Chain(cores)), error=error)
+    weights = grid.weights
+    trains = [
+        chains.rounded(chains.joined(e.pieces, weights), weights, 0)[0] for e in (first, second)
+    ]
+    cores = chains.rounded(chains.multiply(*trains), weights, 0)[0]
+    return Expansion(pieces=gauged(Chain(cores)))
 
 
 def _terms(expansion: Expansion) -> list[Piece]:

@@ -1,5 +1,6 @@
 """Sums, products and rounding of tensor trains on the host, safe from overflow at large d."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -76,7 +77,7 @@ def multiply(first: Cores, second: Cores) -> Cores:
 
 def orthogonalize(cores: Cores) -> tuple[Cores, float]:
     """Left-orthogonal cores of norm 1, and the logarithm of the norm that was taken out."""
-    carry, result, log_norm = np.ones((1, 1)), [], 0.0
+    carry, result, log_size = np.ones((1, 1)), [], 0.0
     for core in cores:
         block = carry @ core.reshape(len(core), -1)
         size = peak(block)
@@ -84,19 +85,19 @@ def orthogonalize(cores: Cores) -> tuple[Cores, float]:
             return [np.zeros((1, core.shape[1], 1)) for core in cores], -math.inf
         basis, carry = np.linalg.qr(block.reshape(-1, core.shape[2]) / size)
         result.append(basis.reshape(-1, core.shape[1], basis.shape[1]))
-        log_norm += math.log(size)
+        log_size += math.log(size)
     result[-1] = result[-1] * (carry / abs(carry))
-    return result, log_norm + math.log(abs(carry.item()))
+    return result, log_size + math.log(abs(carry.item()))
 
 
-def rescale(cores: Cores, log_norm: float) -> Cores:
+def rescale(cores: Cores, log_size: float) -> Cores:
     """Undo `orthogonalize`. The last core takes the norm, unless that could overflow."""
     sizes = np.array([peak(core) or 1.0 for core in cores[:-1]])
     growth = -np.log(sizes).sum()
     if growth < 100:
-        return [*cores[:-1], cores[-1] * math.exp(log_norm)]
+        return [*cores[:-1], cores[-1] * math.exp(log_size)]
     left = [core / size for core, size in zip(cores[:-1], sizes, strict=True)]
-    return [*left, cores[-1] * math.exp(log_norm - growth)]
+    return [*left, cores[-1] * math.exp(log_size - growth)]
 
 
 def truncate(cores: Cores, tol: float) -> tuple[Cores, float]:
@@ -120,10 +121,24 @@ def weigh(cores: Cores, weights: Sequence[np.ndarray], power: float) -> Cores:
 
 def rounded(cores: Cores, weights: Sequence[np.ndarray], tol: float) -> tuple[Cores, float]:
     """The shortest train within `tol`, and its error, both relative in the weighted L2 norm."""
-    unit, log_norm = orthogonalize(weigh(cores, weights, 0.5))
+    unit, log_size = orthogonalize(weigh(cores, weights, 0.5))
     short, error = truncate(unit, max(tol, 4 * EPS * len(cores)))
     unit, log_rest = orthogonalize(weigh(short, weights, -0.5))
-    return rescale(unit, log_norm + log_rest), error
+    return rescale(unit, log_size + log_rest), error
+
+
+def joined(pieces: Sequence[Piece], weights: Sequence[np.ndarray]) -> Cores:
+    """A sum of pieces as one train, to rounding in the weighted L2 norm."""
+    trains = [as_cores(piece, [len(w) for w in weights]) for piece in pieces]
+    return functools.reduce(lambda a, b: rounded(add(a, b), weights, 0.0)[0], trains)
+
+
+def log_norm(pieces: Sequence[Piece], weights: Sequence[np.ndarray]) -> float:
+    """The logarithm of the weighted L2 norm of a sum of pieces."""
+    if not pieces:
+        return -math.inf
+    unit = sum(math.log(w.max()) for w in weights) / 2
+    return unit + orthogonalize(weigh(joined(pieces, weights), weights, 0.5))[1]
 
 
 def _split(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

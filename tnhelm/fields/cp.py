@@ -11,7 +11,7 @@ from .. import checks, memory
 from ..backend import get, single_blas_thread, to_host
 from ..grids import Axis
 from ..tensors.pieces import Piece, Products
-from . import algebra, chains
+from . import chains
 from .convert import as_field
 from .grid import Grid
 from .values import values_at
@@ -51,8 +51,9 @@ def cp_approximation(
     expansion = field.expand(grid, _FIELD_TOL)
     pieces: list[Piece] = [Products({0: np.full((grid.shape[0], 1), expansion.constant)})]
     pieces += [Products({k: line[:, None]}) for k, line in expansion.lines.items()]
+    ones = [np.ones(size) for size in grid.shape]
     with single_blas_thread():
-        train, log_norm = chains.orthogonalize(algebra.joined(pieces + expansion.pieces, grid))
+        train, log_norm = chains.orthogonalize(chains.joined(pieces + expansion.pieces, ones))
         core, bases = _tucker(train)
         factors, error = _alternate(core, rank, rng)
     factors = [basis @ factor for basis, factor in zip(bases, factors, strict=True)]

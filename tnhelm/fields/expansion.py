@@ -52,6 +52,10 @@ class Expansion:
         lines = {k: change(k, line, 0) for k, line in self.lines.items()}
         return replace(self, lines=lines, pieces=[_mapped(p, change) for p in self.pieces])
 
+    def gauged(self) -> "Expansion":
+        """The same terms, with the size of each piece in its highest mode."""
+        return replace(self, pieces=[new for piece in self.pieces for new in gauged(piece)])
+
     def placed(self, modes: Sequence[int]) -> "Expansion":
         """An expansion on two axes, moved to two `modes` of a larger grid."""
         pieces: list[Piece] = []

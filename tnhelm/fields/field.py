@@ -9,9 +9,13 @@ import numpy as np
 
 from .. import checks
 from ..backend import Array, single_blas_thread
-from . import algebra
+from .algebra import product
+from .chains import log_norm
+from .compress import NOISE
 from .expansion import Expansion, from_products, total
 from .grid import Grid, Index, shape_of
+from .samples import Samples
+from .search import Search
 
 
 class Field(ABC):
@@ -149,7 +153,7 @@ class Sum(Composite):
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         result = self._added(grid, tol / len(self.parts))
-        if grid.source and result.error > tol and not result.remedy:  # the terms cancel
+        if grid.source and result.error > max(tol, NOISE) and not result.remedy:  # the terms cancel
             return self._added(grid, tol / len(self.parts) * tol / result.error / 4)
         return result
 
@@ -158,9 +162,9 @@ class Sum(Composite):
         result = total(terms)
         if not (grid.source and result.error):
             return result
-        whole = algebra.log_norm(result.pieces, grid)
+        whole = log_norm(result.pieces, grid.weights)
         error = sum(
-            term.error * math.exp(min(algebra.log_norm(term.pieces, grid) - whole, 100))
+            term.error * math.exp(min(log_norm(term.pieces, grid.weights) - whole, 100))
             for term in terms
             if term.error and term.pieces
         )
@@ -174,7 +178,21 @@ class Product(Composite):
         return self.parts[0].sample(grid, index) * self.parts[1].sample(grid, index)
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
-        first, second = (part._expand(grid, tol / 16) for part in self.parts)
-        result = algebra.product(first, second, grid, tol / 4)
-        error = result.error + first.error + second.error
-        return replace(result, error=error, remedy=first.remedy or second.remedy)
+        result = self._multiplied(grid, tol / 16)
+        if not result.error:
+            return result
+        search = Search(Samples.on(grid, None, lambda index: self.sample(grid, index)))
+        error = search.examine(result).error
+        goal = max(tol, NOISE) * search.unit()
+        if error > goal and not result.remedy:  # the product is small where the factors are not
+            result = self._multiplied(grid, tol / 64 * goal / error)
+            error = search.examine(result).error
+        remedy = "" if error <= goal else result.remedy or "Write the product as one callable."
+        return replace(result, error=error, remedy=remedy)
+
+    def _multiplied(self, grid: Grid, tol: float) -> Expansion:
+        """The product. Its error only tells whether it is exact."""
+        first, second = (part._expand(grid, tol) for part in self.parts)
+        result = product(first, second, grid)
+        remedy = first.remedy or second.remedy
+        return replace(result, error=first.error + second.error, remedy=remedy)

@@ -1,14 +1,14 @@
 """Fields that are given by a formula in the coordinates."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..tensors.pieces import Chain
 from .calls import Formula, call, check_arguments, require_finite
 from .compress import compress
-from .expansion import Expansion, gauged
+from .expansion import Expansion
 from .field import Composite, Field, _operand
 from .grid import Grid, Index
 from .samples import Samples
@@ -17,8 +17,9 @@ from .samples import Samples
 class Pointwise(Field):
     """A field that is known through its values in the box, and is compressed from them."""
 
+    @abstractmethod
     def _values(self, grid: Grid, coordinates: list[np.ndarray]) -> np.ndarray:
-        raise NotImplementedError
+        """The values at broadcastable coordinates."""
 
     def _inside(self, grid: Grid, index: Index) -> np.ndarray:
         """The values at positions in `grid.points`."""
@@ -36,9 +37,7 @@ class Pointwise(Field):
         return grid.confine(np.array(values), index)
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
-        result = compress(self._samples(grid), tol).mapped(grid.extend)
-        pieces = [gauged(p) if isinstance(p, Chain) else [p] for p in result.pieces]
-        return replace(result, pieces=[piece for group in pieces for piece in group])
+        return compress(self._samples(grid), tol).mapped(grid.extend).gauged()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Fields that are given by their nodal values: arrays and TensorLy tensors."""
 
 import functools
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +12,14 @@ from tensorly.tt_tensor import TTTensor
 from ..backend import Array, library_of, to_host
 from ..tensors.pieces import Chain, Products, Table
 from . import chains
+from .additive import additive_part
 from .calls import require_finite
 from .compress import compress
-from .expansion import Expansion, from_products, gauged
+from .expansion import Expansion, from_products, gauged, total
 from .field import Field
 from .grid import Grid, Index
 from .samples import Samples
+from .search import Search
 from .values import values_at
 
 
@@ -76,7 +79,7 @@ class Nodal(Field):
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         self.check(grid)
         samples = Samples.on(grid, None, lambda index: self.values[tuple(index)])
-        return compress(replace(samples, held=True), tol)
+        return compress(replace(samples, held=True), tol).gauged()
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +132,41 @@ class Factored(Field):
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         self.check(grid)
-        pieces = gauged(self.piece)
-        if pieces and isinstance(pieces[0], Products):
-            return from_products(pieces[0].factors, grid.source)
-        return Expansion(pieces=pieces)
+        result = Expansion(pieces=gauged(self.piece))
+        if result.pieces and isinstance(result.pieces[0], Products):
+            result = from_products(result.pieces[0].factors, grid.source)
+        if grid.source or result.constant or result.lines or not result.pieces:
+            return result
+        search = Search(Samples.on(grid, None, lambda index: values_at(self.piece, index)))
+        known = additive_part(search)
+        if not (known.constant or known.lines):
+            return result
+        opposite = _as_products(known.scaled(-1.0), grid.shape)
+        if isinstance(self.piece, Products):
+            return total([result, known, Expansion(pieces=gauged(opposite))])
+        rest = chains.add(self.piece.cores, chains.as_cores(opposite, grid.shape))
+        return total([known, _shortened(rest, tol * search.scale / 2)])
+
+
+def _as_products(additive: Expansion, shape: tuple[int, ...]) -> Products:
+    """A constant and lines as a sum of products on all of the modes."""
+    lines = additive.lines or {0: np.zeros(shape[0])}
+    lines = lines | {min(lines): lines[min(lines)] + additive.constant}
+    return Products(
+        {
+            k: np.column_stack([line if mode == k else np.ones(n) for mode, line in lines.items()])
+            for k, n in enumerate(shape)
+        }
+    )
+
+
+def _shortened(cores: chains.Cores, bound: float) -> Expansion:
+    """Cut from a train as much as `bound` in the Frobenius norm, and so at any node."""
+    unit, log_norm = chains.orthogonalize(cores)
+    if log_norm <= math.log(bound):
+        return Expansion(error=math.exp(log_norm))
+    if log_norm > math.log(bound / chains.EPS):
+        return Expansion(pieces=gauged(Chain(cores)))
+    unit, lost = chains.truncate(unit, bound / math.exp(log_norm))
+    pieces = gauged(Chain([*unit[:-1], unit[-1] * math.exp(log_norm)]))
+    return Expansion(pieces=pieces, error=lost * math.exp(log_norm))

@@ -1,15 +1,28 @@
 """Fields that depend on the distance from a point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.special
 
 from .. import checks
-from .calls import Formula, call, check_arguments
+from .additive import rounding
+from .calls import Formula, call, check_arguments, require_finite
+from .chains import peak
+from .compress import NOISE
+from .expansion import Expansion, from_products, total
 from .field import Field
 from .function import Pointwise
+from .gaussians import fit
 from .grid import Grid
+from .points import cloud
+from .samples import Samples
+
+_REMEDY = (
+    "This radial(f) is not a short sum of Gaussians; smooth its steps and shells, "
+    "or write it as a sum of separable(...) terms."
+)
 
 
 def radial(f: Formula, center: Any = 0) -> Field:
@@ -34,14 +47,97 @@ class Radial(Pointwise):
     function: Formula
     center: float | tuple[float, ...]
 
-    def _squares(self, grid: Grid, coordinates: list[np.ndarray]) -> list[np.ndarray]:
+    def _offsets(self, grid: Grid, coordinates: list[np.ndarray]) -> list[np.ndarray]:
         if isinstance(self.center, tuple) and len(self.center) != len(grid.axes):
             raise ValueError(
                 f"the center of {grid.name} must be one number, or one for each of the "
                 f"{len(grid.axes)} axes, but it has {len(self.center)}"
             )
         center = np.broadcast_to(self.center, len(coordinates))
-        return [(x - c) ** 2 for x, c in zip(coordinates, center, strict=True)]
+        return [x - c for x, c in zip(coordinates, center, strict=True)]
 
     def _values(self, grid: Grid, coordinates: list[np.ndarray]) -> np.ndarray:
-        return call(self.function, [np.sqrt(sum(self._squares(grid, coordinates)))], grid.name)
+        distance = np.sqrt(sum(x * x for x in self._offsets(grid, coordinates)))
+        return call(self.function, [distance], grid.name)
+
+    def _samples(self, grid: Grid) -> Samples:
+        samples = super()._samples(grid)
+        return replace(samples, points=self._offsets(grid, samples.points))
+
+    def check(self, grid: Grid) -> None:
+        offsets = self._offsets(grid, grid.points)
+        self._inside(grid, [np.array([abs(x).argmin(), 0, len(x) - 1]) for x in offsets])
+
+    def _expand(self, grid: Grid, tol: float) -> Expansion:
+        self.check(grid)
+        if grid.analytic or len(grid.axes) == 1:
+            return super()._expand(grid, tol)
+        result = self._gaussians(grid, tol).mapped(grid.extend)
+        if not result.remedy:
+            return result
+        other = super()._expand(grid, tol)
+        if not other.remedy:
+            return other
+        return replace(min(result, other, key=lambda e: e.error), remedy=result.remedy)
+
+    def _gaussians(self, grid: Grid, tol: float) -> Expansion:
+        """Fit in s, which is r² mapped to [0, 1]. It is a sum of one-axis terms, the `parts`."""
+        samples = self._samples(grid)
+        squares = [x * x for x in samples.points]
+        least = sum(x.min() for x in squares)
+        span = sum(np.ptp(x) for x in squares)
+        if span <= 1e-12 * least:
+            return Expansion(error=np.inf, remedy=_REMEDY)
+        parts = [(x - x.min()) / span for x in squares]
+        s = _occurring(parts)
+        r = np.sqrt(least + span * s)
+        values = call(self.function, [r], grid.name)
+        require_finite(values, [r], f"{grid.name}, as a function of r,")
+        scale, slope = peak(values), (values[-1] - values[0]) / s[-1]
+        tol, noise = max(tol, rounding(samples)), rounding(samples) * scale
+        if not scale:
+            return Expansion()
+        if not grid.source and (error := peak(values - values[0] - slope * s)) <= noise:
+            lines = {k: slope * part for k, part in enumerate(parts)}
+            return total([Expansion(values[0].item(), lines, error=error)])
+        log_mass = _log_mass(s, parts, samples.weights) if samples.weights else None
+        exponents, coefficients, error = fit(s, values, log_mass, tol)
+        if not grid.source and abs(coefficients[0]) <= noise / 4:
+            error += abs(coefficients[0]) / scale
+            coefficients[0] = 0
+        factors = {k: np.exp(-np.outer(part, exponents)) for k, part in enumerate(parts)}
+        factors[0] = factors[0] * coefficients
+        return replace(
+            from_products(factors, grid.source),
+            error=error if grid.source else error * scale,
+            remedy=_REMEDY if error > max(tol, NOISE) else "",
+        )
+
+
+def _occurring(parts: list[np.ndarray]) -> np.ndarray:
+    """Values of Σₖ parts[k][iₖ]: on two walks from the least to the most, and at random."""
+    steps = [np.diff(np.sort(part)) for part in parts]
+    turns = np.concatenate([np.linspace(0, 1, len(step)) for step in steps])
+    walk = np.concatenate(steps)
+    centre = np.array([[part.argmin() for part in parts]])
+    nodes = cloud(centre, [len(part) for part in parts], 2000, np.random.default_rng(0))[0]
+    random = sum(part[i] for part, i in zip(parts, nodes.T, strict=True))
+    return np.unique(np.r_[0, walk.cumsum(), walk[turns.argsort()].cumsum(), random])
+
+
+def _log_mass(s: np.ndarray, parts: list[np.ndarray], weights: list[np.ndarray]) -> np.ndarray:
+    """The logarithm of the volume that each of the `s` stands for, to a small factor.
+
+    The volume below s, or above it, is at most exp(βs) Πₖ Σᵢ wᵢ exp(-β parts[k][i]), for β of
+    that sign, and the least such bound is nearly attained.
+    """
+    gap = s[s > 1e-13][0]
+    betas = np.r_[-np.geomspace(1, 1e4, 25), 0, np.geomspace(1, 30 / gap, 100)]
+    logs = sum(
+        scipy.special.logsumexp(np.log(w) - np.outer(betas, part), axis=1)
+        for part, w in zip(parts, weights, strict=True)
+    )
+    bound = np.full(len(s), np.inf)
+    for beta, log in zip(betas, logs, strict=True):  # type: ignore[call-overload]
+        np.minimum(bound, log + beta * s, out=bound)
+    return bound + np.log(np.diff(s, prepend=-gap) / (s + gap))
