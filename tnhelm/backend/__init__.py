@@ -1,15 +1,24 @@
 """The only place that knows which array library runs."""
 
+from .banded import Banded
+from .dense import add_scaled, inner, norm, qr, svd, triangle
 from .libraries import Array, Backend, get, kernel, library_of, namespace, to_host
 from .threads import single_blas_thread
 
 __all__ = [
     "Array",
     "Backend",
+    "Banded",
+    "add_scaled",
     "get",
+    "inner",
     "kernel",
     "library_of",
     "namespace",
+    "norm",
+    "qr",
     "single_blas_thread",
+    "svd",
     "to_host",
+    "triangle",
 ]

@@ -103,6 +103,10 @@ class Backend:
         """An array of zeros."""
         return self.asarray(np.zeros(shape, complex))
 
+    def identity(self, rows: int, columns: int) -> Array:
+        """A matrix with ones on its diagonal."""
+        return self.asarray(np.eye(rows, columns))
+
     def random(self, rng: np.random.Generator, *shape: int) -> Array:
         """Random entries of mean 0 and variance 1. A seed gives the same in every library."""
         return self.asarray((rng.random((*shape, 2)) - 0.5).view(complex)[..., 0] * 6**0.5)

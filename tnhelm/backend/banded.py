@@ -1,0 +1,76 @@
+"""Products with a banded matrix A, and solves with A + λ for many shifts λ at once."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import lapack
+
+from . import cyclic
+from .libraries import Array, Backend
+
+Solver = Callable[[Array], Array]
+
+_EPS = np.finfo(float).eps
+
+
+class Banded:
+    """A banded matrix on a backend. NumPy uses LAPACK; the others use cyclic reduction."""
+
+    def __init__(self, matrix: scipy.sparse.csr_array, backend: Backend) -> None:
+        self.matrix, self.backend = matrix, backend
+        self._entries = matrix.tocoo()
+        self.width = int(np.abs(self._entries.row - self._entries.col).max(initial=1))
+        self.norm = float(np.bincount(self._entries.row, np.abs(self._entries.data), 1).max())
+
+    def __matmul__(self, x: Array) -> Array:
+        if self.backend.name == "numpy":
+            return self.matrix @ x
+        return cyclic.multiply(self._blocks, x)
+
+    def shifted_solver(self, shifts: Array) -> Solver:
+        """Factorise. The result solves (A + shifts[j]) xⱼ = bⱼ for the rows bⱼ of its argument."""
+        if self.backend.name != "numpy":
+            levels = cyclic.factorise(self._blocks, shifts + 1e3j * _EPS * self.norm)
+            return lambda b: cyclic.solve(b, levels)
+        return self._tridiagonal(shifts) if self.width == 1 else self._general(shifts)
+
+    @cached_property
+    def _bands(self) -> np.ndarray:
+        """LAPACK's band storage, transposed, with room for the fill from pivoting."""
+        bands = np.zeros((self.matrix.shape[0], 3 * self.width + 1), complex)
+        rows, columns = self._entries.row, self._entries.col
+        bands[columns, 2 * self.width + rows - columns] = self._entries.data
+        return bands
+
+    @cached_property
+    def _blocks(self) -> tuple[Array, ...]:
+        return tuple(map(self.backend.asarray, cyclic.blocks(self._entries, self.width)))
+
+    # The shifted systems stand along the diagonal of one long system, so one call solves them all.
+
+    def _tridiagonal(self, shifts: np.ndarray) -> Solver:
+        above, diagonal, below = self._bands[:, 1:].T
+        lower, pivots, *rest, singular = lapack.zgttrf(
+            np.tile(below, len(shifts))[:-1],
+            (diagonal + shifts[:, None]).ravel(),
+            np.tile(above, len(shifts))[1:],
+            overwrite_dl=True,
+            overwrite_d=True,
+            overwrite_du=True,
+        )
+        if singular:
+            pivots[pivots == 0] = _EPS * self.norm
+        return lambda b: lapack.zgttrs(lower, pivots, *rest, b.reshape(-1, 1))[0].reshape(b.shape)
+
+    def _general(self, shifts: np.ndarray) -> Solver:
+        width = self.width
+        bands = np.tile(self._bands, (len(shifts), 1))
+        bands[:, 2 * width] += np.repeat(shifts, len(self._bands))
+        lu, order, singular = lapack.zgbtrf(bands.T, width, width, overwrite_ab=True)
+        if singular:
+            lu[2 * width, lu[2 * width] == 0] = _EPS * self.norm
+        return lambda b: lapack.zgbtrs(lu, width, width, b.reshape(-1, 1), order)[0].reshape(
+            b.shape
+        )

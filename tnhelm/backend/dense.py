@@ -1,0 +1,72 @@
+"""Dense primitives, by the fastest route that each library has."""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .libraries import Array, kernel, namespace
+
+_PANEL = 32
+
+
+@kernel()
+def _vdot(a: Array, b: Array) -> Array:
+    return namespace(a).linalg.vecdot(a.reshape(-1), b.reshape(-1))
+
+
+def inner(a: Array, b: Array) -> complex:
+    """Σ conj(a)·b over all entries."""
+    return complex(np.vdot(a, b) if type(a) is np.ndarray else _vdot(a, b))
+
+
+def norm(a: Array) -> float:
+    """The Frobenius norm."""
+    if type(a) is np.ndarray:
+        a = a.ravel(order="K")
+    return math.sqrt(inner(a, a).real)
+
+
+def add_scaled(y: Array, factor: complex, x: Array) -> Array:
+    """y + factor·x. It may overwrite `y`."""
+    if type(y) is np.ndarray:
+        return blas.zaxpy(x.reshape(-1), y.reshape(-1), a=factor).reshape(y.shape)
+    return y + factor * x
+
+
+def _is_large(a: Array) -> bool:
+    return type(a) is np.ndarray and a.dtype == complex and min(a.shape) > 1
+
+
+def qr(a: Array) -> tuple[Array, Array]:
+    """The reduced QR factorisation. LAPACK's recursive one is much faster on thin matrices."""
+    if not _is_large(a):
+        return namespace(a).linalg.qr(a)
+    size = min(a.shape)
+    packed, reflectors, _ = lapack.zgeqrt(min(_PANEL, size), a)
+    identity = np.eye(len(a), size, dtype=complex, order="F")
+    q, _ = lapack.zgemqrt(packed[:, :size], reflectors, identity, overwrite_c=True)
+    return q, np.triu(packed[:size])
+
+
+def triangle(a: Array) -> Array:
+    """The factor R of `qr(a)` alone."""
+    if not _is_large(a):
+        return qr(a)[1]
+    size = min(a.shape)
+    return np.triu(lapack.zgeqrt(min(_PANEL, size), a)[0][:size])
+
+
+def svd(a: Array) -> tuple[Array, Array, Array]:
+    """The reduced singular value decomposition."""
+    if a.shape[1] > 2 * a.shape[0]:
+        v, s, u = svd(a.T)
+        return u.T, s, v.T
+    if a.shape[0] > 2 * a.shape[1]:
+        q, r = qr(a)
+        u, s, v = svd(r)
+        return q @ u, s, v
+    try:
+        return namespace(a).linalg.svd(a, full_matrices=False)
+    except np.linalg.LinAlgError:  # divide and conquer fails on rare, strongly graded matrices
+        return lapack.zgesvd(a, full_matrices=False)[:3]

@@ -1,0 +1,28 @@
+"""The operator as a sum of terms, each able to project itself on bases and to act on a core."""
+
+from .assembly import driven_system, helmholtz_operator
+from .hadamard import Hadamard
+from .kronecker import KroneckerSum, kronecker_sum
+from .lines import BandedLine, Line
+from .network import Network
+from .operator import Operator
+from .system import System
+from .term import Frame, Term
+from .train_system import Side, TrainSystem
+
+__all__ = [
+    "BandedLine",
+    "Frame",
+    "Hadamard",
+    "KroneckerSum",
+    "Line",
+    "Network",
+    "Operator",
+    "Side",
+    "System",
+    "Term",
+    "TrainSystem",
+    "driven_system",
+    "helmholtz_operator",
+    "kronecker_sum",
+]

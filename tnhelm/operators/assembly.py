@@ -1,0 +1,73 @@
+"""From axes and expanded fields to operators and systems."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from ..backend import Backend
+from ..fields import Expansion
+from ..grids import Axis
+from ..tensors.pieces import Chain, Piece, Products, Table
+from .hadamard import Hadamard, sites
+from .kronecker import KroneckerSum
+from .lines import BandedLine
+from .operator import Operator
+from .system import System
+
+
+def helmholtz_operator(axes: Sequence[Axis], k2: Expansion, backend: Backend) -> Operator:
+    """-Δ - k². Each line takes an equal share of the constant, and its own one-axis term."""
+    shared: dict[tuple[int, bytes], BandedLine] = {}
+    lines = []
+    for mode, axis in enumerate(axes):
+        diagonal = np.full(len(axis), k2.constant / len(axes), complex) + k2.lines.get(mode, 0)
+        key = id(axis), diagonal.tobytes()
+        if key not in shared:
+            shared[key] = BandedLine(axis._kinetic - scipy.sparse.diags_array(diagonal), backend)
+        lines.append(shared[key])
+    terms = [Hadamard(_times(piece, -1), len(axes), backend) for piece in k2.pieces]
+    return Operator(KroneckerSum(lines), terms)
+
+
+def driven_system(
+    axes: Sequence[Axis], operator: Operator, source: Sequence[Piece], backend: Backend
+) -> System:
+    """The system with that source, scaled so that no partial product over- or underflows.
+
+    Each mode's factor is divided by its contribution to the norm, estimated without cross terms.
+    """
+    chains = [sites(piece) for piece in source]
+    norms = [np.ones(1) for _ in chains]
+    scales = []
+    for mode, axis in enumerate(axes):
+        root = np.sqrt(axis.weights)
+        norms = [
+            _carried(n, chain[mode], np.abs(root)) for n, chain in zip(norms, chains, strict=True)
+        ]
+        size = max((float(n.max()) for n in norms), default=1.0) or 1.0
+        norms = [n / size for n in norms]
+        scales.append(root[:, None] / size)
+    # The last factor holds the source's magnitude, which may be extreme: take it out as the unit.
+    unit = float(np.abs(root).max() / np.abs(scales[-1]).max() / np.linalg.norm(root))
+    scales[-1] = scales[-1] * unit
+    terms = [Hadamard(_times(piece, 1 / unit), len(axes), backend) for piece in source]
+    return System(operator, terms, [backend.asarray(scale) for scale in scales], backend, unit)
+
+
+def _carried(norms: np.ndarray, site: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """The norms of a chain's left parts, one for each bond index, after one more site."""
+    if site.ndim == 2:
+        return norms * np.hypot.reduce(np.abs(site) * root, axis=1)
+    sizes = np.abs(site) * root[:, None] * norms[:, None, None]
+    peak = sizes.max() or 1.0
+    return peak * np.linalg.norm(sizes / peak, axis=(0, 1))
+
+
+def _times(piece: Piece, factor: complex) -> Piece:
+    if isinstance(piece, Products):
+        last = max(piece.factors)
+        return Products(piece.factors | {last: factor * piece.factors[last]})
+    if isinstance(piece, Chain):
+        return Chain([*piece.cores[:-1], factor * piece.cores[-1]])
+    return Table(piece.modes, factor * piece.values)

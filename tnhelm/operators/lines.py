@@ -1,0 +1,101 @@
+"""Operators along one mode: banded on an axis, and small and dense once projected."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from ..backend import Array, Backend, Banded, namespace, norm, to_host
+from ..tensors.bases import adjoint
+from ..tensors.contraction import fold, mode_product, unfold
+from .term import Memo
+
+_WORST_CONDITION = 1e9
+
+
+class Line:
+    """A dense matrix that acts along one mode."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+        self._memo = Memo()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return self.matrix.shape
+
+    @cached_property
+    def size(self) -> float:
+        """An upper bound of the norm."""
+        return norm(self.matrix)
+
+    def apply(self, x: Array, mode: int) -> Array:
+        """Act along `mode` of `x`."""
+        return mode_product(x, self.matrix, mode=mode)
+
+    def times(self, basis: Array | None) -> Array:
+        """The product with a basis; None is the identity."""
+        return self.matrix if basis is None else self._memo(lambda: self.apply(basis, 0), basis)
+
+    def project(self, test: Array | None, trial: Array | None) -> "Line":
+        """testᴴ·self·trial."""
+        if test is None:
+            return self if trial is None else Line(self.times(trial))
+        return self._memo(lambda: Line(adjoint(test) @ self.times(trial)), test, trial)
+
+    def to_scipy(self) -> scipy.sparse.csr_array:
+        """The matrix, on the host."""
+        return scipy.sparse.csr_array(to_host(self.matrix))
+
+    @cached_property
+    def eig(self) -> tuple[Array, Array, Array]:
+        """Eigenvalues, eigenvectors and their inverse, for use in a preconditioner.
+
+        If the eigenvectors are nearly dependent, these are of a slightly perturbed matrix: a
+        random perturbation of size δ bounds their condition by about 1/δ (Davies, 2007).
+        """
+        matrix, xp = self.matrix, namespace(self.matrix)
+        rng, length = np.random.default_rng(0), self.shape[0]
+        for nudge in (1e-13, 1e-11, 1e-9, 1e-7, 1e-5):
+            values, vectors = xp.linalg.eig(matrix)
+            try:
+                inverse = xp.linalg.inv(vectors)
+                if float(abs(inverse).max()) < _WORST_CONDITION:
+                    break
+            except (np.linalg.LinAlgError, RuntimeError):  # exactly defective
+                inverse = adjoint(vectors)
+            noise = Backend.of(matrix).random(rng, length, length)
+            matrix = self.matrix + (nudge * self.size / length) * noise
+        return values, vectors, inverse
+
+
+class BandedLine(Line):
+    """-d²/dz² plus a one-axis potential. Its dense form is built only if it is asked for."""
+
+    def __init__(self, matrix: scipy.sparse.csr_array, backend: Backend) -> None:
+        self.banded = Banded(matrix, backend)
+        self._memo = Memo()
+
+    @cached_property
+    def matrix(self) -> Array:  # type: ignore[override]
+        return self.banded.backend.asarray(self.banded.matrix.toarray())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.banded.matrix.shape
+
+    @cached_property
+    def size(self) -> float:
+        return self.banded.norm
+
+    def apply(self, x: Array, mode: int) -> Array:
+        return fold(self.banded @ unfold(x, mode), mode, x.shape)
+
+    def to_scipy(self) -> scipy.sparse.csr_array:
+        return self.banded.matrix
+
+    def prefers_bands(self, shifts: int) -> bool:
+        """Whether banded solves for this many shifts beat diagonalising the line once."""
+        length, width = self.shape[0], self.banded.width
+        return length > 16 and (width == 1 or 8 * shifts * width**2 < length**2)

@@ -1,0 +1,97 @@
+"""The linear system L x = f that the sweeps solve, and its residual in Tucker form."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backend import Array, Backend, norm, triangle
+from ..tensors.bases import column_basis, side_by_side
+from ..tensors.contraction import unfold
+from ..tensors.formats import LowRank, Tucker
+from .operator import Operator
+from .term import Frame, Term
+
+_SLAB = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """L x = f for x = scales ∘ u / unit, where u holds the nodal values.
+
+    Attributes:
+        operator: L.
+        source: Terms whose sum, applied to the rank-one tensor of the scales, is f.
+        scales: For each mode a column: √weights, times a number that keeps ‖f‖ near one.
+        backend: Where the arrays live.
+        unit: The magnitude that was taken out of the source.
+    """
+
+    operator: Operator
+    source: Sequence[Term]
+    scales: Sequence[Array]
+    backend: Backend
+    unit: float = 1.0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of nodes on each axis."""
+        return tuple(scale.shape[0] for scale in self.scales)
+
+    def divided(self, size: float) -> "System":
+        """The same system, in units in which f and x are `size` times smaller."""
+        scales = [*self.scales[:-1], self.scales[-1] / size]
+        return dataclasses.replace(self, scales=scales)
+
+    def from_nodal(self, u: LowRank) -> LowRank:
+        """Scale nodal values."""
+        return u._times(1 / self.unit)._map_modes([scale.__mul__ for scale in self.scales])
+
+    def to_nodal(self, x: LowRank) -> LowRank:
+        """Undo `from_nodal`."""
+        return x._map_modes([scale.__rtruediv__ for scale in self.scales])._times(self.unit)
+
+    def rhs(self, test: Frame) -> Array:
+        """The source, projected on a frame."""
+        one = self.backend.asarray(np.ones((1,) * len(test)))
+        parts = [term.project(test, self.scales).apply(one) for term in self.source]
+        return sum(parts[1:], parts[0]) if parts else self.backend.zeros(self._sizes(test))
+
+    def residual(self, x: Tucker, test: Frame) -> Array:
+        """f - L x, projected on a frame."""
+        return self.rhs(test) - self.operator.project(test, x.factors).apply(x.core)
+
+    def residual_norm(self, x: Tucker, error: float) -> float:
+        """‖f - L x‖ to within about `error`, for `x` with orthonormal factors.
+
+        The residual is itself a Tucker tensor. It is formed in orthonormal bases of its fibres, so
+        the terms cancel before anything is squared.
+        """
+        bases = [self._residual_basis(x, mode, error) for mode in range(len(self.shape))]
+        sizes = self._sizes(bases)
+        slabs = [[basis] for basis in bases]
+        count = math.prod(sizes) // max(_SLAB, 8 * math.prod(x.ranks)) + 1
+        if count > 1:
+            mode = int(np.argmax(sizes))
+            basis, width = bases[mode], -(-sizes[mode] // count)
+            basis = self.backend.asarray(np.eye(sizes[mode])) if basis is None else basis
+            slabs[mode] = [basis[:, i : i + width] for i in range(0, sizes[mode], width)]
+        return math.hypot(*(norm(self.residual(x, test)) for test in itertools.product(*slabs)))
+
+    def _sizes(self, frame: Frame) -> tuple[int, ...]:
+        return tuple(n if u is None else u.shape[1] for n, u in zip(self.shape, frame, strict=True))
+
+    def _residual_basis(self, x: Tucker, mode: int, error: float) -> Array | None:
+        factor = x.factors[mode]
+        if factor is None:
+            return None
+        weighted = factor @ triangle(unfold(x.core, mode).T).T
+        blocks = [t.span(mode, weighted) for t in (self.operator.separable, *self.operator.terms)]
+        others = math.prod(norm(scale) for k, scale in enumerate(self.scales) if k != mode)
+        blocks += [term.span(mode, others * self.scales[mode]) for term in self.source]
+        if any(block is None for block in blocks):
+            return None
+        return column_basis(side_by_side(blocks), error, factor)

@@ -1,0 +1,83 @@
+"""Orthonormal bases: finding, growing and cutting them."""
+
+import numpy as np
+
+from ..backend import Array, Backend, kernel, namespace, norm, qr, svd
+
+EPS = float(np.finfo(float).eps)
+_BLOCK = 8
+
+
+def adjoint(matrix: Array) -> Array:
+    """The conjugate transpose."""
+    return matrix.conj().T
+
+
+def side_by_side(blocks: list[Array]) -> Array:
+    """The matrix with the columns of all the blocks."""
+    return blocks[0] if len(blocks) == 1 else namespace(blocks[0]).concat(blocks, axis=1)
+
+
+@kernel()
+def outside(basis: Array, columns: Array) -> Array:
+    """The part of `columns` that is orthogonal to `basis`."""
+    return columns - basis @ (adjoint(basis) @ columns)
+
+
+@kernel()
+def extended(basis: Array, directions: Array) -> Array:
+    """`basis`, followed by one orthonormal column for each direction, as far as there is room.
+
+    Householder QR keeps the new columns orthogonal even if the directions are dependent or zero.
+    """
+    q, _ = qr(side_by_side([basis, directions]))
+    return side_by_side([basis, q[:, basis.shape[1] :]])
+
+
+def dominant(matrix: Array, count: int, rng: np.random.Generator) -> Array:
+    """At most `count` columns that nearly span the leading left singular vectors."""
+    if matrix.shape[1] <= count:
+        return matrix
+    return _power_step(matrix, Backend.of(matrix).random(rng, matrix.shape[1], count))
+
+
+@kernel()
+def _power_step(matrix: Array, probes: Array) -> Array:
+    q, _ = qr(matrix @ probes)
+    return matrix @ adjoint(adjoint(q) @ matrix)
+
+
+def column_basis(matrix: Array, error: float, basis: Array | None = None) -> Array:
+    """Orthonormal columns, starting with `basis`, that leave at most `error` of `matrix` out.
+
+    They are found by random probing, but what they leave out is measured, not estimated.
+    """
+    backend, rng = Backend.of(matrix), np.random.default_rng(0)
+    rows, columns = matrix.shape
+    error = max(error, 4 * EPS * norm(matrix))
+    if basis is None:
+        basis = qr(matrix @ backend.random(rng, columns, min(columns, _BLOCK)))[0]
+    start = basis.shape[1]
+    rest = outside(basis, matrix)
+    while basis.shape[1] < min(rows, start + columns) and norm(rest) > error:
+        size = basis.shape[1]
+        count = max(_BLOCK, size - start)
+        count = count if 2 * count + size - start < columns else columns
+        probed = rest if count == columns else rest @ backend.random(rng, columns, count)
+        basis = extended(basis, probed)
+        if count == columns:
+            break
+        rest = outside(basis[:, size:], rest)
+    return basis
+
+
+def leading(matrix: Array, rank: int) -> tuple[Array, Array]:
+    """The best approximation U·C of that rank, with orthonormal columns in U."""
+    u, s, v = svd(matrix)
+    return u[:, :rank], s[:rank, None] * v[:rank]
+
+
+def kept(effects: Array, allowance: float) -> int:
+    """How many leading terms to keep, so that the others' effects have a norm within `allowance`."""
+    squares = np.array(effects.tolist()) ** 2
+    return max(1, int(np.count_nonzero(np.cumsum(squares[::-1]) > allowance**2)))
