@@ -1,7 +1,12 @@
 """Wave scattering problems, solved directly in low-rank tensor form."""
 
 from .errors import AccuracyWarning, ConvergenceError
-from .grids import ECS, PML, Axis, dvr_axis, fd_axis
+from .fields import analytic, cp_approximation, pair, radial, separable
+from .grids import ECS, PML, dvr_axis, fd_axis
+from .hamiltonian import Hamiltonian
+from .problem import Helmholtz
+from .solution import Solution
+from .solvers import solve
 
 __version__ = "0.1.0"
 
@@ -9,8 +14,16 @@ __all__ = [
     "ECS",
     "PML",
     "AccuracyWarning",
-    "Axis",
     "ConvergenceError",
+    "Hamiltonian",
+    "Helmholtz",
+    "Solution",
+    "analytic",
+    "cp_approximation",
     "dvr_axis",
     "fd_axis",
+    "pair",
+    "radial",
+    "separable",
+    "solve",
 ]

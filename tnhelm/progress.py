@@ -1,0 +1,47 @@
+"""Progress bars, for terminals and notebooks."""
+
+import sys
+import time
+from types import TracebackType
+from typing import Any
+
+_PATIENCE = 2.0
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+class Progress:
+    """A bar on standard error. With `show=None` it appears only in a long run that is watched."""
+
+    def __init__(self, show: bool | None, unit: str, total: int | None = None) -> None:
+        self._show, self._unit, self._total = show, unit, total
+        self._started, self._done = time.perf_counter(), 0
+        self._bar: Any = None
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def advance(self, status: str = "") -> None:
+        """Count one more unit of work."""
+        self._done += 1
+        if self._show is None and time.perf_counter() - self._started > _PATIENCE:
+            self._show = _is_watched()
+        if not self._show:
+            return
+        if self._bar is None:
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=self._total, unit=f" {self._unit}", initial=self._done - 1)
+        self._bar.set_postfix_str(status, refresh=False)
+        self._bar.update()
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,5 @@
+"""One sweep loop, its replaceable steps, and one solver for their local systems."""
+
+from .solve import solve
+
+__all__ = ["solve"]

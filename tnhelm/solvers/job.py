@@ -1,0 +1,120 @@
+"""One solve, from the user's fields to the verdict."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..backend import Backend
+from ..errors import ConvergenceError, warn
+from ..problem import Helmholtz
+from ..solution import Solution, SweepRecord
+from ..tensors.formats import LowRank, Tucker
+from .full import FullGrid
+from .options import Options
+from .reasons import explain
+from .run import Run
+from .setup import FINEST, compressed_system, sampled_system
+from .sweep import Iterate, sweeps
+
+
+class Job:
+    """The sweeps of one solve, on fields compressed finely enough for its residual to be true."""
+
+    def __init__(
+        self,
+        problem: Helmholtz,
+        options: Options,
+        backend: Backend,
+        rng: np.random.Generator,
+        strict: bool,
+    ) -> None:
+        self.problem, self.options, self.backend = problem, options, backend
+        self.rng, self.strict = rng, strict
+        self.on_full_grid = isinstance(options.step, FullGrid)
+        self.best: Iterate | None = None
+        self.reason = "converged"
+        self.history: list[SweepRecord] = []
+
+    def sweeps(self, guess: LowRank | None) -> Iterator[Iterate]:
+        """Yield each iterate, as nodal values with the residual of the user's own problem."""
+        options, step = self.options, self.options.step
+        accuracy = max(1e-3 * (options.tol or 0), FINEST)
+        while True:
+            run = self._begin(accuracy)
+            system = run._system
+            if not system.source:
+                self.best = Iterate(system.to_nodal(step._zero(system)), 0.0)
+                return
+            x = None if guess is None else system.from_nodal(guess)
+            count = options.sweeps and max(1, options.sweeps - len(self.history))
+            for status in sweeps(step, x, run, count):
+                latest, self.best = self._nodal(status.latest), self._nodal(status.best)
+                self.history[-1] = self.history[-1]._replace(residual=latest.residual)
+                yield latest
+            self.reason = status.reason or "stall"
+            bound = self.compression.bound(status.best.x._norm())
+            if (
+                bound <= 0.3 * status.best.residual
+                or accuracy == FINEST
+                or self.compression.complaint
+            ):
+                break
+            guess, accuracy = (
+                self.best.x,
+                max(FINEST, 0.01 * accuracy * status.best.residual / bound),
+            )
+        if self.reason == "converged" or (
+            bound > status.best.residual and self.compression.complaint
+        ):
+            self.reason = "field"
+
+    def _begin(self, accuracy: float) -> Run:
+        options, step, tol = self.options, self.options.step, self.options.tol
+        if self.on_full_grid:
+            system, self.compression = sampled_system(self.problem, self.backend)
+        else:
+            system, self.compression = compressed_system(self.problem, accuracy, self.backend)
+        if tol is not None and self.compression.complaint and self.compression.relative > tol:
+            if self.strict:
+                raise ValueError(f"tol={tol:g} is out of reach: {self.compression.complaint}")
+            tol = self.compression.relative
+        self.run = Run(
+            system, tol and 0.95 * tol, options.rank, options.max_rank, self.rng, self.history
+        )
+        size = step._residual(step._zero(system), self.run) if system.source else 0.0
+        self.run._system = system.divided(size) if size else dataclasses.replace(system, source=[])
+        return self.run
+
+    def _nodal(self, iterate: Iterate) -> Iterate:
+        bound = self.compression.bound(iterate.x._norm())
+        return Iterate(self.run._system.to_nodal(iterate.x), math.hypot(iterate.residual, bound))
+
+    def solution(self, iterate: Iterate) -> Solution:
+        """An iterate, in the format that was asked for."""
+        values, tol = iterate.x, self.options.tol
+        if self.options.format == "tt":
+            values = values._train()
+        elif isinstance(values, Tucker) and len(values.ranks) == 1:
+            values = Tucker(self.backend.asarray([1]), [values.full()[:, None]])
+        converged = math.isfinite(iterate.residual) if tol is None else iterate.residual <= tol
+        return Solution(self.problem, values, iterate.residual, converged, self.history)
+
+    def result(self) -> Solution:
+        """The best solution, if it is good enough."""
+        assert self.best is not None
+        solution = self.solution(self.best)
+        if solution.converged:
+            if self.options.tol is None and self.reason == "field":
+                warn(self.compression.complaint)
+            return solution
+        closed = not any(any(axis._absorbs) for axis in self.problem.axes)
+        self.run.tol = self.options.tol or 0
+        message = explain(
+            self.reason, solution.residual, self.run, closed, self.compression.complaint
+        )
+        if self.strict:
+            raise ConvergenceError(message, solution, self.reason)
+        warn(message)
+        return solution

@@ -1,0 +1,31 @@
+"""Why a solve missed its tolerance, in words."""
+
+from .run import Run
+
+
+def explain(reason: str, residual: float, run: Run, closed: bool, complaint: str = "") -> str:
+    """The cause and the remedy. `closed` says that no axis has an absorbing layer."""
+    top = max(run.history[-1].ranks)
+    resonance = "move k² off the resonance, give it an imaginary part, or add an absorbing layer"
+    causes = {
+        "rank": f"the rank cap of {top} was reached; raise "
+        f"{'rank' if run.rank else 'max_rank'}, or loosen tol",
+        "sweeps": "the limit on sweeps was reached; raise sweeps, or go on with "
+        "guess=error.solution",
+        "memory": f"ranks above {top} would not fit in memory; loosen tol, use a coarser grid, "
+        "or try the other format",
+        "rounding": f"rounding puts a floor of about {residual:.0e} under the residual on this "
+        "grid; loosen tol, or use fewer points (a DVR axis needs far fewer)",
+        "singular": f"the system is singular or nearly so, as at a resonance of a closed box; {resonance}",
+        "field": complaint or "the rounding error of the fields is too large; loosen tol",
+        "stall": f"the sweeps stalled at rank {top}; "
+        + (
+            f"the box is closed and may be at a resonance: {resonance}"
+            if closed
+            else "loosen tol, try another method or format, or check that k² has no gain"
+        ),
+    }
+    return (
+        f"the residual is {residual:.2e} after {len(run.history)} sweeps, above tol={run.tol:g}: "
+        + causes[reason]
+    )

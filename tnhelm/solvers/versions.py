@@ -1,0 +1,53 @@
+"""The three fixed-rank sweeps of Snoeijer and Vanroose. In 2D, all three are their Algorithm 1."""
+
+from ..backend import qr
+from ..tensors.contraction import fold, unfold
+from ..tensors.formats import Tucker
+from .run import Run
+from .step import Step
+
+
+def wide_update(x: Tucker, mode: int, run: Run) -> Tucker:
+    """Solve for factor times core, n × r^(d-1) unknowns, and keep the leading singular vectors."""
+    opened = run.local(x.frame(mode)).solve(x.opened(mode))
+    return x.refactored(mode, opened, x.ranks[mode])
+
+
+def thin_update(x: Tucker, mode: int, run: Run) -> Tucker:
+    """Solve for the factor alone, n × r unknowns, with the row space of the core held fixed."""
+    q, r = qr(unfold(x.core, mode).T)
+    solved = run.local(x.frame(mode)).thin(mode, q.T).solve(x.factors[mode] @ r.T)
+    factor, r = qr(solved)
+    return x.replaced(mode, factor, fold(r @ q.T, mode, x.ranks))
+
+
+class Version1(Step):
+    """A wide update of every mode."""
+
+    def sweep(self, x: Tucker, run: Run) -> Tucker:
+        for mode in range(len(x.ranks)):
+            x = wide_update(x, mode, run)
+        return x
+
+
+class Version2(Step):
+    """A thin update of every mode, and one solve for the core after the last sweep."""
+
+    def sweep(self, x: Tucker, run: Run) -> Tucker:
+        for mode in range(len(x.ranks)):
+            x = thin_update(x, mode, run)
+        return x
+
+    def finish(self, x: Tucker, run: Run) -> Tucker:
+        core = run.local(x.factors).solve(x.core, rtol=0.1 * run.tol if run.tol else 1e-14)
+        return Tucker(core, x.factors)
+
+
+class Version3(Step):
+    """Thin updates of all modes but the last, whose wide update also renews the core."""
+
+    def sweep(self, x: Tucker, run: Run) -> Tucker:
+        last = len(x.ranks) - 1
+        for mode in range(last):
+            x = thin_update(x, mode, run)
+        return wide_update(x, last, run)
