@@ -1,0 +1,1 @@
+"""Benchmarks. Each script here has a function `run(bench)`; `python -m benchmarks` runs them."""
