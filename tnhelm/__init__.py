@@ -1,9 +1,11 @@
 """Wave scattering problems, solved directly in low-rank tensor form."""
 
+from . import gallery
 from .errors import AccuracyWarning, ConvergenceError
 from .fields import analytic, cp_approximation, pair, radial, separable
 from .grids import ECS, PML, dvr_axis, fd_axis
 from .hamiltonian import Hamiltonian
+from .loading import load
 from .problem import Helmholtz
 from .solution import Solution
 from .solvers import solve
@@ -22,6 +24,8 @@ __all__ = [
     "cp_approximation",
     "dvr_axis",
     "fd_axis",
+    "gallery",
+    "load",
     "pair",
     "radial",
     "separable",
