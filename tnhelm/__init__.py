@@ -8,7 +8,7 @@ from .hamiltonian import Hamiltonian
 from .loading import load
 from .problem import Helmholtz
 from .solution import Solution
-from .solvers import solve
+from .solvers import eigenstates, solve
 
 __version__ = "0.1.0"
 
@@ -23,6 +23,7 @@ __all__ = [
     "analytic",
     "cp_approximation",
     "dvr_axis",
+    "eigenstates",
     "fd_axis",
     "gallery",
     "load",

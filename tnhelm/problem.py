@@ -55,6 +55,7 @@ class Helmholtz:
         parts = [] if self._given_source is None else [self._given_source]
         parts += [] if self.incident is None else [self._scattering_source(self.incident)]
         self._source: Field = sum(parts[1:], parts[0])
+        self._expansions: dict[float, tuple[Expansion, Expansion]] = {}
 
     def to_scipy(self) -> tuple[scipy.sparse.csr_array, np.ndarray]:
         """The sparse matrix and the right-hand side, for the nodal values in C order."""
@@ -81,9 +82,16 @@ class Helmholtz:
         return np.broadcast_to(k2, self.shape) + 0j, np.broadcast_to(source, self.shape) + 0j
 
     def _expanded(self, accuracy: float) -> tuple[Expansion, Expansion]:
-        """k² and f as low-rank terms."""
-        k2 = self._k2.expand(self._k2_grid, accuracy)
-        return k2, self._source.expand(self._source_grid, accuracy)
+        """k² and f as low-rank terms, which must not be written to.
+
+        The latest and the finest are remembered, under their exact accuracy, so that an answer
+        does not depend on earlier calls. The memory is replaced whole: threads need no lock.
+        """
+        if (terms := self._expansions.get(accuracy)) is None:
+            k2 = self._k2.expand(self._k2_grid, accuracy)
+            terms = k2, self._source.expand(self._source_grid, accuracy)
+            self._expansions = dict(sorted(self._expansions.items())[:2]) | {accuracy: terms}
+        return terms
 
     def _template(self) -> Any:
         """An array that the user passed in from PyTorch or JAX, if there is one."""

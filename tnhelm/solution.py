@@ -14,6 +14,11 @@ from . import checks, memory
 from .backend import Array, to_host
 from .grids import Axis
 from .problem import Helmholtz, describe_shape
+from .storage import archive
+from .storage.atomic import Path
+from .storage.axes import axis_entries
+from .storage.problems import problem_entries
+from .storage.tensors import tensor_entries
 from .tensors.containers import to_tensorly
 from .tensors.formats import LowRank, Train
 from .tensors.sampling import at_rows
@@ -126,3 +131,34 @@ class Solution(Wave):
         super().__init__(problem.axes, values)
         self.problem, self.residual, self.converged = problem, residual, converged
         self.history = tuple(history)
+
+    def save(self, path: Path) -> None:
+        """Write the solution and its problem to one .npz file, for `load` or for plain NumPy.
+
+        Args:
+            path: The file's name, to which no suffix is added. An earlier file of that name
+                stays whole until the new one is complete.
+        """
+        entries: archive.Entries = {"shape": self.shape, "residual": float(self.residual)}
+        entries |= {"converged": bool(self.converged)} | tensor_entries(self._host)
+        for mode, axis in enumerate(self.axes):
+            entries |= archive.within(f"axis{mode}", axis_entries(axis))
+        entries |= archive.within("history", _history_entries(self.history))
+        archive.write(path, entries | problem_entries(self.problem, self._accuracy))
+
+    @property
+    def _accuracy(self) -> float:
+        """An accuracy of the fields that suits this wave: if it can, one that is at hand."""
+        wanted = min(1e-9, max(1e-15, 1e-3 * self.residual))
+        finest = min(self.problem._expansions, default=wanted)
+        return finest if finest <= max(1e-9, self.residual) else wanted
+
+
+def _history_entries(history: Sequence[SweepRecord]) -> archive.Entries:
+    ranks = np.array([record.ranks for record in history], np.int64)
+    return {
+        "residual": np.array([record.residual for record in history], float),
+        "ranks": ranks if history else ranks.reshape(0, 0),
+        "seconds": np.array([record.seconds for record in history], float),
+        "iterations": np.array([record.iterations for record in history], np.int64),
+    }

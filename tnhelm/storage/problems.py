@@ -1,0 +1,53 @@
+"""The problem in a file: enough of it for the observables, and to solve it again."""
+
+import numpy as np
+
+from ..grids import Axis
+from ..hamiltonian import Driven, Hamiltonian
+from ..problem import Helmholtz
+from .archive import Archive, Entries, within
+from .fields import StoredField, field_entries, read_field
+
+
+def problem_entries(problem: Helmholtz, accuracy: float) -> Entries:
+    """The problem, with its fields as terms of that accuracy."""
+    k2, source = problem._expanded(accuracy)
+    entries: Entries = {
+        "accuracy": float(accuracy),
+        "background": problem._background,
+        "energy": np.array([problem.energy] if isinstance(problem, Driven) else [], complex),
+        "incident": np.array([] if problem.incident is None else problem.incident, float),
+        "source_given": problem._given_source is not None,
+    }
+    return entries | within("k2", field_entries(k2)) | within("source", field_entries(source))
+
+
+def read_problem(archive: Archive, axes: tuple[Axis, ...]) -> Helmholtz:
+    """A problem of the saved class, whose fields are the saved terms."""
+    shape, accuracy = tuple(map(len, axes)), archive.value("accuracy", float)
+    k2, source = (
+        StoredField(read_field(archive / name, shape), shape, accuracy) for name in ("k2", "source")
+    )
+    terms = source.expansion
+    archive.require(not (terms.constant or terms.lines), "source", "has terms of one axis or none")
+    energy, incident = (
+        archive.array("energy", complex, [None]),
+        archive.array("incident", float, [None]),
+    )
+    archive.require(len(energy) < 2, "energy", "holds several numbers")
+    archive.require(len(incident) in (0, len(axes)), "incident", "does not fit the axes")
+
+    if len(energy):
+        problem: Helmholtz = Hamiltonian(axes, energy.item() - k2 / 2).driven(
+            energy.item(), source / 2
+        )
+    else:
+        problem = Helmholtz(axes, k2, source)
+    problem._k2, problem._source = k2, source
+    problem._background = archive.value("background", complex)
+    problem._expansions = {accuracy: (k2.expansion, source.expansion)}
+    if len(incident):  # the saved source holds the plane wave's share already
+        archive.require(problem._background.real > 0, "background", "carries no incident wave")
+        problem.incident, given = incident, archive.value("source_given", bool)
+        problem._given_source = source - problem._scattering_source(incident) if given else None
+    return problem
