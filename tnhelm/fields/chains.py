@@ -19,6 +19,14 @@ def peak(values: np.ndarray) -> float:
     return float(np.abs(values).max(initial=0.0))
 
 
+def log_l2(values: np.ndarray, log_weights: np.ndarray | float) -> float:
+    """log √(Σ weights · |values|²)."""
+    with np.errstate(divide="ignore"):
+        logs = 2 * np.log(np.abs(values)) + log_weights
+    top = logs.max()
+    return float(top + math.log(np.exp(logs - top).sum())) / 2 if top > -math.inf else -math.inf
+
+
 def as_cores(piece: Piece, shape: Sequence[int]) -> Cores:
     """Any piece as a train on all of the modes, exactly."""
     if isinstance(piece, Chain):
@@ -26,7 +34,8 @@ def as_cores(piece: Piece, shape: Sequence[int]) -> Cores:
     if isinstance(piece, Table) and len(piece.modes) == len(shape):
         return _unfold(piece.values)
     factors = as_products(piece).factors
-    carry, cores = np.ones((1, next(iter(factors.values())).shape[1])), []
+    carry = np.ones((1, next(iter(factors.values())).shape[1]))
+    cores: Cores = []
     for mode, size in enumerate(shape):
         block = carry[:, None, :] * factors.get(mode, np.ones((size, 1)))
         if mode == len(shape) - 1:
@@ -62,7 +71,8 @@ def add(first: Cores, second: Cores) -> Cores:
 
 def multiply(first: Cores, second: Cores) -> Cores:
     """The pointwise product. Bonds multiply, less what is linearly dependent on the left."""
-    carry, cores = np.ones((1, 1, 1)), []
+    carry = np.ones((1, 1, 1))
+    cores: Cores = []
     for a, b in zip(first, second, strict=True):
         half = np.tensordot(carry, a, (1, 0)).transpose(2, 0, 3, 1)
         block = half.reshape(len(half), -1, len(b)) @ b.swapaxes(0, 1)
@@ -83,7 +93,7 @@ def orthogonalize(cores: Cores) -> tuple[Cores, float]:
         size = peak(block)
         if size == 0:
             return [np.zeros((1, core.shape[1], 1)) for core in cores], -math.inf
-        basis, carry = np.linalg.qr(block.reshape(-1, core.shape[2]) / size)
+        basis, carry = _qr(block.reshape(-1, core.shape[2]) / size)
         result.append(basis.reshape(-1, core.shape[1], basis.shape[1]))
         log_size += math.log(size)
     result[-1] = result[-1] * (carry / abs(carry))
@@ -139,6 +149,22 @@ def log_norm(pieces: Sequence[Piece], weights: Sequence[np.ndarray]) -> float:
         return -math.inf
     unit = sum(math.log(w.max()) for w in weights) / 2
     return unit + orthogonalize(weigh(joined(pieces, weights), weights, 0.5))[1]
+
+
+def _qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """QR. A large, well-conditioned matrix gets two passes of Cholesky, which is all products."""
+    if matrix.size < 10**4 or len(matrix) < 4 * matrix.shape[1]:
+        return np.linalg.qr(matrix)
+    triangle = np.eye(matrix.shape[1])
+    for _ in range(2):
+        gram = matrix.conj().T @ matrix
+        low, high = np.linalg.eigvalsh(gram)[[0, -1]]
+        if low <= 1e-6 * high:
+            basis, factor = np.linalg.qr(matrix)
+            return basis, factor @ triangle
+        factor = np.linalg.cholesky(gram).conj().T
+        matrix, triangle = matrix @ np.linalg.inv(factor), factor @ triangle
+    return matrix, triangle
 
 
 def _split(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,12 +8,13 @@ import numpy as np
 
 from .. import memory
 from ..tensors.pieces import Chain, Table
-from .additive import additive_part, anchored, couples_pairs_only, rounding
+from .additive import additive_part, anchored, couples_pairs_only
+from .chains import peak
 from .cross import Cross
 from .expansion import Expansion, from_products, gauged, total
-from .points import slabs
+from .points import mesh, slabs
 from .samples import Samples
-from .search import Search
+from .search import WHOLE, Search
 
 NOISE = 1e-12
 """A relative error that no longer falls is put down to rounding if it is below this."""
@@ -22,7 +23,7 @@ _TABLE = 2e7  # the most values that are held, where nothing shorter will do
 _RANK = 128
 _TABLE_RANK = 60  # the rank beyond which a table is cheaper to use
 _PAIRS_RANK = 4  # the rank beyond which pair terms are cheaper to use
-_PAIRS_MODES = 32
+_PAIRS_MODES = 64
 _WORK = 1.5e9
 _ROUNDS = 40
 
@@ -38,7 +39,7 @@ def compress(samples: Samples, tol: float, scale: float = 0.0) -> Expansion:
     if d == 1:
         return _line(samples)
     search = Search(samples, scale)
-    tol = max(tol, rounding(samples))
+    tol = max(tol, samples.rounding)
     known = Expansion() if samples.weights else additive_part(search)
 
     def met(result: Expansion) -> bool:
@@ -99,11 +100,11 @@ def _interpolate(
         if rank >= max_rank or stalls > 4 or cross.work > _WORK:
             break
         count = min(max(rank, 4), (max_rank - rank) // 2 + 1)
-        cores = cross.refine(worst[:count], cut * search.scale)
+        cores = cross.refine(worst[:count], cut, search.scale)
         result = replace(known, pieces=[Chain(cores)])
         rank, before, bonds = max(map(len, cores)), bonds, sum(map(len, cores))
         if bonds <= before:
-            cut, stalls = max(cut / 8, rounding(samples) / 16), stalls + 1
+            cut, stalls = max(cut / 8, samples.rounding / 16), stalls + 1
     return replace(best, error=math.inf) if hasty else _finished(best, search.examine(best).error)
 
 
@@ -116,15 +117,16 @@ def _finished(result: Expansion, error: float) -> Expansion:
 
 def _pairs(search: Search, tol: float) -> Expansion:
     """Lines through a corner, and a compressed plane through it for every two axes."""
-    samples, noise = search.samples, rounding(search.samples) * search.scale
+    samples, noise = search.samples, search.samples.rounding * search.scale
     parts = [anchored(samples, samples.far, 0.0)]
     rest = samples.minus(parts[0])
     planes = list(itertools.combinations(range(len(samples.shape)), 2))
     for modes in planes:
-        plane = compress(rest.through(samples.far, modes), tol / len(planes), search.scale)
-        parts.append(plane.placed(modes))
+        plane = rest.through(samples.far, modes)
+        if any(peak(plane.at(index)) > noise / 4 for index in slabs(mesh(plane, WHOLE))):
+            parts.append(compress(plane, tol / len(planes), search.scale).placed(modes))
     result = total(parts)
-    lines = {k: v for k, v in result.lines.items() if np.abs(v).max() > noise / len(samples.shape)}
+    lines = {k: v for k, v in result.lines.items() if peak(v) > noise / len(samples.shape)}
     result = replace(result, lines=lines)
     return replace(result, error=search.examine(result).error)
 

@@ -39,7 +39,7 @@ def cp_approximation(
         field: Any field.
         axes: The axes on whose nodes it is evaluated.
         rank: The number of products.
-        seed: Sets the random part of the starting guess.
+        seed: Sets a small random change to the starting guess.
     """
     rank = checks.integer("rank", rank)
     rng = np.random.default_rng(checks.integer("seed", seed, 0))
@@ -72,7 +72,7 @@ def _tucker(train: chains.Cores) -> tuple[np.ndarray, list[np.ndarray]]:
         u, s, _ = np.linalg.svd(centre.swapaxes(0, 1).reshape(core.shape[1], -1), False)
         bases.append(u[:, : max(int((s > 1e-14).sum()), 1)])
         small.append(bases[-1].conj().T @ core)
-        carry = np.linalg.qr(centre.reshape(len(core), -1).T, mode="r").T
+        carry = np.linalg.qr(centre.reshape(len(core), -1).T).R.T
     shape = [basis.shape[1] for basis in reversed(bases)]
     memory.require(
         8 * int(np.prod(shape, dtype=object)),
@@ -89,30 +89,36 @@ def _alternate(
     core: np.ndarray, rank: int, rng: np.random.Generator
 ) -> tuple[list[np.ndarray], float]:
     """CP factors of a core of norm 1, and their error."""
-    long = [k for k, size in enumerate(core.shape) if size > 1]
-    widest = int(np.argmax(core.shape))
-    if rank * core.shape[widest] >= core.size or len(long) <= 2:
-        factors = _fibres(core, widest, rank)
-    else:
-        backend = get(None)
-        start = [np.eye(n, rank) + 0.1 * rng.standard_normal((n, rank)) for n in core.shape]
-        guess = CPTensor((backend.asarray(np.ones(rank)), [backend.asarray(f) for f in start]))
-        weights, found = parafac(
-            backend.asarray(core), rank, n_iter_max=_SWEEPS, init=guess, tol=0, l2_reg=1e-14
-        )
-        factors = [to_host(f) for f in found]
-        factors[0] = factors[0] * to_host(weights)
     mesh = np.ix_(*(np.arange(n) for n in core.shape))
-    return factors, float(
-        np.linalg.norm(core - values_at(Products(dict(enumerate(factors))), mesh))
+
+    def error(factors: list[np.ndarray]) -> float:
+        return float(np.linalg.norm(core - values_at(Products(dict(enumerate(factors))), mesh)))
+
+    start = _orthogonal_terms(core, rank)
+    if error(start) < 1e-14 or sum(size > 1 for size in core.shape) <= 2:
+        return start, error(start)
+    backend = get(None)
+    nudged = [f + 1e-3 * abs(f).max(axis=0) * rng.standard_normal(f.shape) for f in start]
+    guess = CPTensor((backend.asarray(np.ones(rank)), [backend.asarray(f) for f in nudged]))
+    weights, found = parafac(
+        backend.asarray(core), rank, n_iter_max=_SWEEPS, init=guess, tol=0, l2_reg=1e-15
     )
+    best = min(start, [to_host(found[0] * weights), *map(to_host, found[1:])], key=error)
+    return best, error(best)
 
 
-def _fibres(core: np.ndarray, mode: int, rank: int) -> list[np.ndarray]:
-    """One product for each of the largest fibres: exact with all, and optimal for a matrix."""
-    fibres = np.moveaxis(core, mode, 0).reshape(core.shape[mode], -1)
-    order = np.argsort(-np.linalg.norm(fibres, axis=0))[:rank]
-    where = np.unravel_index(order, core.shape[:mode] + (1,) + core.shape[mode + 1 :])
-    factors = [np.eye(n)[:, nodes] for n, nodes in zip(core.shape, where, strict=True)]
-    factors[mode] = fibres[:, order]
-    return [np.pad(factor, ((0, 0), (0, rank - len(order)))) for factor in factors]
+def _orthogonal_terms(core: np.ndarray, rank: int) -> list[np.ndarray]:
+    """The largest products from repeated SVDs: optimal for a matrix, and exact if all are kept.
+
+    The factors of a term are of equal size, so that a small term does not vanish in a sweep.
+    """
+    rest = core.reshape(1, -1)
+    factors: list[np.ndarray] = []
+    for size in core.shape:
+        u, s, vh = np.linalg.svd(rest.reshape(len(rest), size, -1), full_matrices=False)
+        term, branch = np.divmod(np.argsort(-s.ravel(), kind="stable")[:rank], s.shape[1])
+        factors = [*(factor[:, term] for factor in factors), u[term, :, branch].T]
+        rest = s[term, branch, None] * vh[term, branch]
+    share = abs(rest[:, 0]) ** (1 / core.ndim)
+    factors = [factors[0] * np.sign(rest[:, 0]), *factors[1:]]
+    return [np.pad(factor * share, ((0, 0), (0, rank - len(rest)))) for factor in factors]

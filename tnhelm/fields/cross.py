@@ -28,22 +28,22 @@ class Cross:
         self._nodes = [spaced(size, _NODES) for size in samples.shape]
         self._leading = [self.pivots[:, :k] for k in range(len(samples.shape))]
 
-    def refine(self, points: np.ndarray, threshold: float) -> Cores:
-        """Sweep back and forth with `points` added, and keep the pivots above `threshold`."""
+    def refine(self, points: np.ndarray, cut: float, scale: float) -> Cores:
+        """Sweep back and forth with `points` added, and keep the pivots above `cut` × `scale`."""
         d, empty = len(self._nodes), np.zeros((1, 0), int)
         self._nodes = [np.union1d(a, b) for a, b in zip(self._nodes, points.T, strict=True)]
         trailing = [empty] * d
         for k in range(d - 1, 0, -1):
             left, nodes = _union(self._leading[k], points[:, :k]), self._nodes[k]
             matrix = self._block(left, nodes, trailing[k]).reshape(len(left), -1).T
-            node, old = np.divmod(_skeleton(matrix, threshold)[0], len(trailing[k]))
+            node, old = np.divmod(_skeleton(matrix, cut, scale)[0], len(trailing[k]))
             trailing[k - 1] = np.column_stack([nodes[node], trailing[k][old]])
         cores, pivots, self._leading[0] = [], [], empty
         for k in range(d - 1):
             left, nodes = self._leading[k], self._nodes[k]
             right = _union(trailing[k], points[:, k + 1 :])
             block = self._block(left, nodes, right)
-            rows, columns, lu = _skeleton(block.reshape(-1, len(right)), threshold)
+            rows, columns, lu = _skeleton(block.reshape(-1, len(right)), cut, scale)
             old, node = np.divmod(rows, len(nodes))
             self._leading[k + 1] = np.column_stack([left[old], nodes[node]])
             pivots.append(np.hstack([self._leading[k + 1], right[columns]]))
@@ -75,8 +75,10 @@ def _union(*sets: np.ndarray) -> np.ndarray:
     return rows[list({row.tobytes(): i for i, row in enumerate(rows)}.values())]
 
 
-def _skeleton(matrix: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows and columns that leave no entry above `threshold`, and the LU factors of their meeting.
+def _skeleton(
+    matrix: np.ndarray, cut: float, scale: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rows and columns that leave no entry above the cut, and the LU factors of their meeting.
 
     A pivoted QR orders the columns, and elimination with partial pivoting then picks the rows.
     """
@@ -84,6 +86,7 @@ def _skeleton(matrix: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndar
     columns = geqp3(matrix)[1][: len(matrix)] - 1
     lu, swaps, _ = getrf(matrix[:, columns], overwrite_a=True)
     pivots = np.abs(lu.diagonal())
+    threshold = cut * max(scale, pivots[0])
     large = np.flatnonzero((pivots > threshold) & (np.minimum.accumulate(pivots) > 0))
     rank = large[-1] + 1 if large.size else 1
     rows = np.arange(len(matrix))

@@ -1,5 +1,6 @@
 """A field on a grid, as a constant, terms of one axis, and low-rank pieces."""
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -33,10 +34,10 @@ class Expansion:
         """The values at `index`, in an array that must not be written to."""
         parts = [line[index[k]] for k, line in self.lines.items()]
         parts += [values_at(piece, index) for piece in self.pieces]
-        total = np.asarray(self.constant if self.constant.imag else self.constant.real)
-        for part in parts:
-            total = total + part
-        return np.broadcast_to(total, shape_of(index))
+        if self.constant or not parts:
+            parts.insert(0, np.asarray(self.constant if self.constant.imag else self.constant.real))
+        values, shape = functools.reduce(np.add, parts), shape_of(index)
+        return values if values.shape == shape else np.broadcast_to(values, shape)
 
     def scaled(self, factor: complex) -> "Expansion":
         """The terms times a number. The error is left as it is."""

@@ -1,17 +1,20 @@
 """Fields that are given by a formula in the coordinates."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..errors import warn
 from .calls import Formula, call, check_arguments, require_finite
 from .compress import compress
 from .expansion import Expansion
 from .field import Composite, Field, _operand
 from .grid import Grid, Index
 from .samples import Samples
+from .search import WHOLE
 
 
 class Pointwise(Field):
@@ -52,6 +55,21 @@ class Function(Pointwise):
 
     def _values(self, grid: Grid, coordinates: list[np.ndarray]) -> np.ndarray:
         return call(self.function, coordinates, grid.name)
+
+    def _expand(self, grid: Grid, tol: float) -> Expansion:
+        result = super()._expand(grid, tol)
+        sparse = len(grid.axes) > 3 and math.prod(map(len, grid.points)) > WHOLE
+        if sparse and not (result.lines or result.pieces) and self._reads_arguments(grid):
+            warn(
+                f"{grid.name} was constant wherever it was sampled, but in {len(grid.axes)} "
+                "dimensions a bump away from the origin and the diagonals can be missed; pass a "
+                "number if it is constant, or else use separable(...) or radial(f, center)"
+            )
+        return result
+
+    def _reads_arguments(self, grid: Grid) -> bool:
+        """Whether the function returns an array, and not one number for all points."""
+        return any(self._values(grid, [x[[0, -1]] for x in grid.points]).strides)
 
 
 def analytic(field: Any) -> Field:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .chains import EPS, peak
+from .chains import EPS, log_l2, peak
 
 _TERMS = 60
 _SAMPLES = 160
@@ -26,13 +26,19 @@ class Fit(NamedTuple):
     error: float
 
 
-def fit(s: np.ndarray, values: np.ndarray, log_mass: np.ndarray | None, tol: float) -> Fit:
+def fit(s: np.ndarray, values: np.ndarray, log_density: np.ndarray | None, tol: float) -> Fit:
     """Fit `values` at increasing `s`, from 0 to 1, to `tol` or as nearly as progress allows.
 
-    With `log_mass` the error is in the L2 norm with those weights. Without, it is pointwise, and
-    the first term is a constant.
+    Without `log_density` the error is pointwise, and the first term is a constant. With it, the
+    error is in the L2 norm with that weight per unit of log s. In many dimensions this norm all
+    but ignores small s, so as much weight again is spread evenly over log s.
     """
     gap = s[s > 1e-13][0]
+    log_mass = None
+    if log_density is not None:
+        even = np.log(np.diff(s, prepend=-gap) / (s + gap))
+        shares = [m - 2 * log_l2(values, m) for m in (log_density + even, even)]
+        log_mass = np.logaddexp(*shares)
     wanted = np.r_[np.geomspace(gap, 1, _SAMPLES), np.linspace(0, 1, _SAMPLES // 2) ** 2]
     chosen = np.unique(np.searchsorted(s, wanted).clip(max=len(s) - 1))
     whole = _Problem.of(s, values, log_mass, tol, np.arange(len(s)))
@@ -41,7 +47,7 @@ def fit(s: np.ndarray, values: np.ndarray, log_mass: np.ndarray | None, tol: flo
     logs, errors = np.zeros(0), []
     best = Fit(np.zeros(1), np.zeros(1), np.inf)
     for _ in range(_TERMS):
-        logs = problem.improved(np.sort(np.r_[logs, problem.next_exponent(logs, menu)]), menu[-1])
+        logs = problem.extended(logs, menu)
         exponents, coefficients = problem.terms(logs)
         errors.append(problem.error(exponents, coefficients)[0])
         stalled = len(errors) > 6 and min(errors[-5:]) > min(errors[:-5]) / 2
@@ -86,8 +92,13 @@ class _Problem:
         ridge = max(tol / _CANCELLATION, EPS)
         return cls(s, np.column_stack(parts), logs - top, log_mass is None, ridge)
 
+    @property
+    def norm(self) -> float:
+        """The norm of the target under each of the two halves of the weight."""
+        return float(np.linalg.norm(self.target)) / 2**0.5
+
     def columns(self, exponents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The weighted exponentials, each scaled to a peak of 1, and the logarithms of the peaks."""
+        """The weighted exponentials, scaled to peaks of 1, and the logarithms of the peaks."""
         logs = self.log_weights[:, None] - np.outer(self.s, exponents)
         tops = logs.max(axis=0)
         return np.exp(np.maximum(logs - tops, -100)), tops
@@ -103,6 +114,20 @@ class _Problem:
         target = np.vstack([self.target, np.zeros((count, self.target.shape[1]))])
         projected = basis.T @ target
         return columns, basis, np.linalg.solve(triangle, projected), target - basis @ projected
+
+    def extended(self, logs: np.ndarray, menu: np.ndarray) -> np.ndarray:
+        """One more exponent: by spreading the others or, if that fails, where it helps most."""
+        options = []
+        if len(logs) > 2:
+            where = np.linspace(0, 1, len(logs) + 1), np.linspace(0, 1, len(logs))
+            options.append(self.improved(np.interp(*where, np.sort(logs)), menu[-1]))
+            if self.misfit(options[0]) < self.misfit(logs) / 2:
+                return options[0]
+        options.append(self.improved(np.r_[logs, self.next_exponent(logs, menu)], menu[-1]))
+        return min(options, key=self.misfit)
+
+    def misfit(self, logs: np.ndarray) -> float:
+        return float(np.linalg.norm(self.solve(logs)[3]))
 
     def next_exponent(self, logs: np.ndarray, menu: np.ndarray) -> float:
         """The logarithm, out of the `menu`, whose term takes most from the residual."""
@@ -145,5 +170,5 @@ class _Problem:
         columns, tops = self.columns(exponents)
         target = self.target @ np.array([1, 1j])[: self.target.shape[1]]
         errors = np.abs(columns @ (coefficients * np.exp(np.minimum(tops, 690))) - target)
-        size = errors.max() if self.pointwise else np.linalg.norm(errors) / np.linalg.norm(target)
+        size = errors.max() if self.pointwise else np.linalg.norm(errors) / self.norm
         return float(size), np.argsort(errors)[-8:]

@@ -83,4 +83,6 @@ class Grid:
 
 def shape_of(index: Index) -> tuple[int, ...]:
     """The shape to which the arrays of `index` broadcast."""
-    return np.broadcast_shapes(*{np.shape(nodes) for nodes in index})
+    if len(index) <= 32:
+        return np.broadcast(*index).shape
+    return np.broadcast_shapes(*{nodes.shape for nodes in index})

@@ -65,7 +65,7 @@ def scatter(
 
 
 def mesh(samples: Samples, budget: float) -> list[np.ndarray]:
-    """For each axis, evenly spaced nodes, about `budget` in all, with the origin if it is inside."""
+    """For each axis, evenly spaced nodes, about `budget` in all, with the one nearest to 0."""
     subsets = {}
     for done, k in enumerate(np.argsort(samples.shape, kind="stable")):
         x, count = samples.points[k], max(int(budget ** (1 / (len(samples.shape) - done))), 1)

@@ -7,7 +7,6 @@ import numpy as np
 import scipy.special
 
 from .. import checks
-from .additive import rounding
 from .calls import Formula, call, check_arguments, require_finite
 from .chains import peak
 from .compress import NOISE
@@ -94,14 +93,14 @@ class Radial(Pointwise):
         values = call(self.function, [r], grid.name)
         require_finite(values, [r], f"{grid.name}, as a function of r,")
         scale, slope = peak(values), (values[-1] - values[0]) / s[-1]
-        tol, noise = max(tol, rounding(samples)), rounding(samples) * scale
+        tol, noise = max(tol, samples.rounding), samples.rounding * scale
         if not scale:
             return Expansion()
         if not grid.source and (error := peak(values - values[0] - slope * s)) <= noise:
             lines = {k: slope * part for k, part in enumerate(parts)}
             return total([Expansion(values[0].item(), lines, error=error)])
-        log_mass = _log_mass(s, parts, samples.weights) if samples.weights else None
-        exponents, coefficients, error = fit(s, values, log_mass, tol)
+        log_density = _log_density(s, parts, samples.weights) if samples.weights else None
+        exponents, coefficients, error = fit(s, values, log_density, tol)
         if not grid.source and abs(coefficients[0]) <= noise / 4:
             error += abs(coefficients[0]) / scale
             coefficients[0] = 0
@@ -125,19 +124,18 @@ def _occurring(parts: list[np.ndarray]) -> np.ndarray:
     return np.unique(np.r_[0, walk.cumsum(), walk[turns.argsort()].cumsum(), random])
 
 
-def _log_mass(s: np.ndarray, parts: list[np.ndarray], weights: list[np.ndarray]) -> np.ndarray:
-    """The logarithm of the volume that each of the `s` stands for, to a small factor.
+def _log_density(s: np.ndarray, parts: list[np.ndarray], weights: list[np.ndarray]) -> np.ndarray:
+    """The logarithm of the volume per unit of log s, to within a modest factor.
 
     The volume below s, or above it, is at most exp(βs) Πₖ Σᵢ wᵢ exp(-β parts[k][i]), for β of
     that sign, and the least such bound is nearly attained.
     """
     gap = s[s > 1e-13][0]
     betas = np.r_[-np.geomspace(1, 1e4, 25), 0, np.geomspace(1, 30 / gap, 100)]
-    logs = sum(
-        scipy.special.logsumexp(np.log(w) - np.outer(betas, part), axis=1)
-        for part, w in zip(parts, weights, strict=True)
-    )
+    logs = np.zeros(len(betas))
+    for part, w in zip(parts, weights, strict=True):
+        logs += scipy.special.logsumexp(np.log(w) - np.outer(betas, part), axis=1)
     bound = np.full(len(s), np.inf)
-    for beta, log in zip(betas, logs, strict=True):  # type: ignore[call-overload]
+    for beta, log in zip(betas, logs, strict=True):
         np.minimum(bound, log + beta * s, out=bound)
-    return bound + np.log(np.diff(s, prepend=-gap) / (s + gap))
+    return bound

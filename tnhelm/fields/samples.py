@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .chains import EPS
 from .expansion import Expansion
 from .grid import Grid, Index
 
@@ -51,6 +52,11 @@ class Samples:
     def size(self) -> int:
         """The number of values."""
         return math.prod(self.shape)
+
+    @property
+    def rounding(self) -> float:
+        """The relative error below which nothing is fitted: it could be that of the values."""
+        return 64 * EPS * len(self.points) ** 0.5
 
     def rows(self, points: np.ndarray) -> np.ndarray:
         """The values at the rows of an (m, d) array of node numbers."""

@@ -10,11 +10,13 @@ from .expansion import Expansion
 from .points import cloud, landmarks, mesh, scatter, slabs
 from .samples import Samples
 
-_WHOLE = 3e6  # the largest grid of which every node is looked at
-_COARSE = 1.3e6  # the nodes in the scan of a larger one
-_SCAN_MODES = 12  # with more axes, a scan would see little but the corners
+WHOLE = 3e6
+"""The size of the largest grid on which every node is looked at."""
+
+_COARSE = 1e6  # the nodes in the scan of a larger one
+_SCAN_MODES = 9  # with more axes, a scan would see little but the corners
 _CLOUD = 600
-_CLIMBS = 4
+_CLIMBS = 12
 _KEPT = 32
 
 
@@ -62,17 +64,20 @@ class Search:
         samples = self.samples
         verdict = Verdict(0.0, self.features)
         if len(samples.shape) <= _SCAN_MODES:
-            whole = samples.held or samples.size <= _WHOLE
+            whole = samples.held or samples.size <= WHOLE
             subsets = mesh(samples, 2.0**60 if whole else _COARSE)
             verdict = self._scan(approximation, subsets)
             if whole:
                 return verdict
-        error, worst = verdict
-        for _ in range(_CLIMBS):
-            centres = np.vstack([self._peak, worst[:5]])
+        (error, worst), noise = verdict, 4 * samples.rounding * self.unit()
+        for climb in range(_CLIMBS):
+            centres = np.vstack([self._peak, worst[: 5 if climb % 2 == 0 else 2]])
             known = np.vstack([self._landmarks, worst, np.array(samples.shape) - 1 - centres])
             found, worst = self._near(approximation, centres, known, 2 * _CLOUD)
-            error = max(error, found)
+            rising, error = found > 1.2 * error, max(error, found)
+            settled = error <= noise or (climb >= 5 and not rising)
+            if climb >= 2 and (settled or error > 1e-3 * self.unit()):
+                break
         return Verdict(error, worst)
 
     def _near(
@@ -85,20 +90,22 @@ class Search:
         values = samples.rows(points)
         errors = np.abs(values - approximation.sample(list(points.T)))
         self._note(points, values)
-        groups = np.array_split(np.arange(len(points)), _KEPT)
-        bad = np.array([group[errors[group].argmax()] for group in groups])
+        groups = np.linspace(0, len(points) - 1, _KEPT * (len(points) // _KEPT + 1)).round()
+        groups = groups.astype(int).reshape(_KEPT, -1)
+        bad = groups[np.arange(_KEPT), errors[groups].argmax(axis=1)]
         worst = points[bad[np.argsort(-errors[bad], kind="stable")]]
         if not samples.weights:
             return Verdict(float(errors.max()), worst)
         logs = sum(np.log(w)[nodes] for w, nodes in zip(samples.weights, fresh.T, strict=True))
-        wrong, norm = (_log_norm(v[: len(fresh)], logs - log_density) for v in (errors, values))
+        wrong, norm = (chains.log_l2(v[: len(fresh)], logs - log_density) for v in (errors, values))
         return Verdict(_ratio(wrong, norm), worst)
 
     def _scan(self, approximation: Expansion, subsets: list[np.ndarray]) -> Verdict:
         """Look at every node of a mesh."""
         weights, points, sizes, parts = self.samples.weights, [], [], []
         for index in slabs(subsets):
-            errors = np.abs(self.samples.at(index) - approximation.sample(index))
+            errors = self.samples.at(index) - approximation.sample(index)
+            errors = np.abs(errors, out=errors if np.isrealobj(errors) else None)
             where = np.unravel_index(errors.argmax(), errors.shape)
             points.append([nodes.flat[i] for nodes, i in zip(index, where, strict=True)])
             sizes.append(errors[where])
@@ -113,7 +120,7 @@ class Search:
         if not weights:
             return Verdict(float(max(sizes)), worst)
         unseen = sum(math.log(w.sum() / w[s].sum()) for w, s in zip(weights, subsets, strict=True))
-        wrong = _log_norm(np.array(sizes) * np.sqrt(parts), unseen)
+        wrong = chains.log_l2(np.array(sizes) * np.sqrt(parts), unseen)
         return Verdict(_ratio(wrong, chains.log_norm(approximation.pieces, weights)), worst)
 
     def _note(self, points: np.ndarray, values: np.ndarray) -> None:
@@ -122,14 +129,6 @@ class Search:
             self.scale = float(sizes.max())
             if self.samples.weights:
                 self._peak = points[sizes.argmax()][None]
-
-
-def _log_norm(values: np.ndarray, log_weights: np.ndarray | float) -> float:
-    """log √(Σ weights · |values|²)."""
-    with np.errstate(divide="ignore"):
-        logs = 2 * np.log(np.abs(values)) + log_weights
-    top = logs.max()
-    return float(top + math.log(np.exp(logs - top).sum())) / 2 if top > -math.inf else -math.inf
 
 
 def _ratio(log_error: float, log_norm: float) -> float:

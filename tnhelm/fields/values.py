@@ -16,10 +16,10 @@ def values_at(piece: Piece, index: Index) -> np.ndarray:
     """The values at `index`, in a shape that broadcasts to that of `index`."""
     if isinstance(piece, Table):
         return piece.values[tuple(index[k] for k in piece.modes)]
-    shape = shape_of(index)
     if _is_mesh(index):
         return _on_mesh(piece, [nodes.ravel() for nodes in index])
-    columns = [np.broadcast_to(nodes, shape).ravel() for nodes in index]
+    shape = shape_of(index)
+    columns = [(i if i.shape == shape else np.broadcast_to(i, shape)).ravel() for i in index]
     step = max(16 * SLAB // _width(piece), 16)
     parts = [
         _at_points(piece, [nodes[start : start + step] for nodes in columns])
@@ -29,7 +29,7 @@ def values_at(piece: Piece, index: Index) -> np.ndarray:
 
 
 def _is_mesh(index: Index) -> bool:
-    return all(np.ndim(i) == len(index) and i.size == i.shape[k] for k, i in enumerate(index))
+    return all(i.ndim == len(index) and i.size == i.shape[k] for k, i in enumerate(index))
 
 
 def _width(piece: Products | Chain) -> int:
