@@ -1,0 +1,90 @@
+"""Checks that work out a residual for themselves, with none of the solver's arithmetic."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from tensorly import tucker_to_tensor
+
+import tnhelm as tn
+from tnhelm.backend import to_host
+
+from .harness import require
+from .problems import TOL, bump
+
+
+def on_full_grid(u: tn.Solution, tol: float | None = TOL) -> dict[str, Any]:
+    """Check any solution against the assembled matrix."""
+    return _verdict(u, full_residual(u.problem, to_host(u.full())), tol)
+
+
+def by_factors(
+    u: tn.Solution, tol: float | None = TOL, background: float = 2, height: float = 1
+) -> dict[str, Any]:
+    """Check a solution for k² = background + height·exp(-r²) and f = -exp(-r²), on any grid."""
+    residual = _train_residual if u.format == "tt" else _tucker_residual
+    return _verdict(u, residual(u, background, height), tol)
+
+
+def nodal_values(answer: tuple[tn.Helmholtz, np.ndarray]) -> dict[str, Any]:
+    """Check another solver's answer, given as the problem and its nodal values."""
+    residual = full_residual(*answer)
+    require(residual <= TOL, f"the residual is {residual:.1e}")
+    return {"residual": residual}
+
+
+def full_residual(problem: tn.Helmholtz, values: np.ndarray) -> float:
+    """‖f - L u‖ / ‖f‖ in the quadrature norm."""
+    matrix, rhs = problem.to_scipy()
+    roots = functools.reduce(np.kron, [np.abs(axis.weights) ** 0.5 for axis in problem.axes])
+    residual = roots * (rhs - matrix @ values.ravel())
+    return float(np.linalg.norm(residual) / np.linalg.norm(roots * rhs))
+
+
+def _verdict(u: tn.Solution, residual: float, tol: float | None) -> dict[str, Any]:
+    if tol is None:  # fixed ranks promise no accuracy, only an honest report of it
+        honest = abs(residual - u.residual) <= 0.2 * residual + 1e-11
+        require(honest and residual < 1, f"the residual is {residual:.1e}, not {u.residual:.1e}")
+    else:
+        require(residual <= 1.05 * tol, f"the residual is {residual:.1e}, above {tol:g}")
+    return {"rank": max(u.ranks), "sweeps": len(u.history), "residual": residual}
+
+
+def _images(axis: Any, columns: np.ndarray) -> list[np.ndarray]:
+    """U, -U″, g U and g, for g = exp(-x²), scaled so that g has a plain norm of 1."""
+    g = bump(axis.nodes.real)[:, None]
+    roots = np.abs(axis.weights)[:, None] ** 0.5
+    parts = [columns, axis.stiffness @ columns / axis.weights[:, None], g * columns, g]
+    return [roots * part / np.linalg.norm(roots * g) for part in parts]
+
+
+def _tucker_residual(u: tn.Solution, background: float, height: float) -> float:
+    """Each term of the residual is a Tucker tensor. Sum them in common orthonormal bases."""
+    core, small = to_host(u.tensor.core), []
+    for axis, factor, rank in zip(u.axes, u.tensor.factors, u.ranks, strict=True):
+        triangle = np.linalg.qr(np.hstack(_images(axis, to_host(factor))), mode="r")
+        small.append(np.split(triangle, [rank, 2 * rank, 3 * rank], axis=1))
+    plain, second, weighted, source = map(list, zip(*small, strict=True))
+    total = tucker_to_tensor((np.ones((1,) * core.ndim), source))
+    total -= tucker_to_tensor((background * core, plain))
+    total -= tucker_to_tensor((height * core, weighted))
+    for k in range(core.ndim):
+        total += tucker_to_tensor((core, [*plain[:k], second[k], *plain[k + 1 :]]))
+    return float(np.linalg.norm(total))
+
+
+def _train_residual(u: tn.Solution, background: float, height: float) -> float:
+    """The residual is a train of rank 3r + 1. Orthogonalise it from the left.
+
+    Its bond has four blocks: no derivative yet, a derivative taken, the bump, and the source.
+    """
+    carry = np.array([[1, -background, -height, 1]], complex)
+    for axis, core in zip(u.axes, map(to_host, u.tensor.factors), strict=True):
+        left, size, right = core.shape
+        *images, g = _images(axis, core.transpose(1, 0, 2).reshape(size, -1))
+        plain, second, weighted = (image.reshape(size, left, right) for image in images)
+        before, after, bumped, source = np.split(carry, [left, 2 * left, 3 * left], axis=1)
+        blocks = [before @ plain, before @ second + after @ plain, bumped @ weighted]
+        joined = np.concatenate([*blocks, g[:, None] * source], axis=2)
+        carry = np.linalg.qr(joined.reshape(-1, 3 * right + 1), mode="r")
+    return float(np.linalg.norm(carry @ [0, 1, 1, 1]))
