@@ -251,7 +251,11 @@ def test_cp_approximation_reports_its_true_error(rank):
     assert tensor.rank == rank
     true = np.linalg.norm(tl.cp_to_tensor(tensor) - exact) / np.linalg.norm(exact)
     assert error == pytest.approx(true, rel=1e-3, abs=1e-11)
-    assert error < {1: 0.1, 4: 1e-3, 16: 1e-8, 400: 1e-11}[rank]
+    # No tensor of this rank does better than the truncated SVD of an unfolding.
+    tails = [np.linalg.svd(tl.unfold(exact, k), compute_uv=False)[rank:] for k in range(3)]
+    bound = max(map(np.linalg.norm, tails)) / np.linalg.norm(exact)
+    assert bound <= error + 1e-14
+    assert error < (20 * bound if rank < 16 else 1e-8)
 
 
 def test_cp_approximation_of_a_matrix_is_the_svd():

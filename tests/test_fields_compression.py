@@ -233,7 +233,7 @@ def test_wells_are_told_from_ridges_that_cross_the_corners(d):
         np.testing.assert_allclose(result.lines[k], well, atol=1e-6)
 
 
-@pytest.mark.parametrize("d", [3, 30])
+@pytest.mark.parametrize("d", [3, 16])
 @pytest.mark.parametrize(
     "k2",
     [

@@ -101,6 +101,6 @@ def _offset_of_product(search: Search, noise: float) -> complex | None:
     shift = one[best] * (other[best] / mixed[best])
     one, other, mixed = (v / search.scale for v in (one, other, mixed))
     misfit = peak(one * other - shift / search.scale * mixed) * search.scale
-    if abs(shift) <= noise or misfit > noise * peak(np.r_[one, other]):
+    if not noise < abs(shift) < 10 * search.scale or misfit > noise * peak(np.r_[one, other]):
         return None
     return (values[-1] - shift).item()

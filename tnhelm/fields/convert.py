@@ -30,7 +30,7 @@ def as_field(value: Any, name: str) -> Field:
     if isinstance(tensor, _TENSORS):
         return Factored.of(tensor, name)
     if callable(value):
-        return Function(value)
+        return Function(value, 0.0)
     if isinstance(value, np.ndarray | list | tuple) or library_of(value) != "numpy":
         if isinstance(value, list | tuple) or value.ndim:
             return Nodal.of(value, name)

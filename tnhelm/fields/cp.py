@@ -88,23 +88,42 @@ def _tucker(train: chains.Cores) -> tuple[np.ndarray, list[np.ndarray]]:
 def _alternate(
     core: np.ndarray, rank: int, rng: np.random.Generator
 ) -> tuple[list[np.ndarray], float]:
-    """CP factors of a core of norm 1, and their error."""
-    mesh = np.ix_(*(np.arange(n) for n in core.shape))
+    """CP factors of a core of norm 1, and their error.
 
-    def error(factors: list[np.ndarray]) -> float:
-        return float(np.linalg.norm(core - values_at(Products(dict(enumerate(factors))), mesh)))
+    The rank is raised in stages, with new terms from what is left: started all at once, the
+    terms crowd onto the largest part of the core, and the sweeps stall.
+    """
+    best = _orthogonal_terms(core, rank)
+    if sum(size > 1 for size in core.shape) <= 2:
+        return best, _error(core, best)
+    factors = [np.zeros((size, 0)) for size in core.shape]
+    while (missing := rank - factors[0].shape[1]) and _error(core, best) > 1e-14:
+        count = min(factors[0].shape[1] // 3 + 1, missing)
+        new = _orthogonal_terms(core - _dense(factors), count)
+        new = [f + 1e-3 * abs(f).max(axis=0) * rng.standard_normal(f.shape) for f in new]
+        start = [np.hstack(both) for both in zip(factors, new, strict=True)]
+        factors = _parafac(core, start, _SWEEPS if count == missing else _SWEEPS // 5)
+        padded = [np.pad(f, ((0, 0), (0, missing - count))) for f in factors]
+        best = min(best, padded, key=lambda candidate: _error(core, candidate))
+    return best, _error(core, best)
 
-    start = _orthogonal_terms(core, rank)
-    if error(start) < 1e-14 or sum(size > 1 for size in core.shape) <= 2:
-        return start, error(start)
-    backend = get(None)
-    nudged = [f + 1e-3 * abs(f).max(axis=0) * rng.standard_normal(f.shape) for f in start]
-    guess = CPTensor((backend.asarray(np.ones(rank)), [backend.asarray(f) for f in nudged]))
-    weights, found = parafac(
-        backend.asarray(core), rank, n_iter_max=_SWEEPS, init=guess, tol=0, l2_reg=1e-15
+
+def _parafac(core: np.ndarray, start: list[np.ndarray], sweeps: int) -> list[np.ndarray]:
+    backend, rank = get(None), start[0].shape[1]
+    guess = CPTensor((backend.asarray(np.ones(rank)), [backend.asarray(f) for f in start]))
+    weights, factors = parafac(
+        backend.asarray(core), rank, n_iter_max=sweeps, init=guess, tol=0, l2_reg=1e-15
     )
-    best = min(start, [to_host(found[0] * weights), *map(to_host, found[1:])], key=error)
-    return best, error(best)
+    return [to_host(factors[0] * weights), *map(to_host, factors[1:])]
+
+
+def _dense(factors: list[np.ndarray]) -> np.ndarray | float:
+    mesh = np.ix_(*(np.arange(len(factor)) for factor in factors))
+    return values_at(Products(dict(enumerate(factors))), mesh) if factors[0].size else 0.0
+
+
+def _error(core: np.ndarray, factors: list[np.ndarray]) -> float:
+    return float(np.linalg.norm(core - _dense(factors)))
 
 
 def _orthogonal_terms(core: np.ndarray, rank: int) -> list[np.ndarray]:

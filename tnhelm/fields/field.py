@@ -10,7 +10,7 @@ import numpy as np
 from .. import checks
 from ..backend import Array, single_blas_thread
 from .algebra import product
-from .chains import log_norm
+from .chains import EPS, log_norm
 from .compress import NOISE
 from .expansion import Expansion, from_products, total
 from .grid import Grid, Index, shape_of
@@ -48,6 +48,13 @@ class Field(ABC):
         """The first PyTorch or JAX array that went into the field."""
         return None
 
+    def _times(self, factor: complex) -> "Field":
+        return Multiple(factor, self)
+
+    def _plus(self, constant: complex) -> "Field | None":
+        """The field with a constant taken into its formula, if it has one."""
+        return None
+
     def __add__(self, other: Any) -> "Field":
         return Sum(_terms(self) + _terms(_operand(other)))
 
@@ -61,12 +68,12 @@ class Field(ABC):
         return _operand(other) + -self
 
     def __neg__(self) -> "Field":
-        return Multiple(-1.0, self)
+        return self._times(-1.0)
 
     def __mul__(self, other: Any) -> "Field":
         factor = _operand(other)
         if isinstance(factor, Constant) and factor is not other:
-            return Multiple(factor.value, self)
+            return self._times(factor.value)
         return Product((self, factor))
 
     __rmul__ = __mul__
@@ -100,6 +107,9 @@ class Constant(Field):
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
         return grid.confine(np.full(shape_of(index), self.value), index)
 
+    def _times(self, factor: complex) -> Field:
+        return Constant(factor * self.value)
+
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         if not (grid.source and self.value):
             return Expansion(self.value)
@@ -122,6 +132,10 @@ class Multiple(Field):
 
     def template(self) -> Array | None:
         return self.field.template()
+
+    def _plus(self, constant: complex) -> Field | None:
+        inner = self.field._plus(constant / self.factor) if self.factor else None
+        return None if inner is None else Multiple(self.factor, inner)
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         if not self.factor:
@@ -149,18 +163,39 @@ class Sum(Composite):
     """A sum of fields, each of which keeps its structure."""
 
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
-        return np.asarray(sum(part.sample(grid, index) for part in self.parts))
+        return np.asarray(sum(part.sample(grid, index) for part in self._gathered(grid)))
+
+    def _times(self, factor: complex) -> Field:
+        return Sum(tuple(part._times(factor) for part in self.parts))
+
+    def _gathered(self, grid: Grid) -> list[Field]:
+        """The terms. Those of a source have their numbers joined, and taken into a formula.
+
+        The L2 norm of a constant grows with the box, and would swamp the rest in k² - k₀².
+        """
+        if not grid.source:
+            return list(self.parts)
+        numbers = [part.value for part in self.parts if isinstance(part, Constant)]
+        others, constant = [p for p in self.parts if not isinstance(p, Constant)], sum(numbers)
+        if abs(constant) <= 2 * EPS * sum(map(abs, numbers)):
+            return others or [Constant(0.0)]
+        for i, part in enumerate(others):
+            if (shifted := part._plus(constant)) is not None:
+                return [*others[:i], shifted, *others[i + 1 :]]
+        return [*others, Constant(constant)]
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
-        result = self._added(grid, tol / len(self.parts))
+        result = self._added(grid, tol)
         if grid.source and result.error > max(tol, NOISE) and not result.remedy:  # the terms cancel
-            return self._added(grid, tol / len(self.parts) * tol / result.error / 4)
+            return self._added(grid, tol * tol / result.error / 4)
         return result
 
     def _added(self, grid: Grid, tol: float) -> Expansion:
-        terms = [part._expand(grid, tol) for part in self.parts]
+        parts = self._gathered(grid)
+        share = tol / max(sum(not isinstance(part, Constant) for part in parts), 1)
+        terms = [part._expand(grid, share) for part in parts]
         result = total(terms)
-        if not (grid.source and result.error):
+        if not (grid.source and result.error) or len(terms) == 1:
             return result
         whole = log_norm(result.pieces, grid.weights)
         error = sum(

@@ -17,8 +17,19 @@ from .samples import Samples
 from .search import WHOLE
 
 
+@dataclass(frozen=True, eq=False)
 class Pointwise(Field):
-    """A field that is known through its values in the box, and is compressed from them."""
+    """A user's `function` plus an `offset`, which is compressed from its values in the box."""
+
+    function: Formula
+    offset: complex
+
+    def _call(self, grid: Grid, arguments: list[np.ndarray]) -> np.ndarray:
+        values = call(self.function, arguments, grid.name)
+        return values + self.offset if self.offset else values
+
+    def _plus(self, constant: complex) -> Field:
+        return replace(self, offset=self.offset + constant)
 
     @abstractmethod
     def _values(self, grid: Grid, coordinates: list[np.ndarray]) -> np.ndarray:
@@ -43,18 +54,15 @@ class Pointwise(Field):
         return compress(self._samples(grid), tol).mapped(grid.extend).gauged()
 
 
-@dataclass(frozen=True, eq=False)
 class Function(Pointwise):
     """A callable of the d coordinates."""
-
-    function: Formula
 
     def check(self, grid: Grid) -> None:
         check_arguments(self.function, len(grid.axes), grid.name, "one for each of its axes")
         super().check(grid)
 
     def _values(self, grid: Grid, coordinates: list[np.ndarray]) -> np.ndarray:
-        return call(self.function, coordinates, grid.name)
+        return self._call(grid, coordinates)
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         result = super()._expand(grid, tol)
@@ -69,7 +77,7 @@ class Function(Pointwise):
 
     def _reads_arguments(self, grid: Grid) -> bool:
         """Whether the function returns an array, and not one number for all points."""
-        return any(self._values(grid, [x[[0, -1]] for x in grid.points]).strides)
+        return any(call(self.function, [x[[0, -1]] for x in grid.points], grid.name).strides)
 
 
 def analytic(field: Any) -> Field:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.special
 
 from .. import checks
-from .calls import Formula, call, check_arguments, require_finite
+from .calls import Formula, check_arguments, require_finite
 from .chains import peak
 from .compress import NOISE
 from .expansion import Expansion, from_products, total
@@ -35,18 +35,17 @@ def radial(f: Formula, center: Any = 0) -> Field:
         raise TypeError(f"f must be a callable of the distance r, not {type(f).__name__}")
     check_arguments(f, 1, "f", "the distance r")
     if np.ndim(center) == 0:
-        return Radial(f, checks.real("center", center))
-    return Radial(f, tuple(checks.real("center", x) for x in center))
+        return Radial(f, 0.0, checks.real("center", center))
+    return Radial(f, 0.0, tuple(checks.real("center", x) for x in center))
 
 
 @dataclass(frozen=True, eq=False)
 class Radial(Pointwise):
     """A callable of the distance from `center`."""
 
-    function: Formula
     center: float | tuple[float, ...]
 
-    def _offsets(self, grid: Grid, coordinates: list[np.ndarray]) -> list[np.ndarray]:
+    def _relative(self, grid: Grid, coordinates: list[np.ndarray]) -> list[np.ndarray]:
         if isinstance(self.center, tuple) and len(self.center) != len(grid.axes):
             raise ValueError(
                 f"the center of {grid.name} must be one number, or one for each of the "
@@ -56,16 +55,16 @@ class Radial(Pointwise):
         return [x - c for x, c in zip(coordinates, center, strict=True)]
 
     def _values(self, grid: Grid, coordinates: list[np.ndarray]) -> np.ndarray:
-        distance = np.sqrt(sum(x * x for x in self._offsets(grid, coordinates)))
-        return call(self.function, [distance], grid.name)
+        distance = np.sqrt(sum(x * x for x in self._relative(grid, coordinates)))
+        return self._call(grid, [distance])
 
     def _samples(self, grid: Grid) -> Samples:
         samples = super()._samples(grid)
-        return replace(samples, points=self._offsets(grid, samples.points))
+        return replace(samples, points=self._relative(grid, samples.points))
 
     def check(self, grid: Grid) -> None:
-        offsets = self._offsets(grid, grid.points)
-        self._inside(grid, [np.array([abs(x).argmin(), 0, len(x) - 1]) for x in offsets])
+        relative = self._relative(grid, grid.points)
+        self._inside(grid, [np.array([abs(x).argmin(), 0, len(x) - 1]) for x in relative])
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         self.check(grid)
@@ -90,7 +89,7 @@ class Radial(Pointwise):
         parts = [(x - x.min()) / span for x in squares]
         s = _occurring(parts)
         r = np.sqrt(least + span * s)
-        values = call(self.function, [r], grid.name)
+        values = self._call(grid, [r])
         require_finite(values, [r], f"{grid.name}, as a function of r,")
         scale, slope = peak(values), (values[-1] - values[0]) / s[-1]
         tol, noise = max(tol, samples.rounding), samples.rounding * scale
@@ -101,7 +100,7 @@ class Radial(Pointwise):
             return total([Expansion(values[0].item(), lines, error=error)])
         log_density = _log_density(s, parts, samples.weights) if samples.weights else None
         exponents, coefficients, error = fit(s, values, log_density, tol)
-        if not grid.source and abs(coefficients[0]) <= noise / 4:
+        if not grid.source and abs(coefficients[0]) <= min(NOISE, tol - error) * scale:
             error += abs(coefficients[0]) / scale
             coefficients[0] = 0
         factors = {k: np.exp(-np.outer(part, exponents)) for k, part in enumerate(parts)}
@@ -114,14 +113,18 @@ class Radial(Pointwise):
 
 
 def _occurring(parts: list[np.ndarray]) -> np.ndarray:
-    """Values of Σₖ parts[k][iₖ]: on two walks from the least to the most, and at random."""
+    """Values of Σₖ parts[k][iₖ]: at both ends, on two walks between them, and at random."""
+    least = most = np.zeros(1)
+    for part in map(np.unique, parts):
+        least = np.unique(np.add.outer(least, part[:24]))[:256]
+        most = np.unique(np.add.outer(most, part[-8:]))[-64:]
     steps = [np.diff(np.sort(part)) for part in parts]
     turns = np.concatenate([np.linspace(0, 1, len(step)) for step in steps])
     walk = np.concatenate(steps)
     centre = np.array([[part.argmin() for part in parts]])
     nodes = cloud(centre, [len(part) for part in parts], 2000, np.random.default_rng(0))[0]
     random = sum(part[i] for part, i in zip(parts, nodes.T, strict=True))
-    return np.unique(np.r_[0, walk.cumsum(), walk[turns.argsort()].cumsum(), random])
+    return np.unique(np.r_[least, most, walk.cumsum(), walk[turns.argsort()].cumsum(), random])
 
 
 def _log_density(s: np.ndarray, parts: list[np.ndarray], weights: list[np.ndarray]) -> np.ndarray:
