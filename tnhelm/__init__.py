@@ -32,3 +32,12 @@ __all__ = [
     "separable",
     "solve",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Load `tnhelm.plot`, and Matplotlib with it, only when it is first used."""
+    if name == "plot":
+        from importlib import import_module
+
+        return import_module(".plot", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

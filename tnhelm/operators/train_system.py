@@ -72,6 +72,13 @@ class TrainSystem:
         """The source, projected on the frame around `mode`."""
         return closed(self.source.absorb(mode, left.source, self.scales[mode]), right.source)
 
+    def galerkin_sides(self, x: Train) -> list[Side]:
+        """For each core of an orthonormal train, the side on its right, tested with the train."""
+        sides = [self.mirrored.edge]
+        for mode, core in enumerate(x._mirrored().cores[:-1]):
+            sides.append(self.mirrored.absorb(mode, sides[-1], core).tested(core))
+        return sides[::-1]
+
     def residual(self, x: Train, error: float) -> tuple[float, list[Side]]:
         """‖f - L x‖ to within about `error`, and for each core the residual's side on its right.
 

@@ -33,6 +33,11 @@ class Adaptive(Step):
             x = _cut(x, mode, run._allowance / math.sqrt(len(modes)), run)
         return x
 
+    @property
+    def _shift(self) -> complex:
+        """What to add to the separable part before inverting it for new directions."""
+        return 0
+
     def _solve_core(self, x: Tucker, run: Run) -> Array:
         return run.local(x.factors).solve(x.core)
 
@@ -67,7 +72,7 @@ class Adaptive(Step):
         if count is None or x.ranks[mode] == x.shape[mode]:
             return None
         system, frame = run._system, x.frame(mode)
-        precondition = system.operator.separable.project(frame, frame).inverse()
+        precondition = system.operator.separable.project(frame, frame).inverse(self._shift)
         step = unfold(precondition(system.residual(x, frame)), mode)
         return dominant(outside(x.factors[mode], step), count, run.rng)
 

@@ -23,12 +23,13 @@ class TrainStep(Step):
         self._residuals: tuple[Train, list[Side]] | None = None
 
     def sweep(self, x: Train, run: Run) -> Train:
+        system = self._system(run)
         if self._galerkin is None or self._galerkin[0] is not x:
-            x = self._cut(x._mirrored()._orthonormal()._mirrored().cores, None, run)
+            self._galerkin = x, system.galerkin_sides(x)
         if self._residuals is None or self._residuals[0] is not x:
             self._residual(x, run)
         assert self._galerkin is not None and self._residuals is not None
-        system, rights, residuals = self._system(run), self._galerkin[1], self._residuals[1]
+        rights, residuals = self._galerkin[1], self._residuals[1]
         cores, lefts, core = [], [system.edge], x.cores[0]
         for mode, following in enumerate(x.cores[1:]):
             core = self._solve_core(mode, lefts[-1], rights[mode], core, run)
@@ -52,10 +53,10 @@ class TrainStep(Step):
         operator = system.operator.local(mode, left.operator, right.operator)
         return LocalSystem(operator, system.rhs(mode, left, right), run).solve(guess)
 
-    def _cut(self, cores: Sequence[Array], lefts: list[Side] | None, run: Run) -> Train:
+    def _cut(self, cores: Sequence[Array], lefts: list[Side], run: Run) -> Train:
         """Make a left-orthonormal train right-orthonormal, and keep its Galerkin environments.
 
-        Given those on the left, drop each singular triple whose image under L is small enough.
+        Drop each singular triple whose image under L is small enough.
         """
         system, backend = self._system(run).mirrored, run._system.backend
         allowance = run._allowance / math.sqrt(len(cores))
@@ -70,7 +71,7 @@ class TrainStep(Step):
             rank = u.shape[2]
             if run.rank:
                 rank = run.rank[bond]
-            elif lefts is not None:
+            else:
                 images = (
                     absorbed.operator[DONE].reshape(-1, rank),
                     lefts[bond].operator[DONE][0] @ v.T,
@@ -88,8 +89,11 @@ class TrainStep(Step):
 
     def _system(self, run: Run) -> TrainSystem:
         if self._chains is None or self._chains[0] is not run._system:
-            self._chains = run._system, TrainSystem.of(run._system)
+            self._chains, self._galerkin = (run._system, TrainSystem.of(run._system)), None
         return self._chains[1]
+
+    def _residual_system(self, run: Run) -> TrainSystem:
+        return self._system(run)
 
     def _start(self, guess: LowRank | None, run: Run) -> Train:
         """The guess; or zero, in the frames of a random sketch of the source."""
@@ -101,7 +105,7 @@ class TrainStep(Step):
         return super()._zero(system)._train()._times(0)
 
     def _measure(self, x: Train, run: Run, error: float) -> float:
-        residual, sides = self._system(run).residual(x, error)
+        residual, sides = self._residual_system(run).residual(x, error)
         self._residuals = x, sides
         return residual
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backend import Array, Backend, namespace, norm, qr, svd
 from .bases import EPS, kept, leading
-from .contraction import fold, mode_product, mode_products, unfold
+from .contraction import contract, fold, mode_product, mode_products, unfold
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,3 +209,11 @@ def _joined(cores: Sequence[Array]) -> Array:
 def backend_of(x: LowRank) -> Backend:
     """The library and the device that hold `x`."""
     return Backend.of(x.core if isinstance(x, Tucker) else x.cores[0])
+
+
+def dot(bra: LowRank, ket: LowRank) -> complex:
+    """Σ conj(bra)·ket over all entries."""
+    gram = backend_of(ket).identity(1, 1)
+    for a, b in zip(bra._train().cores, ket._train().cores, strict=True):
+        gram = contract("cd", (gram, "ab"), (a.conj(), "anc"), (b, "bnd"))
+    return complex(gram[0, 0])

@@ -1,0 +1,52 @@
+"""The projection operators with which Snoeijer and Vanroose describe a sweep."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .. import memory
+from ..backend import Backend, qr, to_host
+from ..problem import Helmholtz
+from ..tensors.bases import adjoint
+from ..tensors.contraction import mode_products
+from .run import LocalSystem, Run
+from .setup import FINEST, compressed_system
+
+
+def projector(problem: Helmholtz, factors: Sequence[np.ndarray | None]) -> LinearOperator:
+    """P = I - L E (E* L E)⁻¹ E*, which takes a residual to what a solve in the frame E leaves.
+
+    E is the Kronecker product of the factors, and E* its adjoint in the quadrature inner product.
+    `[None, V]` gives the paper's P_V, `[U, None]` its P_U, and `[None, U2, U3]` its P₂₃.
+
+    Args:
+        problem: The problem whose operator is L.
+        factors: For each mode, columns of nodal values, or None to leave the mode open.
+
+    Returns:
+        An operator on full vectors of nodal values in C order, so it suits small grids.
+    """
+    shape, size = problem.shape, math.prod(problem.shape)
+    memory.require(8 * size, "a projector's vectors", "use fewer points")
+    rows = [n if u is None else len(u) for n, u in zip(shape, factors, strict=False)]
+    if len(factors) != len(shape) or tuple(rows) != shape:
+        raise ValueError(f"factors must hold None or a matrix for each axis, with {shape} rows")
+    system, _ = compressed_system(problem, FINEST, Backend())
+    roots = [np.sqrt(axis.weights) for axis in problem.axes]
+    frame = [
+        None if u is None else qr(root[:, None] * to_host(u))[0]
+        for root, u in zip(roots, factors, strict=True)
+    ]
+    bras = [None if u is None else adjoint(u) for u in frame]
+    local = system.operator.project(frame, frame)
+    scale = math.prod(np.ix_(*roots))
+    run = Run(system, None, None, shape, np.random.default_rng(0))
+
+    def apply(vector: np.ndarray) -> np.ndarray:
+        residual = vector.reshape(shape) * scale
+        solved = LocalSystem(local, mode_products(residual, bras), run).solve(rtol=1e-14)
+        return ((residual - system.operator.apply(mode_products(solved, frame))) / scale).ravel()
+
+    return LinearOperator((size, size), matvec=apply, dtype=complex)
