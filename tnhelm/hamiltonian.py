@@ -52,3 +52,6 @@ class Driven(Helmholtz):
         self.hamiltonian, self.energy = hamiltonian, energy if energy.imag else energy.real
         source = checked_field(source, Grid(hamiltonian.axes, "source", True))
         super().__init__(hamiltonian.axes, 2 * (self.energy - hamiltonian._potential), 2 * source)
+
+    def _equation(self) -> str:
+        return f"(H - E) u = f at E = {self.energy:.6g}"

@@ -74,6 +74,13 @@ class Helmholtz:
     def __repr__(self) -> str:
         return f"<{type(self).__name__} problem on {describe_shape(self.shape)} nodes>"
 
+    def _equation(self) -> str:
+        """The problem in a few words."""
+        if self.incident is None:
+            return "(-Δ - k²) u = f"
+        direction = ", ".join(f"{component:.3g}" for component in self.incident)
+        return f"(-Δ - k²) u = f: the scattered wave, for incidence along ({direction})"
+
     def _sampled(self) -> tuple[np.ndarray, np.ndarray]:
         """k² and f on the full grid, with no compression."""
         index = np.ix_(*map(np.arange, self.shape))

@@ -1,5 +1,6 @@
 """What users get back."""
 
+import html
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -145,6 +146,35 @@ class Solution(Wave):
             entries |= archive.within(f"axis{mode}", axis_entries(axis))
         entries |= archive.within("history", _history_entries(self.history))
         archive.write(path, entries | problem_entries(self.problem, self._accuracy))
+
+    def __repr__(self) -> str:
+        title, rows = self._summary()
+        return "\n".join([title, *(f"  {name:<9} {text}" for name, text in rows.items())])
+
+    def _repr_html_(self) -> str:
+        title, rows = self._summary()
+        row = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
+        body = "".join(row.format(name, html.escape(text)) for name, text in rows.items())
+        return f"<b>{html.escape(title)}</b><table>{body}</table>"
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        x = self._values
+        arrays = x.cores if isinstance(x, Train) else [x.core, *x.factors]
+        held = memory.ITEM * sum(math.prod(array.shape) for array in arrays if array is not None)
+        full = memory.ITEM * math.prod(self.shape)
+        boxes = [f"[{axis.start:g}, {axis.stop:g}]" for axis in self.axes]
+        box = (
+            f"{boxes[0]} on each axis" if boxes[1:] and len(set(boxes)) == 1 else " × ".join(boxes)
+        )
+        seconds = sum(record.seconds for record in self.history)
+        rows = {
+            "grid": f"{describe_shape(self.shape)} nodes, box {box}",
+            "ranks": f"{self.ranks}, {'tensor train' if isinstance(x, Train) else 'Tucker'}",
+            "memory": f"{memory.describe(held)} (full grid: {memory.describe(full)})",
+            "residual": f"{self.residual:.1e}, {'' if self.converged else 'NOT '}converged",
+            "sweeps": f"{len(self.history)}, in {seconds:.{3 if seconds < 1 else 1}f} s",
+        }
+        return f"Solution of {self.problem._equation()}", rows
 
     @property
     def _accuracy(self) -> float:
