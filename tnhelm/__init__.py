@@ -2,11 +2,13 @@
 
 from . import gallery
 from .errors import AccuracyWarning, ConvergenceError
+from .estimate import estimate_error
 from .fields import analytic, cp_approximation, pair, radial, separable
 from .grids import ECS, PML, dvr_axis, fd_axis
 from .hamiltonian import Hamiltonian
 from .loading import load
 from .problem import Helmholtz
+from .scans import ScanError, scan
 from .solution import Solution
 from .solvers import eigenstates, solve
 
@@ -19,16 +21,19 @@ __all__ = [
     "ConvergenceError",
     "Hamiltonian",
     "Helmholtz",
+    "ScanError",
     "Solution",
     "analytic",
     "cp_approximation",
     "dvr_axis",
     "eigenstates",
+    "estimate_error",
     "fd_axis",
     "gallery",
     "load",
     "pair",
     "radial",
+    "scan",
     "separable",
     "solve",
 ]

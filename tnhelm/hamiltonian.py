@@ -53,5 +53,8 @@ class Driven(Helmholtz):
         source = checked_field(source, Grid(hamiltonian.axes, "source", True))
         super().__init__(hamiltonian.axes, 2 * (self.energy - hamiltonian._potential), 2 * source)
 
+    def _on(self, axes: Sequence[Axis]) -> "Driven":
+        return Hamiltonian(axes, self.hamiltonian._potential).driven(self.energy, self._source / 2)
+
     def _equation(self) -> str:
         return f"(H - E) u = f at E = {self.energy:.6g}"

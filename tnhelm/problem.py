@@ -55,7 +55,6 @@ class Helmholtz:
         parts = [] if self._given_source is None else [self._given_source]
         parts += [] if self.incident is None else [self._scattering_source(self.incident)]
         self._source: Field = sum(parts[1:], parts[0])
-        self._expansions: dict[float, tuple[Expansion, Expansion]] = {}
 
     def to_scipy(self) -> tuple[scipy.sparse.csr_array, np.ndarray]:
         """The sparse matrix and the right-hand side, for the nodal values in C order."""
@@ -73,6 +72,10 @@ class Helmholtz:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} problem on {describe_shape(self.shape)} nodes>"
+
+    def _on(self, axes: Sequence[Axis]) -> "Helmholtz":
+        """The same problem on other axes."""
+        return Helmholtz(axes, self._k2, self._given_source, incident=self.incident)
 
     def _equation(self) -> str:
         """The problem in a few words."""
@@ -99,6 +102,10 @@ class Helmholtz:
             terms = k2, self._source.expand(self._source_grid, accuracy)
             self._expansions = dict(sorted(self._expansions.items())[:2]) | {accuracy: terms}
         return terms
+
+    @cached_property
+    def _expansions(self) -> dict[float, tuple[Expansion, Expansion]]:
+        return {}
 
     def _template(self) -> Any:
         """An array that the user passed in from PyTorch or JAX, if there is one."""

@@ -1,0 +1,110 @@
+"""Hand values to an executor, by default to processes on this machine."""
+
+import contextlib
+import queue
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from typing import Any
+
+from .task import Outcome, Task, Undelivered, received
+
+Report = Callable[[int, Outcome], None]
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_IDLE_SECONDS = 30  # after which a worker ends, as it must if its parent was killed
+
+
+def run_on(executor: Executor, task: Task, values: dict[int, Any], report: Report) -> None:
+    """Use the caller's executor, and leave it running. An interrupt cancels what has not begun."""
+    futures: dict[Future, int] = {}
+    try:
+        _gather(executor, task, values, report, futures)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _gather(
+    executor: Executor,
+    task: Task,
+    values: dict[int, Any],
+    report: Report,
+    futures: dict[Future, int],
+) -> None:
+    """Report each value's outcome as it arrives. `futures` holds those that are still due."""
+    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    for index, value in values.items():
+        try:
+            future = executor.submit(task, value)
+        except Exception as error:
+            future = Future()
+            future.set_exception(error)
+        futures[future] = index
+        future.add_done_callback(finished.put)  # unlike as_completed, this sees cancellations
+    while futures:
+        future = finished.get()
+        report(futures.pop(future), _outcome(future))
+
+
+def _outcome(future: Future) -> Outcome:
+    try:
+        return received(future.result())
+    except Exception as error:
+        return Outcome(error=error)
+
+
+def run_here(task: Task, values: dict[int, Any], report: Report) -> None:
+    """Use a process for each core or, for a function that cannot travel, this process."""
+    left = dict(values)
+    with contextlib.suppress(Undelivered):
+        _run_in_processes(task, left, report)
+    for index, value in left.items():
+        report(index, task(value))
+
+
+def _run_in_processes(task: Task, left: dict[int, Any], report: Report) -> None:
+    """Empty `left`. A worker's death breaks its pool: the values in hand are then tried singly."""
+    from loky import cpu_count
+
+    try:
+        _ = task.parcel
+    except Exception as error:
+        raise Undelivered from error
+
+    def settle(index: int, outcome: Outcome) -> None:
+        if isinstance(outcome.error, Undelivered):
+            raise outcome.error
+        if len(batch) == 1 or not isinstance(outcome.error, BrokenExecutor):
+            del left[index]
+            report(index, outcome)
+
+    suspects: list[int] = []
+    while left:
+        batch = {index: left[index] for index in suspects[:1] or left}
+        workers = min(cpu_count(), len(batch))
+        with _pool(workers) as pool:
+            _gather(pool, task, batch, settle, {})
+        suspects = suspects[1:] if suspects else list(left)[:workers]
+
+
+@contextlib.contextmanager
+def _pool(workers: int) -> Iterator[Executor]:
+    """Fresh interpreters that do not run the main script, and that leave Ctrl-C to the caller."""
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        workers,
+        timeout=_IDLE_SECONDS,
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+        env=_ONE_THREAD,
+    )
+    try:
+        yield pool
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
