@@ -7,6 +7,7 @@ from .fields import analytic, cp_approximation, pair, radial, separable
 from .grids import ECS, PML, dvr_axis, fd_axis
 from .hamiltonian import Hamiltonian
 from .loading import load
+from .physics import breakup, coupled_channels, cross_section, far_field, flux, rank_study
 from .problem import Helmholtz
 from .scans import ScanError, scan
 from .solution import Solution
@@ -24,15 +25,21 @@ __all__ = [
     "ScanError",
     "Solution",
     "analytic",
+    "breakup",
+    "coupled_channels",
     "cp_approximation",
+    "cross_section",
     "dvr_axis",
     "eigenstates",
     "estimate_error",
+    "far_field",
     "fd_axis",
+    "flux",
     "gallery",
     "load",
     "pair",
     "radial",
+    "rank_study",
     "scan",
     "separable",
     "solve",
