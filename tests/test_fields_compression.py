@@ -248,3 +248,8 @@ def test_scattering_source_is_not_swamped_by_the_background(k2, d):
     result = source.expand(grid, 1e-8)
     assert (ranks(result), result.remedy) == ([1], "")
     assert misfit(result, lambda *x: gaussian(x) * np.exp(1j * x[0]), grid) < 1e-9
+
+
+def test_peak_survives_beside_a_tail_that_holds_all_of_the_norm():
+    result = as_field(lorentzian, "f").expand(cube(24), 1e-9)
+    assert misfit(result, lorentzian, cube(24)) <= 2 * result.error <= 4e-9

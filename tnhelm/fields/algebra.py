@@ -6,7 +6,8 @@ import numpy as np
 
 from ..tensors.pieces import Chain, Piece, Products, Table
 from . import chains
-from .expansion import Expansion, from_products, gauged, total
+from .expansion import Expansion, from_products, total
+from .gauge import gauged
 from .grid import Grid
 from .values import values_at
 

@@ -11,7 +11,8 @@ from ..tensors.pieces import Chain, Table
 from .additive import additive_part, anchored, couples_pairs_only
 from .chains import peak
 from .cross import Cross
-from .expansion import Expansion, from_products, gauged, total
+from .expansion import Expansion, from_products, total
+from .gauge import gauged
 from .points import mesh, slabs
 from .samples import Samples
 from .search import WHOLE, Search

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..tensors.pieces import Chain, Piece, Products, Table
-from . import chains
+from .gauge import gauged
 from .grid import Index, shape_of
 from .values import values_at
 
@@ -97,24 +97,9 @@ def total(parts: Iterable[Expansion]) -> Expansion:
     )
 
 
-def gauged(piece: Piece) -> list[Piece]:
-    """The piece with its size in the highest mode, or nothing if it is zero."""
-    if isinstance(piece, Table):
-        return [piece] if piece.values.any() else []
-    if isinstance(piece, Products):
-        return _gauged_products(piece)
-    cores = piece.cores
-    if all(len(core) == 1 for core in cores):
-        return _gauged_products(Products({k: core[0] for k, core in enumerate(cores)}))
-    if len(cores) == 2:
-        return _gauged_products(Products({0: cores[0][0], 1: cores[1][:, :, 0].T}))
-    cores = chains.rescale(*chains.orthogonalize(cores))
-    return gauged(Chain(cores)) if all(len(core) == 1 for core in cores) else [Chain(cores)]
-
-
 def from_products(factors: dict[int, np.ndarray], source: bool) -> Expansion:
     """An exact sum of products. Unless it is a source, constant factors are taken out."""
-    pieces = _gauged_products(Products(factors))
+    pieces = gauged(Products(factors))
     if source or not pieces:
         return Expansion(pieces=list(pieces))
     factors = pieces[0].factors  # type: ignore[union-attr]
@@ -134,17 +119,6 @@ def from_products(factors: dict[int, np.ndarray], source: bool) -> Expansion:
         else:
             parts.append(Expansion(pieces=[Products(kept)]))
     return total(parts)
-
-
-def _gauged_products(piece: Products) -> list[Piece]:
-    modes = sorted(piece.factors)
-    sizes = np.array([np.abs(piece.factors[k]).max(axis=0) for k in modes])
-    fractions, exponents = np.frexp(sizes)
-    weights = np.ldexp(fractions.prod(axis=0), exponents.sum(axis=0))
-    terms = (weights > 0) & (sizes > 1e-305).all(axis=0)
-    factors = {k: piece.factors[k][:, terms] / s[terms] for k, s in zip(modes, sizes, strict=True)}
-    factors[modes[-1]] *= weights[terms]
-    return [Products(factors)] if terms.any() else []
 
 
 def _scaled(piece: Piece, factor: complex) -> Piece:

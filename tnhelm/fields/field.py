@@ -1,7 +1,9 @@
 """What every kind of field can do, and the arithmetic that joins them."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +17,7 @@ from .compress import NOISE
 from .expansion import Expansion, from_products, total
 from .grid import Grid, Index, shape_of
 from .samples import Samples
-from .search import Search
+from .search import Search, Verdict
 
 
 class Field(ABC):
@@ -217,16 +219,19 @@ class Product(Composite):
         if not result.error:
             return result
         search = Search(Samples.on(grid, None, lambda index: self.sample(grid, index)))
-        error = search.examine(result).error
+        look: Callable[[Expansion], Verdict] = search.examine
+        if result.error <= NOISE * search.unit():  # the factors have been examined already
+            look = functools.partial(search.glance, pivots=search.features)
+        error = look(result).error
         goal = max(tol, NOISE) * search.unit()
         if error > goal and not result.remedy:  # the product is small where the factors are not
             result = self._multiplied(grid, tol / 64 * goal / error)
-            error = search.examine(result).error
+            error = look(result).error
         remedy = "" if error <= goal else result.remedy or "Write the product as one callable."
         return replace(result, error=error, remedy=remedy)
 
     def _multiplied(self, grid: Grid, tol: float) -> Expansion:
-        """The product. Its error only tells whether it is exact."""
+        """The product. The error is the sum of those of the factors."""
         first, second = (part._expand(grid, tol) for part in self.parts)
         result = product(first, second, grid)
         remedy = first.remedy or second.remedy

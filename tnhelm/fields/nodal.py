@@ -15,8 +15,9 @@ from . import chains
 from .additive import additive_part
 from .calls import require_finite
 from .compress import compress
-from .expansion import Expansion, from_products, gauged, total
+from .expansion import Expansion, from_products, total
 from .field import Field
+from .gauge import gauged
 from .grid import Grid, Index
 from .samples import Samples
 from .search import Search

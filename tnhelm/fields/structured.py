@@ -10,8 +10,9 @@ from .. import checks
 from ..tensors.pieces import Chain, Piece, Products
 from .chains import as_products
 from .convert import as_field
-from .expansion import Expansion, from_products, gauged
+from .expansion import Expansion, from_products
 from .field import Composite, Field
+from .gauge import gauged
 from .grid import Grid, Index, shape_of
 
 
