@@ -1,0 +1,22 @@
+"""`tnhelm info`."""
+
+import argparse
+
+from ..loading import load
+
+SUMMARY = "describe a saved solution"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments."""
+    parser.add_argument("file", metavar="FILE", help="from `tnhelm solve --save` or Solution.save")
+
+
+def run(given: argparse.Namespace) -> None:
+    """Print the summary, and a line for each sweep."""
+    u = load(given.file)
+    print(u)
+    if u.history:
+        print("\nsweep  residual  largest rank  iterations  seconds")
+    for number, (residual, ranks, seconds, iterations) in enumerate(u.history, 1):
+        print(f"{number:5}  {residual:8.1e}  {max(ranks):12}  {iterations:10}  {seconds:7.3f}")

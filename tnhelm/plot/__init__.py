@@ -1,0 +1,28 @@
+"""Pictures. Each function draws on the Matplotlib axes `ax`, or on new ones, and returns them.
+
+Waves are sampled from their factors, so the size of the grid hardly matters.
+"""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "plots need Matplotlib, which is not installed; run `pip install matplotlib`, or install "
+        "tnhelm[plot]"
+    ) from error
+
+from .observables import cross_sections, far_field, rank_study
+from .octant import ionization
+from .ranks import convergence, factors, singular_values
+from .slices import wave
+
+__all__ = [
+    "convergence",
+    "cross_sections",
+    "factors",
+    "far_field",
+    "ionization",
+    "rank_study",
+    "singular_values",
+    "wave",
+]
