@@ -1,6 +1,6 @@
 """The paper's own way, with every local system assembled and factorised, as a user's step."""
 
-import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -61,22 +61,34 @@ class Assembled(Step):
         return Tucker(factorised(run.local(x.factors)), x.factors) if self.version == "v2" else x
 
 
+def at_rank_24(bench: Bench, version: str, build, check) -> None:
+    """The assembled way takes minutes, so it is stopped as soon as the target is proven.
+
+    All sweeps of v1 or v3 factorise matrices of one pattern, so two of the ten are run and their
+    time counts five-fold. v2 is run whole, since its time is in the one solve for the core.
+    """
+    task, labels = partial(solved, build, rank=24), {"version": version, "fixed rank": 24}
+    ours = bench.timed(
+        partial(task, method=version, sweeps=10), check, **labels, way="by structure"
+    )
+    if ours.failure:
+        return
+    sweeps = 10 if version == "v2" else 2
+    task = partial(task, method=Assembled(version), sweeps=sweeps)
+    limit = min(1.1 * TARGET * ours.seconds * sweeps / 10, LONGEST)
+    peer = bench.isolated(task, check, limit=limit, **labels, way=f"assembled, {sweeps} sweeps run")
+    peer = replace(peer, seconds=peer.seconds * 10 / sweeps)
+    bench.speedup(f"{version} at rank 24 against the assembled way", ours, peer, at_least=TARGET)
+
+
 def run(bench: Bench) -> None:
     build = partial(gallery.constant_3d, points=16 if bench.quick else 100)
     check = partial(by_factors, tol=None, background=4, height=0)
-    for version in VERSIONS:
-        for rank in (5,) if bench.quick else (6, 9, 24):
-            task = partial(solved, build, rank=rank, sweeps=10)
-            labels = {"version": version, "fixed rank": rank}
-            ours = bench.timed(partial(task, method=version), check, **labels, way="by structure")
-            task, labels = partial(task, method=Assembled(version)), labels | {"way": "assembled"}
-            if rank < 24:
-                bench.timed(task, check, **labels)
-            elif not math.isnan(ours.seconds):
-                limit = min(1.1 * TARGET * ours.seconds, LONGEST)
-                peer = bench.isolated(task, check, limit=limit, may_fail=True, **labels)
-                text = f"{version} at rank 24 against the assembled way"
-                bench.speedup(text, ours, peer, at_least=TARGET)
-
     for ax, version in zip(bench.axes(3), VERSIONS, strict=True):
+        for rank in (5,) if bench.quick else (6, 9):
+            for way, method in (("by structure", version), ("assembled", Assembled(version))):
+                task = partial(solved, build, method=method, rank=rank, sweeps=10)
+                bench.timed(task, check, version=version, **{"fixed rank": rank}, way=way)
+        if not bench.quick:
+            at_rank_24(bench, version, build, check)
         bench.plot(ax, "fixed rank", "seconds", by="way", version=version)

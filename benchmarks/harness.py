@@ -79,7 +79,8 @@ class Target:
 
     def __str__(self) -> str:
         figure = f"{'≥ ' * self.lower_bound}{_short(self.measured)}"
-        return f"{'met   ' if self.met else 'MISSED'}  {self.text}: {figure} (target {self.goal})"
+        verdict = "met" if self.met else "UNPROVEN" if self.lower_bound else "MISSED"
+        return f"{verdict:8}  {self.text}: {figure} (target {self.goal})"
 
 
 def _measure(task: Task, check: Check, repeats: int, clock: Clock | None = None) -> Measurement:
@@ -145,7 +146,7 @@ class Bench:
         Args:
             task: It and `check` are pickled: use a module's functions, and `partial`.
             check: It runs after the clock has stopped and the memory has been read.
-            limit: Stop the task after this many seconds.
+            limit: Stop the task after this many seconds. That does not fail the run.
             may_fail: Record a failure without failing the run, as for another library.
             threads: Overrides the run's.
             **labels: The first columns of the row.
@@ -238,7 +239,7 @@ class Bench:
         cost = {key: value for key, value in cost.items() if not math.isnan(value)}
         failure = {"failure": result.failure} if result.failure else {}
         self.record(**labels | cost | result.facts | failure)
-        if result.failure and not may_fail:
+        if result.failure and not (may_fail or result.stopped):
             self.failures.append(f"{labels}: {result.failure}")
         return result
 

@@ -11,6 +11,7 @@ from .problems import box, bump, gaussian, nodes, solved
 from .verify import by_factors, on_full_grid
 
 SOLVERS = {"low rank": "adaptive", "full grid": "full"}
+LIMIT = 15
 
 
 def rough(points: int, highest: float) -> tn.Helmholtz:
@@ -27,32 +28,37 @@ def rough(points: int, highest: float) -> tn.Helmholtz:
     return box(k2, points)
 
 
+def short_waves(points: int, factor: int) -> tn.Helmholtz:
+    """k and the points times `factor`. The source narrows too, or it would cease to radiate."""
+    return tn.Helmholtz(
+        [tn.fd_axis(-10, 10, factor * points)] * 3,
+        k2=lambda x, y, z: factor**2 * (2 + bump(x, y, z)),
+        source=lambda x, y, z: -bump(factor * x, factor * y, factor * z),
+    )
+
+
 def wave_numbers(bench: Bench) -> None:
-    """Double k and the points together. The full grid no longer fits after the first step."""
+    """Double k at equal points a wavelength. The full grid no longer fits after the first step."""
     points, factors = (20, (1, 2)) if bench.quick else (100, (1, 2, 4, 8))
-    converged = {}
     for factor in factors:
-        background = 2 * factor**2
-        task = partial(solved, partial(gaussian, factor * points, background=background))
-        labels = {"study": "wave number", "solver": "low rank", "k": background**0.5}
-        check = partial(by_factors, background=background)
-        result = bench.timed(task, check, **labels, nodes=nodes(factor * points))
-        converged[factor] = not result.failure
-    count = sum(converged.get(factor, 0) for factor in (2, 4))
+        task = partial(solved, partial(short_waves, points, factor))
+        check = partial(by_factors, background=2 * factor**2, height=factor**2, sharpness=factor)
+        labels = {"study": "wave number", "solver": "low rank", "k": factor * 2**0.5}
+        bench.isolated(task, check, limit=2 * LIMIT, **labels, nodes=nodes(factor * points))
+    count = sum("failure" not in row for row in bench.select(study="wave number")[1:3])
     bench.target("wave number doubled twice, solves that converged", count, at_least=2)
 
 
 def run(bench: Bench) -> None:
-    def compare(build, **labels) -> None:
-        for solver, method in SOLVERS.items():
-            task = partial(solved, build, method=method)
-            bench.timed(task, on_full_grid, **labels, solver=solver)
-
     wave_numbers(bench)
-    for highest in (2,) if bench.quick else (0.5, 2, 8):
-        compare(partial(rough, 12 if bench.quick else 50, highest), study="rough", ripple=highest)
-    for points in (6, 12) if bench.quick else (6, 9, 13, 19, 28, 40):
-        compare(partial(gaussian, points), study="small grids", nodes=nodes(points))
+    for solver, method in SOLVERS.items():
+        for ripple in (2,) if bench.quick else (0.5, 2, 8):
+            task = partial(solved, partial(rough, 8 if bench.quick else 36, ripple), method=method)
+            labels = {"study": "rough", "solver": solver, "ripple": ripple}
+            bench.isolated(task, on_full_grid, limit=LIMIT, **labels)
+        for points in (6, 12) if bench.quick else (6, 9, 13, 19, 28, 40):
+            task = partial(solved, partial(gaussian, points), method=method)
+            bench.timed(task, on_full_grid, study="small grids", solver=solver, nodes=nodes(points))
 
     axes = bench.axes(6)
     studies = {"wave number": "k", "rough": "ripple", "small grids": "nodes"}

@@ -30,9 +30,9 @@ def box(k2: Any, points: int, d: int = 3) -> tn.Helmholtz:
     return tn.Helmholtz([tn.fd_axis(-10, 10, points)] * d, k2, lambda *x: -bump(*x))
 
 
-def gaussian(points: int, d: int = 3, background: float = 2) -> tn.Helmholtz:
-    """k² = background + exp(-r²), given as a plain callable of d arguments."""
-    return box(lambda *x: background + bump(*x), points, d)
+def gaussian(points: int, d: int = 3) -> tn.Helmholtz:
+    """k² = 2 + exp(-r²), given as a plain callable of d arguments."""
+    return box(lambda *x: 2 + bump(*x), points, d)
 
 
 def radial_gaussian(points: int, d: int) -> tn.Helmholtz:

@@ -50,7 +50,7 @@ def run(bench: Bench) -> None:
             rows = bench.select(outcome=name)
             ax.loglog([r["tol"] for r in rows], [r[y] for r in rows], ".", ms=3, label=name)
         ax.axline((1e-8, 1e-8), (1e-4, 1e-4), color="black", linewidth=1)
-        ax.set(xlabel="tolerance", ylabel=f"{y}, by the assembled matrix")
+        ax.set(xlabel="tolerance", ylabel=f"{y}, on the full grid")
         ax.legend(frameon=False)
     wrong = seeds["false claim"] + seeds["error"]
     require(not wrong, f"false claims or errors for the seeds {wrong}")
