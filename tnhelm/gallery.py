@@ -68,8 +68,11 @@ def dvr_3d(*, points: int | None = None, order: int = 7) -> Helmholtz:
 
 
 def quadrant(energy: float = 2, *, points: int = 1000) -> Helmholtz:
-    """k² = energy - exp(-|x - y|) and f = -exp(-r²) on [0, 10]², with walls at 0."""
-    ridge = pair(0, 1, lambda x, y: np.exp(-abs(x - y)))
+    """k² = energy - exp(-|x - y|) and f = -exp(-r²) on [0, 10]², with walls at 0.
+
+    The ridge follows the contour into the layers, on each side of its kink.
+    """
+    ridge = analytic(pair(0, 1, lambda x, y: np.exp(np.where(x.real > y.real, y - x, x - y))))
     return Helmholtz(
         [fd_axis(0, 10, points, absorb="right")] * 2,
         k2=checks.real("energy", energy) - ridge,
@@ -98,7 +101,7 @@ def temkin_poet(energy: float = 1, *, points: int = 180) -> Helmholtz:
     """
     edges = 60 * np.linspace(0, 1, _elements(points, 10) + 1) ** 1.3
     axis = dvr_axis(edges, 10, absorb="right", layer=ECS(width=30))
-    repulsion = pair(0, 1, lambda r, s: 1 / np.where(r.real > s.real, r, s))
+    repulsion = pair(0, 1, lambda r, s: np.where(r.real > s.real, 1 / r, 1 / s))
     potential = analytic(_on_each_axis(2, lambda r: -2 / r) + repulsion)
     orbitals = separable(*[lambda r: r * np.exp(-27 / 16 * r)] * 2)
     return Hamiltonian([axis] * 2, potential).driven(energy, _on_each_axis(2, abs) * orbitals)

@@ -10,8 +10,8 @@ from .. import checks
 from ..errors import ConvergenceError
 from ..problem import Helmholtz
 from ..solution import Solution
-from ..solvers import solve
 from ..solvers.run import Run
+from ..solvers.solve import solve
 from ..tensors.formats import Tucker
 from .fragments import separated
 from .particle import Particle
@@ -70,18 +70,13 @@ class _Channels:
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:
         phi, chi = self.states
-        if not chi.size:
-            return Tucker(run.local([phi, None]).solve(rtol=_ACCURACY), [phi, None])._truncated(
-                x.shape
-            )
-        if not phi.size:
-            return Tucker(run.local([None, chi]).solve(rtol=_ACCURACY), [None, chi])._truncated(
-                x.shape
-            )
-        a, b = self._both(run)
-        return Tucker(np.eye(len(a) + b.shape[1]), [np.c_[phi, b], np.c_[a.T, chi]])._truncated(
-            x.shape
-        )
+        if phi.size and chi.size:
+            a, b = self._both(run)
+            wave = Tucker(np.eye(len(a) + b.shape[1]), [np.c_[phi, b], np.c_[a.T, chi]])
+        else:
+            frame = [phi, None] if phi.size else [None, chi]
+            wave = Tucker(run.local(frame).solve(rtol=_ACCURACY), frame)
+        return wave._truncated(x.shape)
 
     def _both(self, run: Run) -> tuple[np.ndarray, np.ndarray]:
         """GMRES on both sets of equations, preconditioned by their separable parts."""

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from .. import memory
+from ..backend import qr
 from ..tensors.bases import column_basis, kept
 from ..tensors.contraction import contract, mode_products, unfold
 from ..tensors.formats import Tucker
@@ -33,17 +34,18 @@ class Face:
         """`x` holds the nodal values times √weights, in orthonormal factors."""
         self.mode, self.end, self.excess = mode, end, far.excess(mode, end)
         self.others = [k for k in range(len(particles)) if k != mode]
-        self._x, self._particles, self._far = x, particles, far
+        self._particles = particles
         self._coupling = particles[mode].coupling(end)
-        factor = _on_box(x.factors[mode], particles[mode])
+        factors = [np.asarray(factor) for factor in x.factors]
+        factor = _on_box(factors[mode], particles[mode])
         # The value and the slope of the wave on the face, in the factors of the other modes.
         self._traces = np.tensordot([factor[end], self._coupling @ factor], x.core, (1, mode))
-        self._bases = [x.factors[k] for k in self.others]
+        self._bases = [factors[k] for k in self.others]
 
     def flux(self) -> float:
         """The current through the face."""
         rows = [
-            np.linalg.qr(_interior(basis, self._particles[k]), mode="r")
+            qr(_interior(basis, self._particles[k]))[1]
             for k, basis in zip(self.others, self._bases, strict=True)
         ]
         value, slope = mode_products(self._traces, [None, *rows])
@@ -92,33 +94,33 @@ class PairFace(Face):
         self, x: Tucker, particles: Sequence[Particle], far: Asymptotics, mode: int, end: int
     ) -> None:
         super().__init__(x, particles, far, mode, end)
-        bases = [self._basis(k) for k in self.others]
+        bases = [self._basis(x, k) for k in self.others]
         changes = [new.conj().T @ old for new, old in zip(bases, self._bases, strict=True)]
         self._bases, self._traces = bases, mode_products(self._traces, [None, *changes])
         size = self._traces[0].size
         memory.require(8 * size**2, f"the {size} states of a pair", "solve with a lower max_rank")
 
-        hamiltonian, interaction = self._matrices()
+        hamiltonian, interaction = self._matrices(far)
         self._levels, self._states = scipy.linalg.eig(hamiltonian)
         self._overlaps = scipy.linalg.solve(self._states, self._traces.reshape(2, -1).T).T
         self._scattered = (interaction @ self._states).T
 
-    def _basis(self, mode: int) -> np.ndarray:
+    def _basis(self, x: Tucker, mode: int) -> np.ndarray:
         """The leading columns of the wave's factor, and the particle's bound states."""
-        particle, fibres = self._particles[mode], unfold(self._x.core, mode)
+        particle, fibres = self._particles[mode], unfold(x.core, mode)
         sizes = np.linalg.norm(fibres / (np.abs(fibres).max() or 1.0), axis=1)
-        basis = self._x.factors[mode][:, : kept(sizes, _PAIR_ACCURACY * sizes[0])]
+        basis = np.asarray(x.factors[mode])[:, : kept(sizes, _PAIR_ACCURACY * sizes[0])]
         bound = np.zeros((len(basis), len(particle.bound)), complex)
         bound[particle.axis._box] = particle.levels[1][: len(particle.bound)].T
         return column_basis(bound, 1e-3, basis) if bound.size else basis
 
-    def _matrices(self) -> tuple[np.ndarray, np.ndarray]:
+    def _matrices(self, far: Asymptotics) -> tuple[np.ndarray, np.ndarray]:
         """H₂, and its interaction W on the box, in the product basis."""
         first, second = (self._particles[k] for k in self.others)
         leaving = self._particles[self.mode].axis
         index = list(np.ix_(np.arange(len(first.axis)), np.arange(len(second.axis))))
         index.insert(self.mode, np.arange(len(leaving))[leaving._box][[self.end]])
-        potential = self._far.free_energy - self.excess - self._far.kinetic(index)
+        potential = far.free_energy - self.excess - far.kinetic(index)
         inside = first.axis._box, second.axis._box
         interaction = np.zeros_like(potential)
         interaction[inside] = potential[inside] - first.potential[:, None] - second.potential

@@ -37,7 +37,7 @@ def far_field(u: Solution, directions: ArrayLike) -> np.ndarray:
     rows = reading.unit_directions(directions, u.axes)
     with single_blas_thread():
         background = _background(u, k2)
-        k = _wave_number(background)
+        k = _wave_number(background, u.axes)
         g = _radiating(u, replace(k2, constant=k2.constant - background), source)
         step = max(1, _BATCH // sum(g.shape))
         parts = [
@@ -56,22 +56,23 @@ def cross_section(u: Solution, directions: ArrayLike | None = None) -> np.ndarra
             result is the total, from the forward amplitude by the optical theorem. The total
             includes what a complex k² absorbs.
     """
-    if isinstance(u, Solution) and u.problem.incident is None:
+    reading.require_solution(u)
+    if u.problem.incident is None:
         raise ValueError(
             "cross_section needs a plane wave, but u was driven by a source; solve "
             "Helmholtz(..., incident=direction), or use flux(u), far_field(u, directions) or "
             "breakup(u)"
         )
-    if getattr(getattr(u, "problem", None), "_given_source", None) is not None:
+    if u.problem._given_source is not None:
         raise ValueError("cross_section needs a plane wave alone; drop the problem's source")
     if directions is not None:
         return np.abs(far_field(u, directions)) ** 2
-    forward = far_field(u, getattr(getattr(u, "problem", None), "incident", 0))[0]
-    k = _wave_number(u.problem._background)
-    if k.imag:
+    k = _wave_number(u.problem._background, u.axes)
+    if abs(k.imag) > 1e-5 * k.real:
         raise ValueError(
             f"a total cross section needs a real k2 far away, but it is {k**2:g}; use flux(u)"
         )
+    forward = far_field(u, u.problem.incident)[0]
     return float((forward / green_factor(k, len(u.axes))).imag / k.real)
 
 
@@ -124,16 +125,16 @@ def _background(u: Solution, k2: Expansion) -> complex:
     return complex(values[np.abs(np.diff(values)).argmin()])
 
 
-def _wave_number(k2: complex) -> complex:
-    if k2.real < 0:
-        raise ValueError(
-            f"there is no open wave: k² tends to {k2.real:g} far away, where the wave decays; "
-            "raise k2 or the energy, or use breakup(u) for waves that are bound to an axis"
-        )
-    if k2.real == 0:
+def _wave_number(k2: complex, axes: Sequence[Axis]) -> complex:
+    if abs(k2) * max(axis.stop - axis.start for axis in axes) ** 2 < 1e-6:
         raise ValueError(
             "the energy is at the threshold: k² tends to 0 far away, so nothing travels and no "
             "layer absorbs; raise k2 or the energy"
+        )
+    if k2.real <= 0:
+        raise ValueError(
+            f"there is no open wave: k² tends to {k2.real:g} far away, where the wave decays; "
+            "raise k2 or the energy, or use breakup(u) for waves that are bound to an axis"
         )
     return complex(np.sqrt(k2))
 

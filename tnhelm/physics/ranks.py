@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..solution import Solution
-from ..solvers import solve
-from .reading import check_solution
+from ..solvers.solve import solve
+from .reading import require_solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ def rank_study(
         ranks: The ranks to try.
         **options: Passed on to `solve`, such as `method` or `sweeps`.
     """
-    check_solution(u)
+    require_solution(u)
     if not callable(observable):
         raise TypeError(f"observable must be a function of a Solution, but it is {observable!r}")
     if not isinstance(ranks, Iterable):

@@ -18,23 +18,24 @@ CUT_OFF = 1e-3
 """The share of its peak that a source may still have on the edge of the box."""
 
 
-def check_solution(u: Any) -> None:
-    """Raise unless `u` is a solution, and warn if it missed its tolerance."""
+def require_solution(u: Any) -> None:
+    """Raise unless `u` is a solution."""
     if not isinstance(u, Solution):
         raise TypeError(f"u must be a Solution, as solve(problem) returns, not {type(u).__name__}")
+
+
+def fields_of(u: Solution) -> tuple[Expansion, Expansion]:
+    """k² and f of a solution, more accurate than it is. Warns if it missed its tolerance."""
+    require_solution(u)
     if not u.converged:
         warn(
             f"u is not converged (its residual is {u.residual:.1e}), so this observable may be "
             "wrong; solve again with a higher max_rank or more sweeps, or see with rank_study "
             "whether the observable has settled"
         )
-
-
-def fields_of(u: Solution) -> tuple[Expansion, Expansion]:
-    """k² and f of a solution, more accurate than the solution itself."""
-    check_solution(u)
-    accuracy = 1e-3 * u.residual if math.isfinite(u.residual) else 1
-    return u.problem._expanded(min(max(accuracy, 1e-12), 1e-7))
+    # A power of ten, so that the terms that the solve used can be found again.
+    digits = math.ceil(math.log10(max(u.residual, 1e-9))) if u.residual < 1e-4 else -4
+    return u.problem._expanded(1e-3 * 10.0**digits)
 
 
 def require_open(axes: Sequence[Axis], observable: str) -> None:
