@@ -1,6 +1,6 @@
 """Wave scattering problems, solved directly in low-rank tensor form."""
 
-from . import gallery
+from . import gallery, units
 from .errors import AccuracyWarning, ConvergenceError
 from .estimate import estimate_error
 from .fields import analytic, cp_approximation, pair, radial, separable
@@ -8,6 +8,7 @@ from .grids import ECS, PML, dvr_axis, fd_axis
 from .hamiltonian import Hamiltonian
 from .loading import load
 from .physics import breakup, coupled_channels, cross_section, far_field, flux, rank_study
+from .physics.atom import TwoElectronAtom
 from .problem import Helmholtz
 from .scans import ScanError, scan
 from .solution import Solution
@@ -24,6 +25,7 @@ __all__ = [
     "Helmholtz",
     "ScanError",
     "Solution",
+    "TwoElectronAtom",
     "analytic",
     "breakup",
     "coupled_channels",
@@ -43,6 +45,7 @@ __all__ = [
     "scan",
     "separable",
     "solve",
+    "units",
 ]
 
 

@@ -1,0 +1,59 @@
+"""The states of one electron in the field -Z/r, as r times their radial function."""
+
+import math
+
+import numpy as np
+import scipy.integrate
+import scipy.special
+
+_SERIES_TERMS = 24
+
+
+def bound_state(charge: float, n: int, l: int, r: np.ndarray) -> np.ndarray:
+    """The normalised state of energy -Z²/2n²."""
+    x = 2 * charge * r / n
+    norm = math.sqrt(charge / math.prod(range(n - l, n + l + 1))) / n
+    laguerre = scipy.special.eval_genlaguerre(n - l - 1, 2 * l + 1, x)
+    return norm * x ** (l + 1) * np.exp(-x / 2) * laguerre
+
+
+def coulomb_waves(charge: float, lmax: int, k: np.ndarray, r: np.ndarray) -> np.ndarray:
+    """The energy-normalised regular waves √(2/πk) F_l(-Z/k, kr), indexed by l, r and k.
+
+    The wave for l = 0 is integrated outwards from its power series. The others follow from the
+    ladder operators, which are stable beyond the centrifugal barrier.
+
+    Args:
+        charge: Z.
+        lmax: The highest l.
+        k: Positive momenta.
+        r: Increasing radii.
+    """
+    start = min(0.5 * r[0], 1 / (charge + k.max()))
+
+    def slope(x: float, y: np.ndarray) -> np.ndarray:
+        return np.concatenate([y[len(k) :], (-2 * charge / x - k**2) * y[: len(k)]])
+
+    path = scipy.integrate.solve_ivp(
+        slope, (start, r[-1]), _series(charge, k, start), "DOP853", r, rtol=1e-8, atol=1e-10
+    )
+    wave, derivative = np.split(path.y.T, 2, axis=1)
+    waves = [wave]
+    for l in range(1, lmax + 1):
+        rung, size = (l / r - charge / l)[:, None], np.hypot(k, charge / l)
+        waves.append((rung * waves[-1] - derivative) / size)
+        derivative = size * waves[-2] - rung * waves[-1]
+    return np.array(waves) * np.sqrt(-4 * charge / np.expm1(-2 * np.pi * charge / k))
+
+
+def _series(charge: float, k: np.ndarray, r: float) -> np.ndarray:
+    """The s wave that starts as r, followed by its derivative."""
+    terms = [np.zeros_like(k), np.full_like(k, r)]
+    for j in range(2, _SERIES_TERMS):
+        terms.append(-(2 * charge * r * terms[-1] + (k * r) ** 2 * terms[-2]) / (j * (j - 1)))
+    return np.concatenate([np.sum(terms, axis=0), np.arange(_SERIES_TERMS) @ terms / r])
+
+
+def coulomb_phase(charge: float, l: int, k: np.ndarray) -> np.ndarray:
+    """σ_l - σ₀, where σ_l = arg Γ(l + 1 - iZ/k). Unlike σ_l itself, it has a limit at k = 0."""
+    return -sum((np.arctan2(charge, j * k) for j in range(1, l + 1)), np.zeros_like(k))

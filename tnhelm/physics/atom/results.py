@@ -1,0 +1,179 @@
+"""What the atom's methods return."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
+from tensorly.tucker_tensor import TuckerTensor
+
+from ...grids import Axis
+from ...tensors.containers import to_tensorly
+from ...tensors.formats import Tucker
+from ...units import Mb, eV
+from .angular import coupled_harmonic
+from .coulomb import coulomb_phase
+
+
+@dataclass(frozen=True, eq=False)
+class GroundState:
+    """The lowest ¹S state, ψ = Σ_l u_l(r₁, r₂) 𝒴⁰⁰_{ll} / (r₁r₂), with norm one.
+
+    Attributes:
+        energy: In hartree.
+        axis: The radial axis of both electrons.
+    """
+
+    energy: float
+    axis: Axis
+    _values: Tucker = field(repr=False)
+
+    @property
+    def tensor(self) -> TuckerTensor:
+        """The values of u_l(r₁, r₂) at the nodes, with the modes (l, r₁, r₂)."""
+        return to_tensorly(self._values)
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """The ranks of `tensor`."""
+        return self._values.ranks
+
+
+@dataclass(frozen=True, eq=False)
+class Shells(Mapping[int, float]):
+    """The cross section for each shell n of the ion that the box holds, and 0 for any closed one."""
+
+    _values: tuple[float, ...]
+    _first_closed: float
+
+    def __getitem__(self, n: int) -> float:
+        if not isinstance(n, int | np.integer) or n < 1:
+            raise KeyError(f"the ion's shell n must be an integer from 1 up, but it is {n!r}")
+        if n <= len(self):
+            return self._values[n - 1]
+        if n >= self._first_closed:
+            return 0.0
+        raise KeyError(f"the box holds shells up to n = {len(self)}; n = {n} needs a longer axis")
+
+    def __contains__(self, n: object) -> bool:
+        return n in range(1, len(self) + 1)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(range(1, len(self) + 1))
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+@dataclass(frozen=True)
+class Photoionization:
+    """The cross sections at one photon energy, in square bohr. Divide by `units.Mb` for megabarn.
+
+    Attributes:
+        photon_energy: In hartree.
+        gauge: `"velocity"` or `"length"`.
+        excess_energy: The energy E above the threshold of double ionisation, negative below it.
+        total: The total cross section.
+        single: A mapping from the ion's shell n to the cross section for leaving it there.
+        double: The cross section for double ionisation.
+        ranks: The ranks of the wave: stored channels, r₁ and r₂. Zeros below the first threshold.
+        error: An estimate of the relative error of `total` from the ranks, the spacing of the
+            nodes and the layer. It leaves out the errors from `lmax` and from the box's size.
+    """
+
+    photon_energy: float
+    gauge: str
+    excess_energy: float
+    total: float
+    single: Mapping[int, float] = field(hash=False)
+    double: float
+    ranks: tuple[int, ...]
+    error: float
+    _charge: float
+    _series: np.ndarray | None = field(compare=False)
+
+    def energy_sharing(self, energy: ArrayLike) -> np.ndarray:
+        """dσ/dE₁ of double ionisation, in square bohr per hartree.
+
+        It is symmetric about E/2, and its integral from 0 to E is `double`.
+
+        Args:
+            energy: E₁, from 0 to E = `excess_energy`, in hartree. A number or an array.
+        """
+        angle = self._angle(energy)
+        return np.sum(np.abs([self._radial(angle), self._radial(np.pi / 2 - angle)]) ** 2, (0, 1))
+
+    def triple_differential(
+        self, energy: ArrayLike, first: ArrayLike, second: ArrayLike
+    ) -> np.ndarray:
+        """d³σ/dE₁dΩ₁dΩ₂ for light polarised along z, in square bohr per hartree and sr².
+
+        Its integral over both directions is `energy_sharing`. The arguments broadcast.
+
+        Args:
+            energy: The first electron's energy E₁, from 0 to `excess_energy`, in hartree.
+            first: The first electron's direction (x, y, z), or an array (..., 3) of them.
+            second: The second electron's.
+        """
+        angle = self._angle(energy)
+        n1, n2 = _directions("first", first), _directions("second", second)
+        return np.abs(self._half(angle, n1, n2) + self._half(np.pi / 2 - angle, n2, n1)) ** 2
+
+    def _half(self, angle: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Σ (-i)^(l₁+l₂) e^{i(σ_l₁ + σ_l₂)} F 𝒴 over the channels (l, l + 1), but for a phase."""
+        k1, k2 = math.sqrt(2 * self.excess_energy) * np.array([np.sin(angle), np.cos(angle)])
+        terms = []
+        for l, amplitude in enumerate(self._radial(angle)):
+            phase = coulomb_phase(self._charge, l, k1) + coulomb_phase(self._charge, l + 1, k2)
+            harmonic = coupled_harmonic((l, l + 1), first, second)
+            terms.append((-1) ** l * np.exp(1j * phase) * amplitude * harmonic)
+        return np.sum(terms, axis=0)
+
+    def _radial(self, angle: np.ndarray) -> np.ndarray:
+        assert self._series is not None
+        return legendre.legval(4 / np.pi * angle - 1, self._series)
+
+    def _angle(self, energy: ArrayLike) -> np.ndarray:
+        """The α with E₁ = E sin²α."""
+        excess, values = self.excess_energy, _reals("energy", energy)
+        if self._series is None:
+            raise ValueError(
+                "there is no double ionisation to share out: its threshold is at a photon energy "
+                f"of {(self.photon_energy - excess) / eV:.2f} eV"
+            )
+        if (np.abs(values / excess - 0.5) > 0.5 + 1e-12).any():
+            raise ValueError(
+                f"energy must lie between 0 and excess_energy, {excess:.6g} hartree "
+                f"({excess / eV:.4g} eV), but it reaches from {values.min():g} to {values.max():g}"
+            )
+        return np.arcsin(np.sqrt(np.clip(values / excess, 0, 1)))
+
+    def __repr__(self) -> str:
+        return (
+            f"<photoionization at {self.photon_energy / eV:.6g} eV, {self.gauge} gauge: "
+            f"total {self.total / Mb:.5g} Mb, single {sum(self.single.values()) / Mb:.5g} Mb, "
+            f"double {self.double / Mb:.3g} Mb, ranks {self.ranks}, error {self.error:.0e}>"
+        )
+
+
+def _reals(name: str, value: ArrayLike) -> np.ndarray:
+    array = np.asarray(value)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, but it is {value!r}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but it holds NaN or infinity")
+    return array.astype(float)
+
+
+def _directions(name: str, value: ArrayLike) -> np.ndarray:
+    vectors = _reals(name, value)
+    if vectors.shape[-1:] != (3,):
+        raise ValueError(f"{name} must have shape (3,) or (..., 3), not {vectors.shape}")
+    if not vectors.any(axis=-1).all():
+        raise ValueError(f"{name} must hold directions, but one of its vectors is zero")
+    return vectors
