@@ -360,3 +360,14 @@ def test_version_1_files_still_load(name, ranks, node, value):
     assert np.linalg.norm(matrix @ u.full().ravel() - rhs) < 1e-4 * np.linalg.norm(rhs)
     assert getattr(u.problem, "energy", None) == (1 + 0.1j if name == "full" else None)
     assert u.problem.incident == (pytest.approx([0.6, 0.8]) if name == "tucker" else None)
+
+
+# These boxes are tiny. The values are sums over the nodes of sparse direct solves.
+@pytest.mark.filterwarnings("ignore::tnhelm.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("name", "direction", "amplitude"),
+    [("tucker", [2, -1], 0.12022259 + 0.11817354j), ("tt", [2, -1, 2], 0.12672266 - 0.09243522j)],
+)
+def test_version_1_files_give_their_far_field(name, direction, amplitude):
+    u = tn.load(DATA / f"version1-{name}.npz")
+    assert tn.far_field(u, [direction])[0] == pytest.approx(amplitude, abs=1e-6)

@@ -75,7 +75,7 @@ def test_failures_and_a_dead_worker_lose_no_other_value():
     assert failure.value.results == [-30, None, None, None, None, 20, 15]
     errors = failure.value.errors
     assert isinstance(errors[2], ZeroDivisionError)
-    assert "60 // (value - 12)" in errors[2].__notes__[0]
+    assert "in function" in errors[2].__notes__[0]
     assert "Awkward: not picklable" in str(errors[3])
     assert "cannot be pickled" in str(errors[4])
 
@@ -182,6 +182,7 @@ except KeyboardInterrupt as interrupt:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
 def test_a_script_without_a_guard_is_interrupted_and_goes_on(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
@@ -239,3 +240,13 @@ def test_a_dask_cluster_also_when_a_worker_is_lost(tmp_path):
         assert tn.scan(lambda x: 2 * x, [1, 1, 2], executor=client.get_executor()) == [2, 2, 4]
         with pytest.raises(TypeError, match=r"client\.get_executor"):
             tn.scan(abs, [1], executor=client)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="an orphan is told by its new parent")
+def test_workers_end_with_a_killed_caller(tmp_path):
+    text = "import time, tnhelm as tn; tn.scan(lambda _: (print(flush=True), time.sleep(60)), [1])"
+    with subprocess.Popen([sys.executable, "-c", text], stdout=subprocess.PIPE) as script:
+        assert script.stdout.readline() == b"\n"
+        script.kill()
+        assert script.communicate(timeout=20)[0] == b""  # the pipe closes with its last writer

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .backend import norm, to_host
+from .backend import norm, qr, to_host
 from .fields import chains
 from .grids import Axis
 from .solution import Solution
@@ -45,9 +45,12 @@ def wave_distance(u: Solution, better: Solution) -> float:
         first, second = list(a._train()._times(-1).cores), list(b._train().cores)
         logs = [chains.orthogonalize(cores)[1] for cores in (chains.add(first, second), second)]
         return math.exp(logs[0] - logs[1]) if logs[0] > -math.inf else 0.0
-    if any(factor is None for factor in (*a.factors, *b.factors)):
+    pairs = [
+        [p, q] for p, q in zip(a.factors, b.factors, strict=True) if p is not None and q is not None
+    ]
+    if len(pairs) < len(a.factors):
         return _ratio(norm(a.full() - b.full()), norm(b.full()))
-    shared = [np.linalg.qr(np.hstack(pair), "r") for pair in zip(a.factors, b.factors, strict=True)]
+    shared = [qr(np.hstack(pair))[1] for pair in pairs]
     x = Tucker(a.core, [r[:, :n] for r, n in zip(shared, a.ranks, strict=True)]).full()
     y = Tucker(b.core, [r[:, n:] for r, n in zip(shared, a.ranks, strict=True)]).full()
     return _ratio(norm(x - y), norm(y))

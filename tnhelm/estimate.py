@@ -1,19 +1,21 @@
 """How far a solution is from the wave of the continuous, unbounded problem."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from . import memory
 from .distance import observable_distance, observed, wave_distance
 from .errors import AccuracyWarning
 from .grids import Axis, ElementAxis
 from .problem import Helmholtz
 from .recording import recording
 from .solution import Solution
-from .solvers import solve
 from .solvers.options import checked_tol
+from .solvers.solve import solve
 from .tensors.formats import backend_of
 
 _LOWEST_TOL = 1e-11
@@ -64,8 +66,8 @@ def estimate_error(
         u: The solution.
         observable: A function from a `Solution` to a number or an array, whose error is wanted.
             By default, it is the error of the wave in the box, in the L2 norm.
-        tol: The residual of the further solves. By default it is lowered until it is well below
-            the errors found.
+        tol: The residual of the further solves. By default a tenth of the solution's, or what
+            is well below the errors found.
         rebuild: A function from a list of axes to the problem on them. It is needed if a field
             is given by nodal values or comes from a file.
     """
@@ -81,12 +83,13 @@ def estimate_error(
         observed(observable, u)
     if tol is not None:
         return _estimate(u, build, distance, checked_tol(tol))
-    tol = min(1e-3, max(u.residual / 10, 1e-8))
+    wanted = max(u.residual / 10, _LOWEST_TOL)  # leaves a tenth of the solver's share unseen
+    tol = min(1e-2, max(wanted, 1e-8))
     while True:
         found = _estimate(u, build, distance, tol)
-        if tol <= max(0.03 * found.total, _LOWEST_TOL):
+        if tol <= max(0.03 * found.total, wanted):
             return found
-        tol = max(0.003 * found.total, _LOWEST_TOL)
+        tol = max(0.003 * found.total, wanted)
 
 
 def _estimate(u: Solution, build: Callable, distance: Distance, tol: float) -> ErrorEstimate:
@@ -107,9 +110,12 @@ def _estimate(u: Solution, build: Callable, distance: Distance, tol: float) -> E
 
 def _solved(problem: Helmholtz, guess: Solution, tol: float) -> Solution:
     """What the accuracy warnings of this solve would say, the estimate says in figures."""
-    backend = backend_of(guess._values).name
+    options: dict[str, Any] = {"format": guess.format, "backend": backend_of(guess._values).name}
+    dense = len(guess.axes) == 2 and 10 * max(guess.ranks) > min(guess.shape)  # as at a kink
+    if dense and memory.fits(100 * math.prod(problem.shape)):
+        options["method"] = "full"
     with recording() as log:
-        u = solve(problem, tol=tol, guess=guess, format=guess.format, backend=backend, strict=False)
+        u = solve(problem, tol=tol, guess=guess, strict=False, **options)
     for warning in log:
         if not isinstance(warning, AccuracyWarning):
             warnings.warn(warning, stacklevel=4)

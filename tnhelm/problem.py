@@ -98,6 +98,7 @@ class Helmholtz:
         does not depend on earlier calls. The memory is replaced whole: threads need no lock.
         """
         if (terms := self._expansions.get(accuracy)) is None:
+            _ = self._background  # read now, in case a callable's variables change later
             k2 = self._k2.expand(self._k2_grid, accuracy)
             terms = k2, self._source.expand(self._source_grid, accuracy)
             self._expansions = dict(sorted(self._expansions.items())[:2]) | {accuracy: terms}

@@ -26,7 +26,7 @@ class _Recorded(Warning, metaclass=_WhileRecording):
 
 @contextlib.contextmanager
 def recording() -> Iterator[list[Warning]]:
-    """Divert this thread's warnings to a list. The first thread in sets the hook, the last lifts it."""
+    """Divert this thread's warnings to a list. The first caller sets a hook, the last lifts it."""
     global _users
     with _lock:
         if _users == 0:

@@ -13,6 +13,7 @@ from tensorly.tucker_tensor import TuckerTensor
 
 from . import checks, memory
 from .backend import Array, to_host
+from .fields import Expansion
 from .grids import Axis
 from .problem import Helmholtz, describe_shape
 from .storage import archive
@@ -145,7 +146,7 @@ class Solution(Wave):
         for mode, axis in enumerate(self.axes):
             entries |= archive.within(f"axis{mode}", axis_entries(axis))
         entries |= archive.within("history", _history_entries(self.history))
-        archive.write(path, entries | problem_entries(self.problem, self._accuracy))
+        archive.write(path, entries | problem_entries(self.problem, self._fields, self._accuracy))
 
     def __repr__(self) -> str:
         title, rows = self._summary()
@@ -176,7 +177,12 @@ class Solution(Wave):
         }
         return f"Solution of {self.problem._equation()}", rows
 
-    @property
+    @cached_property
+    def _fields(self) -> tuple[Expansion, Expansion]:
+        """k² and f as the solve saw them, and as a file keeps them."""
+        return self.problem._expanded(self._accuracy)
+
+    @cached_property
     def _accuracy(self) -> float:
         """An accuracy of the fields that suits this wave: if it can, one that is at hand."""
         wanted = min(1e-9, max(1e-15, 1e-3 * self.residual))

@@ -24,7 +24,9 @@ def _digest(thing: Any, known: dict[int, tuple[Any, str]], path: frozenset[int])
     if isinstance(thing, np.generic):
         thing = thing.item() if thing.dtype.itemsize <= 8 or thing.dtype == complex else repr(thing)
     if thing is None or type(thing) in (bool, int, float, complex, str, bytes):
-        return hashlib.sha256(thing if type(thing) is bytes else repr(thing).encode()).hexdigest()
+        return hashlib.sha256(
+            b"#" + thing if type(thing) is bytes else repr(thing).encode()
+        ).hexdigest()
     if id(thing) in path:
         return "itself"
     if id(thing) not in known:
@@ -91,12 +93,12 @@ def _state(thing: Any) -> list[Any]:
     try:
         if isinstance(thing, types.CellType):
             return [thing.cell_contents]
-        recipe = thing.__reduce_ex__(4)
+        recipe: str | tuple = thing.__reduce_ex__(4)
     except Exception:  # a lock, an open file, an empty cell
         return []
     if isinstance(recipe, str):
         return [recipe]
-    make, arguments, state, *items = (*recipe, None)
+    make, arguments, state, *items = list(recipe) + [None] * 3
     if isinstance(state, dict):
         state = {key: state[key] for key in sorted(state, key=str) if not _is_cached(thing, key)}
     return [make, arguments, state, *(list(part) for part in items[:2] if part is not None)]

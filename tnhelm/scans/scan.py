@@ -127,7 +127,11 @@ def _reissue(values: list[Any], outcomes: dict[int, Outcome]) -> None:
         for warning in outcomes[index].warnings:
             places.setdefault(warning, []).append(index)
     for (category, text), indices in places.items():
-        message = category.__new__(category, f"{text} (in the scan, at {_named(values, indices)})")
+        text = f"{text} (in the scan, at {_named(values, indices)})"
+        try:
+            message = category(text)
+        except TypeError:  # a category that takes other arguments
+            message = UserWarning(text)
         warnings.warn(message, stacklevel=3)
 
 

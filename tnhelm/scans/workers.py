@@ -1,8 +1,11 @@
 """Hand values to an executor, by default to processes on this machine."""
 
 import contextlib
+import os
 import queue
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
@@ -14,7 +17,6 @@ Report = Callable[[int, Outcome], None]
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-_IDLE_SECONDS = 30  # after which a worker ends, as it must if its parent was killed
 
 
 def run_on(executor: Executor, task: Task, values: dict[int, Any], report: Report) -> None:
@@ -92,19 +94,26 @@ def _run_in_processes(task: Task, left: dict[int, Any], report: Report) -> None:
 
 @contextlib.contextmanager
 def _pool(workers: int) -> Iterator[Executor]:
-    """Fresh interpreters that do not run the main script, and that leave Ctrl-C to the caller."""
+    """Fresh interpreters, which do not run the main script."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
-        workers,
-        timeout=_IDLE_SECONDS,
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-        env=_ONE_THREAD,
-    )
+    pool = ProcessPoolExecutor(workers, initializer=_serve, initargs=[os.getpid()], env=_ONE_THREAD)
     try:
         yield pool
     except BaseException:
         pool.shutdown(kill_workers=True)
         raise
     pool.shutdown()
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent process, and end if that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..fields import Expansion
 from ..grids import Axis
 from ..hamiltonian import Driven, Hamiltonian
 from ..problem import Helmholtz
@@ -9,9 +10,11 @@ from .archive import Archive, Entries, within
 from .fields import StoredField, field_entries, read_field
 
 
-def problem_entries(problem: Helmholtz, accuracy: float) -> Entries:
+def problem_entries(
+    problem: Helmholtz, fields: tuple[Expansion, Expansion], accuracy: float
+) -> Entries:
     """The problem, with its fields as terms of that accuracy."""
-    k2, source = problem._expanded(accuracy)
+    k2, source = fields
     entries: Entries = {
         "accuracy": float(accuracy),
         "background": problem._background,
