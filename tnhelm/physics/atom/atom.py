@@ -12,7 +12,7 @@ from ...grids import Axis
 from ...grids.axis import read_only
 from ...tensors.formats import Tucker
 from . import axes, doubts
-from .continuum import fluxes
+from .continuum import DrivenEquation
 from .detectors import SingleDetector, threshold
 from .results import GroundState, Photoionization, Shells
 from .target import Target, target
@@ -64,7 +64,7 @@ class TwoElectronAtom:
         return GroundState(atom.energy, atom.axis, Tucker(x.core, factors))
 
     def photoionization(
-        self, photon_energy: float, gauge: str = "velocity", *, tol: float = 1e-4
+        self, photon_energy: float, gauge: str = "velocity", *, tol: float = 1e-3
     ) -> Photoionization:
         """The cross sections for absorbing one photon from the ground state.
 
@@ -92,7 +92,7 @@ class TwoElectronAtom:
         if energy <= threshold(z, 1):
             zeros = Shells((0.0,) * len(SingleDetector(atom.axis, z, 0, energy).shells), closed)
             return Photoionization(omega, gauge, energy, 0.0, zeros, 0.0, (0, 0, 0), 0.0, z, None)
-        flux = fluxes(atom, energy, gauge, tol)
+        flux = DrivenEquation(atom, energy, gauge).solve(tol)
         error = doubts.assess(atom, energy, flux, tol)
         factor = 4 * math.pi * scipy.constants.alpha * (omega if gauge == "length" else 1 / omega)
         return Photoionization(

@@ -18,6 +18,7 @@ _ELEMENT = 10.0
 _BOXES = (152, 152, 120, 100, 80)
 """One for each band of photon energies. Band b ends at 2ᵇ."""
 _LAYER_ELEMENTS = 3
+_ANGLE = math.radians(40)
 _STRETCH = 5.0
 
 
@@ -36,7 +37,8 @@ def default_axis(charge: float, photon_energy: float) -> Axis:
         highest = 2 ** (len(_BOXES) - 1) * charge**2
         raise ValueError(
             f"the default grids resolve photon energies up to {highest:.4g} hartree "
-            f"({highest / eV:.4g} eV), but {describe_energy(photon_energy)}, or else pass a finer axis"
+            f"({highest / eV:.4g} eV), but {describe_energy(photon_energy)}, "
+            "or else pass a finer axis"
         )
     return graded_axis(charge, _BOXES[band] / charge, _ELEMENT / 2 ** (band / 2) / charge)
 
@@ -53,7 +55,7 @@ def graded_axis(charge: float, box: float, element: float) -> Axis:
     """Elements of one length out to about `box`, and shorter ones near the nucleus."""
     sizes = [size / charge for size in _FIRST_ELEMENTS if size / charge < element]
     sizes += [element] * round((box - sum(sizes)) / element)
-    layer = StretchedECS(width=_LAYER_ELEMENTS * element)
+    layer = StretchedECS(_ANGLE, _LAYER_ELEMENTS * element)
     return dvr_axis(np.cumsum([0, *sizes]), _ORDER, absorb="right", layer=layer)
 
 

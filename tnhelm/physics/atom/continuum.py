@@ -6,7 +6,7 @@ import numpy as np
 
 from ...backend import Backend, norm
 from ...operators import Network, System
-from ...solvers.adaptive import Adaptive
+from ...solvers.factors import corrections, widened
 from ...solvers.run import Run
 from ...solvers.step import Step
 from ...solvers.sweep import sweeps
@@ -14,8 +14,10 @@ from ...tensors.formats import LowRank, Tucker
 from .detectors import DoubleDetector, SingleDetector
 from .target import Target
 
-_FIRST_RANK = 12
-_MOST_SWEEPS = 20
+_FIRST_RANK = 20
+_GROWTH = 14
+_GAIN = 30
+_MOST_SWEEPS = 16
 
 
 class Fluxes(NamedTuple):
@@ -27,7 +29,7 @@ class Fluxes(NamedTuple):
         double: The part of double ionisation.
         series: See `DoubleDetector.series`. None below the threshold.
         ranks: The ranks of u.
-        error: An estimate of what the ranks leave out of any part, relative to the whole.
+        error: An estimate of the largest error from the ranks, relative to the whole.
     """
 
     total: float
@@ -37,57 +39,90 @@ class Fluxes(NamedTuple):
     ranks: tuple[int, ...]
     error: float
 
+    @property
+    def all(self) -> np.ndarray:
+        """The whole and each part, in one array."""
+        return np.r_[self.total, self.single, self.double]
 
-class ChannelStep(Adaptive):
-    """The adaptive sweep with the channels in full, from the source's leading directions."""
+
+class Growing(Step):
+    """The adaptive sweep without its cut, from the leading directions of the source.
+
+    The cut goes by the residual, which the cusp at r₁ = r₂ dominates. Here it would drop smooth
+    outgoing waves, and keep what no cross section depends on.
+    """
 
     def __init__(self, source: Tucker) -> None:
         self.source = source
 
+    def sweep(self, x: Tucker, run: Run) -> Tucker:
+        if x._norm():
+            x = widened(x, [None, self._correction(x, 1, run), self._correction(x, 2, run)])
+        core = run.local(x.factors).solve(x.core, rtol=min(run.residual, 1) / _GAIN)
+        return Tucker(core, x.factors)
+
+    def _correction(self, x: Tucker, mode: int, run: Run) -> np.ndarray:
+        system, frame, count = run._system, x.frame(mode), max(_GROWTH, x.ranks[mode] // 5)
+        operator = system.operator.project(frame, frame)
+        return corrections(x, mode, operator, system.rhs(frame), 0, count, run)
+
     def _start(self, guess: LowRank | None, run: Run) -> Tucker:
-        first, second = (u[:, :_FIRST_RANK] + 0j for u in self.source.factors[1:])  # type: ignore[index]
-        core = np.zeros((self.source.shape[0], first.shape[1], second.shape[1]), complex)
-        return Tucker(core, [None, first, second])
+        factors = [u if u is None else u[:, :_FIRST_RANK] + 0j for u in self.source.factors]
+        channels, *ranks = self.source.ranks
+        return Tucker(np.zeros((channels, *np.minimum(ranks, _FIRST_RANK)), complex), factors)
 
     def _residual(self, x: Tucker, run: Run) -> float:
         return norm(run._system.residual(x, [None] * 3))
 
 
-def driven_system(target: Target, source: Tucker, energy: float) -> System:
-    """The system for the stored ¹P channels, with the source scaled to norm one."""
-    core, (_, first, second) = source.core / source._norm() + 0j, source.factors
-    term = Network([(core, (0, 3, 4)), (first, (1, 3)), (second, (2, 4))], range(3), range(3))
-    ones = [np.ones((size, 1), complex) for size in source.shape]
-    return System(target.grid.hamiltonian(1)(energy), [term], ones, Backend())
+class DrivenEquation:
+    """(H - E) u = f for the stored ¹P channels, where f is the dipole on the ground state.
+
+    Attributes:
+        system: The equation, with the source scaled to norm one.
+    """
+
+    def __init__(self, target: Target, energy: float, gauge: str) -> None:
+        self._source = source = target.dipole(gauge)
+        core, (_, first, second) = source.core / source._norm() + 0j, source.factors
+        term = Network([(core, (0, 3, 4)), (first, (1, 3)), (second, (2, 4))], range(3), range(3))
+        ones = [np.ones((size, 1), complex) for size in source.shape]
+        self.system = System(target.grid.hamiltonian(1)(energy), [term], ones, Backend())
+        setting = target.axis, target.grid.charge, target.grid.lmax, energy
+        self._single = SingleDetector(*setting)
+        self._double = DoubleDetector(*setting) if energy > 0 else None
+
+    def solve(self, tol: float) -> Fluxes:
+        """Sweep until no flux changes by more than `tol` times the total, or the sweeps end."""
+        run = Run(self.system, None, None, self.system.shape, np.random.default_rng(0))
+        before = np.array(np.inf)
+        for status in sweeps(Growing(self._source), None, run, _MOST_SWEEPS):
+            assert isinstance(status.latest.x, Tucker)
+            fluxes = self.read(status.latest.x)
+            change, before = np.abs(fluxes.all - before).max(), fluxes.all
+            error = max(fluxes.error, _relative(change, fluxes.total), run.residual**2)
+            if error <= tol:
+                break
+        return fluxes._replace(error=error)
+
+    def read(self, x: Tucker) -> Fluxes:
+        """The fluxes of an approximate solution.
+
+        The total is Im (fᵀx + xᵀ(f - Lx)), whose error is of second order because L = Lᵀ. The
+        size of the correction stands for the error of the parts, which is of first order.
+        """
+        size = self._source._norm()
+        weight = 2 * size**2  # the transposed channels carry as much again
+        frame = [None if factor is None else factor.conj() for factor in x.factors]
+        correction = np.sum(x.core * self.system.residual(x, frame)).imag
+        total = np.sum(x.core * self.system.rhs(frame)).imag + correction
+        double, series = 0.0, None
+        if self._double is not None:
+            amplitudes = size * self._double(x)
+            double, series = 2 * self._double.flux(amplitudes), self._double.series(amplitudes)
+        single, error = weight * self._single(x), _relative(correction, total)
+        return Fluxes(float(weight * total), single, double, series, x.ranks, error)
 
 
-def fluxes(
-    target: Target, energy: float, gauge: str, tol: float, step: Step | None = None
-) -> Fluxes:
-    """Sweep until no flux changes by more than `tol` times the total, or the sweeps end."""
-    source = target.dipole(gauge)
-    system = driven_system(target, source, energy)
-    setting = target.axis, target.grid.charge, target.grid.lmax, energy
-    singles, doubles = SingleDetector(*setting), DoubleDetector(*setting) if energy > 0 else None
-    run = Run(system, tol / 100, None, system.shape, np.random.default_rng(0))
-    before = np.inf
-    for status in sweeps(step or ChannelStep(source), None, run, _MOST_SWEEPS):
-        x = status.latest.x
-        assert isinstance(x, Tucker)
-        plain, total = _expectations(system, x)
-        amplitudes = doubles and doubles(x)
-        parts = np.r_[total, doubles.flux(amplitudes) if doubles else 0, singles(x)]
-        change = max(np.abs(parts - before).max(), abs(plain - total))
-        error, before = change / abs(total), parts
-        if error <= tol:
-            break
-    scale = 2 * source._norm() ** 2  # the transposed channels carry as much again
-    series = doubles and doubles.series(amplitudes) * source._norm()
-    return Fluxes(scale * total, scale * parts[2:], scale * parts[1], series, x.ranks, error)
-
-
-def _expectations(system: System, x: Tucker) -> tuple[float, float]:
-    """Im fᵀx, and Im (2 fᵀx - xᵀLx), whose error is of second order because L = Lᵀ."""
-    frame = [None if factor is None else factor.conj() for factor in x.factors]
-    plain = np.sum(x.core * system.rhs(frame))
-    return plain.imag, (plain + np.sum(x.core * system.residual(x, frame))).imag
+def _relative(part: float, total: float) -> float:
+    return float(abs(part / total)) if total else np.inf

@@ -54,7 +54,7 @@ class SingleDetector:
 
     def __call__(self, x: Tucker) -> np.ndarray:
         """For each shell, its part of Im⟨f|u⟩ over the stored channels."""
-        first, second = (factor[self._box] for factor in x.factors[1:])  # type: ignore[index]
+        first, second = _in_box(x, self._box)
         fluxes = np.zeros(len(self.shells))
         for (n, l), state in self._states.items():
             waves = [second @ (state @ first @ x.core[l])] if l < len(x.core) else []
@@ -83,7 +83,7 @@ class DoubleDetector:
 
     def __call__(self, x: Tucker) -> np.ndarray:
         """F for each stored channel and each α."""
-        first, second = (factor[self._box] for factor in x.factors[1:])  # type: ignore[index]
+        first, second = _in_box(x, self._box)
 
         def element(left: np.ndarray, core: np.ndarray, right: np.ndarray) -> np.ndarray:
             return np.sum((left.T @ first @ core) * (right.T @ second)[::-1], axis=1)
@@ -110,3 +110,9 @@ class DoubleDetector:
 def threshold(charge: float, n: int) -> float:
     """The energy of the ion in shell n."""
     return -(charge**2) / (2 * n**2)
+
+
+def _in_box(x: Tucker, box: slice) -> list[np.ndarray]:
+    """The rows of the two radial factors that lie in the box."""
+    pairs = zip(x.shape[1:], x.factors[1:], strict=True)
+    return [(np.eye(size) if factor is None else factor)[box] for size, factor in pairs]

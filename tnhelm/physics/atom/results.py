@@ -43,7 +43,7 @@ class GroundState:
 
 @dataclass(frozen=True, eq=False)
 class Shells(Mapping[int, float]):
-    """The cross section for each shell n of the ion that the box holds, and 0 for any closed one."""
+    """The cross section for each shell n of the ion that the box holds; 0 for any closed one."""
 
     _values: tuple[float, ...]
     _first_closed: float
