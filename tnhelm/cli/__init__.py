@@ -7,11 +7,11 @@ from typing import NoReturn
 from .. import __version__
 from ..errors import ConvergenceError
 from ..scans import ScanError
-from . import info, solve, terminal
+from . import helium, info, solve, terminal
 
 __all__ = ["main"]
 
-_COMMANDS = {"solve": solve, "info": info}
+_COMMANDS = {"solve": solve, "info": info, "helium": helium}
 
 
 class _Parser(argparse.ArgumentParser):

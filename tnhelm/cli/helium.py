@@ -1,0 +1,112 @@
+"""`tnhelm helium`."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from .. import checks
+from ..physics.atom import TwoElectronAtom, experiment_fit
+from ..scans import ScanError, scan
+from ..storage.atomic import replacing
+from ..units import Mb, eV
+from . import outputs
+
+SUMMARY = "photoionisation cross sections of helium, beside the fit to experiment"
+
+Row = dict[str, float]
+
+_HEADINGS = {
+    "energy_eV": "energy",
+    "total_Mb": "total",
+    "experiment_Mb": "experiment",
+    "single_n1_Mb": "ion n=1",
+    "single_n2_Mb": "ion n=2",
+    "single_n3_Mb": "ion n=3",
+    "double_Mb": "double",
+    "relative_error": "rel. error",
+}
+"""Each column's name in the CSV file, and in the table."""
+
+_RESONANCES = 57, 79  # in eV
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments."""
+    parser.epilog = "example:\n  tnhelm helium 30 40 99 --csv helium.csv --plot helium.png"
+    add = parser.add_argument
+    add("energies", metavar="ENERGY", type=float, nargs="+", help="photon energies, in eV")
+    add("--lmax", type=int, default=3, metavar="L", help="the highest partial wave; by default 3")
+    add("--gauge", choices=("velocity", "length"), default="velocity", help="by default velocity")
+    add("--csv", metavar="FILE", help="write the table, with all digits")
+    add("--plot", metavar="FILE", help="draw the cross sections (.png, .pdf, .svg)")
+    add("--resume", metavar="FOLDER", help="keep finished energies here, and skip them next time")
+
+
+def run(given: argparse.Namespace) -> None:
+    """Scan the energies. Those that finish are reported, whatever becomes of the others."""
+    energies = [checks.positive("a photon energy", energy) for energy in given.energies]
+    outputs.check(csv=given.csv, plot=given.plot)
+    if given.resume is not None and os.path.isfile(given.resume):
+        raise ValueError(f"--resume needs a folder, but {given.resume} is a file")
+    function = partial(_row, TwoElectronAtom(lmax=checks.integer("lmax", given.lmax)), given.gauge)
+    try:
+        rows = scan(function, energies, folder=given.resume)
+    except (ScanError, KeyboardInterrupt) as stop:
+        if rows := [row for row in getattr(stop, "results", ()) if row is not None]:
+            _report(rows, given)
+        raise
+    _report(rows, given)
+
+
+def _row(atom: TwoElectronAtom, gauge: str, energy: float) -> Row:
+    result = atom.photoionization(energy * eV, gauge=gauge)
+    singles = [result.single.get(n, np.nan) for n in (1, 2, 3)]
+    sections = [result.total, experiment_fit(energy * eV), *singles, result.double]
+    values = [energy, *(value / Mb for value in sections), result.error]
+    return dict(zip(_HEADINGS, map(float, values), strict=True))
+
+
+def _report(rows: Sequence[Row], given: argparse.Namespace) -> None:
+    try:
+        _print_table(rows, given)
+    finally:  # a closed pipe must not cost the results
+        if given.csv is not None:
+            lines = [_HEADINGS, *(map(repr, row.values()) for row in rows)]
+            with replacing(given.csv) as file:
+                file.write("".join(f"{','.join(line)}\n" for line in lines).encode())
+    if given.csv is not None:
+        print(f"Wrote {given.csv}")
+    if given.plot is not None:
+        _draw(rows, given)
+
+
+def _print_table(rows: Sequence[Row], given: argparse.Namespace) -> None:
+    print(f"{_title(given)}. Energies are in eV, and cross sections in Mb.\n")
+    print(*(f"{heading:>10}" for heading in _HEADINGS.values()))
+    for energy, *sections, error in (row.values() for row in rows):
+        print(f"{energy:10.8g}", *(f"{value:10.4g}" for value in sections), f"{error:10.0e}")
+    print("\nThe error is an estimate for the total, and leaves out that of lmax and of the box.")
+    print("Experiment is the fit of Verner et al. (1996).")
+    if any(_RESONANCES[0] < row["energy_eV"] < _RESONANCES[1] for row in rows):
+        print("It leaves out the resonances between {} and {} eV.".format(*_RESONANCES))
+
+
+def _draw(rows: Sequence[Row], given: argparse.Namespace) -> None:
+    from .. import plot
+
+    columns = {name: np.array([row[name] for row in rows]) for name in _HEADINGS}
+    sections = {"total": columns["total_Mb"] * Mb}
+    if columns["double_Mb"].any():
+        sections["double ionisation"] = columns["double_Mb"] * Mb
+    ax = outputs.figure(6.4, 4.4).add_subplot(title=_title(given))
+    reference = {"fit to experiment, total": experiment_fit}
+    plot.cross_sections(columns["energy_eV"] * eV, sections, reference=reference, ax=ax)
+    ax.set_xlabel("photon energy (eV)")
+    outputs.write_figure(ax.figure, given.plot)
+
+
+def _title(given: argparse.Namespace) -> str:
+    return f"Helium, lmax = {given.lmax}, {given.gauge} gauge"
