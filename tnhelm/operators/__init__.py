@@ -8,7 +8,7 @@ from .network import Network
 from .operator import Operator
 from .system import System
 from .term import Frame, Term
-from .train_system import Side, TrainSystem
+from .train_system import Side, TrainResidual, TrainSystem
 
 __all__ = [
     "BandedLine",
@@ -21,6 +21,7 @@ __all__ = [
     "Side",
     "System",
     "Term",
+    "TrainResidual",
     "TrainSystem",
     "driven_system",
     "helmholtz_operator",

@@ -73,7 +73,17 @@ class Network(Term):
         bra = states.conj(), (*self.outputs[:mode], p, *self.outputs[mode + 1 :])
         ket = states, (*self.inputs[:mode], q, *self.inputs[mode + 1 :])
         coupling = contract((*bonds, p, q), *others, bra, ket), (*bonds, p, q)
+        if not kept:
+            return Uniform(coupling[0])
         return Network([*kept, coupling], (self.inputs[mode], q), (self.outputs[mode], p))
+
+
+class Uniform(Network):
+    """A matrix that acts along the second of two modes, the same at every node of the first."""
+
+    def __init__(self, matrix: Array) -> None:
+        super().__init__([(matrix, (2, 1))], (0, 1), (0, 2))
+        self.matrix = matrix
 
 
 def _sandwich(

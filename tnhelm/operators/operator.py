@@ -9,7 +9,8 @@ import scipy.sparse
 
 from ..backend import Array, Backend, to_host
 from .kronecker import KroneckerSum
-from .lines import BandedLine
+from .lines import BandedLine, Line
+from .network import Uniform
 from .term import Frame, Term
 
 
@@ -39,7 +40,11 @@ class Operator(Term):
 
     def merge(self, mode: int, rows: Array, shape: Sequence[int]) -> "Operator":
         terms = [term.merge(mode, rows, shape) for term in self.terms]
-        return Operator(self.separable.merge(mode, rows, shape), terms)
+        line, others = self.separable.merge(mode, rows, shape).lines
+        # A term that does not involve the mode is now one small matrix, and so is separable.
+        uniform = [term.matrix for term in terms if isinstance(term, Uniform)]
+        separable = KroneckerSum([line, Line(sum(uniform, others.matrix))])
+        return Operator(separable, [term for term in terms if not isinstance(term, Uniform)])
 
     def preconditioner(self, shift: complex = 0) -> Callable[[Array], Array]:
         """An approximate inverse of L + shift."""

@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -70,7 +71,10 @@ class System:
         The residual is itself a Tucker tensor. It is formed in orthonormal bases of its fibres, so
         the terms cancel before anything is squared.
         """
-        bases = [self._residual_basis(x, mode, error) for mode in range(len(self.shape))]
+        bases = [
+            self.residual_basis(mode, factor, unfold(x.core, mode), error)
+            for mode, factor in enumerate(x.factors)
+        ]
         sizes = self._sizes(bases)
         slabs = [[basis] for basis in bases]
         count = math.prod(sizes) // max(_SLAB, 8 * math.prod(x.ranks)) + 1
@@ -84,14 +88,32 @@ class System:
     def _sizes(self, frame: Frame) -> tuple[int, ...]:
         return tuple(n if u is None else u.shape[1] for n, u in zip(self.shape, frame, strict=True))
 
-    def _residual_basis(self, x: Tucker, mode: int, error: float) -> Array | None:
-        factor = x.factors[mode]
+    def residual_basis(
+        self, mode: int, factor: Array | None, unfolded: Array, error: float
+    ) -> Array | None:
+        """A basis of the residual's fibres along `mode`, or None for the whole axis.
+
+        It begins with `factor`, where factor @ unfolded is x in orthonormal bases of the others.
+        """
         if factor is None:
             return None
-        weighted = factor @ triangle(unfold(x.core, mode).T).T
+        weighted = factor @ triangle(unfolded.T).T
         blocks = [t.span(mode, weighted) for t in (self.operator.separable, *self.operator.terms)]
-        others = math.prod(norm(scale) for k, scale in enumerate(self.scales) if k != mode)
-        blocks += [term.span(mode, others * self.scales[mode]) for term in self.source]
+        blocks += [self._source_fibres[mode]] if self.source else []
         if any(block is None for block in blocks):
             return None
         return column_basis(side_by_side(blocks), error, factor)
+
+    @cached_property
+    def _source_fibres(self) -> list[Array | None]:
+        """For each mode, unit columns that span the source's fibres. With ‖f‖ = 1, none is longer."""
+        fibres: list[Array | None] = []
+        for mode, scale in enumerate(self.scales):
+            blocks = [term.span(mode, scale) for term in self.source]
+            if any(block is None for block in blocks):
+                fibres.append(None)
+                continue
+            columns = side_by_side(blocks)
+            lengths = self.backend.xp.linalg.vector_norm(columns, axis=0)
+            fibres.append(columns / (lengths + (lengths == 0)))
+        return fibres

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from ..backend import Array, namespace, norm, triangle
 from ..tensors.bases import adjoint, column_basis, side_by_side
-from ..tensors.contraction import mode_product
+from ..tensors.contraction import unfold
+from ..tensors.factored import FactoredTrain
 from ..tensors.formats import Train
 from .system import System
 from .trains import PLAIN, Blocks, TrainOperator, closed, tested
@@ -24,36 +25,65 @@ class Side(NamedTuple):
         """Project what has absorbed a trial core on a test core."""
         return Side(tested(self.operator, core), tested(self.source, core))
 
+    def cut(self, rank: int) -> "Side":
+        """The Galerkin side for the first `rank` indices of the bond."""
+        operator = {key: block[:, :rank, :rank] for key, block in self.operator.items()}
+        return Side(operator, {key: block[:, :rank] for key, block in self.source.items()})
+
     def residual(self, right: "Side") -> Array:
         """f - L x at the absorbed core, in the test frames of both sides."""
         return closed(self.source, right.source) - closed(self.operator, right.operator)
 
+    def stacked(self) -> Array:
+        """All absorbed blocks as one matrix, with a row for each (test rank, n)."""
+        blocks = [block for part in self for block in part.values()]
+        xp, rows = namespace(blocks[0]), blocks[0].shape[1] * blocks[0].shape[2]
+        return side_by_side([xp.permute_dims(b, (1, 2, 0, 3)).reshape(rows, -1) for b in blocks])
+
+    def unstacked(self, matrix: Array) -> "Side":
+        """The side whose blocks are the columns of `matrix`, in the order of `stacked`."""
+        side, start, xp = Side({}, {}), 0, namespace(matrix)
+        for part, blocks in zip(side, self, strict=True):
+            for key, block in blocks.items():
+                bond, rank = block.shape[0], block.shape[3]
+                columns = matrix[:, start : start + bond * rank]
+                part[key] = xp.permute_dims(columns.reshape(-1, bond, rank), (1, 0, 2))
+                start += bond * rank
+        return side
+
+
+class TrainResidual(NamedTuple):
+    """‖f - L x‖ and, for each core, the residual's side on its right and a basis of its fibres."""
+
+    norm: float
+    sides: list[Side]
+    bases: list[Array | None]
+
 
 @dataclass(frozen=True, eq=False)
 class TrainSystem:
-    """A `System` as chains, read from left to right."""
+    """A `System` as chains, read from left to right, or in reverse."""
 
+    system: System
     operator: TrainOperator
     source: TrainOperator
-    scales: list[Array]
-    size: float
+    reverse: bool = False
 
     @classmethod
     def of(cls, system: System) -> "TrainSystem":
         """Write each term of `system` as a chain."""
-        lines, backend = system.operator.separable.lines, system.backend
+        source = [term.sites() for term in system.source]
         return cls(
-            TrainOperator(lines, [term.sites() for term in system.operator.terms], backend),
-            TrainOperator([None] * len(lines), [term.sites() for term in system.source], backend),
-            [scale[None] for scale in system.scales],
-            system.operator.size,
+            system,
+            TrainOperator.of(system.operator, system.backend),
+            TrainOperator([None] * len(system.shape), source, system.backend),
         )
 
     @cached_property
     def mirrored(self) -> "TrainSystem":
-        """The same system, read from right to left."""
+        """The same system, read the other way."""
         return TrainSystem(
-            self.operator.mirrored, self.source.mirrored, self.scales[::-1], self.size
+            self.system, self.operator.mirrored, self.source.mirrored, not self.reverse
         )
 
     @property
@@ -61,74 +91,65 @@ class TrainSystem:
         """The side beyond the end of the train."""
         return Side(self.operator.edge, self.source.edge)
 
-    def absorb(self, mode: int, left: Side, core: Array) -> Side:
-        """Carry both environments over the trial core of `mode`."""
-        return Side(
-            self.operator.absorb(mode, left.operator, core),
-            self.source.absorb(mode, left.source, self.scales[mode]),
-        )
+    @property
+    def one(self) -> Array:
+        """A core of the rank-one train on which the source's terms act."""
+        return self.source.edge[PLAIN]
 
-    def rhs(self, mode: int, left: Side, right: Side) -> Array:
+    def absorb(
+        self, mode: int, left: Side, core: Array, test: Array | None, trial: Array | None
+    ) -> Side:
+        """Carry both environments over a small core, whose factor is `trial`."""
+        operator = self.operator.absorb(mode, left.operator, core, test, trial)
+        return Side(operator, self._absorb_source(mode, left, test))
+
+    def advance(self, mode: int, left: Side, core: Array, factor: Array | None) -> Side:
+        """The Galerkin side one core further on."""
+        return self.absorb(mode, left, core, factor, factor).tested(core)
+
+    def rhs(self, mode: int, left: Side, right: Side, test: Array | None = None) -> Array:
         """The source, projected on the frame around `mode`."""
-        return closed(self.source.absorb(mode, left.source, self.scales[mode]), right.source)
+        return closed(self._absorb_source(mode, left, test), right.source)
 
-    def galerkin_sides(self, x: Train) -> list[Side]:
+    def _absorb_source(self, mode: int, left: Side, test: Array | None) -> Blocks:
+        scale = self.system.scales[-1 - mode if self.reverse else mode]
+        return self.source.absorb(mode, left.source, self.one, test, scale)
+
+    def galerkin_sides(self, x: FactoredTrain) -> list[Side]:
         """For each core of an orthonormal train, the side on its right, tested with the train."""
         sides = [self.mirrored.edge]
-        for mode, core in enumerate(x._mirrored().cores[:-1]):
-            sides.append(self.mirrored.absorb(mode, sides[-1], core).tested(core))
+        for mode, core in enumerate(Train(x.small)._mirrored().cores[:-1]):
+            sides.append(self.mirrored.advance(mode, sides[-1], core, x.factors[-1 - mode]))
         return sides[::-1]
 
-    def residual(self, x: Train, error: float) -> tuple[float, list[Side]]:
-        """‖f - L x‖ to within about `error`, and for each core the residual's side on its right.
+    def residual(self, x: FactoredTrain, error: float) -> TrainResidual:
+        """The true residual of an orthonormal train, to within about `error`.
 
         The residual is itself a train, whose bonds stack those of all terms. A QR sweep makes it
         orthonormal from the right, so the terms cancel before anything is squared.
         """
-        system, cores = self.mirrored, x._mirrored().cores
-        weights: list[Array] = []
-        sides = [system.edge]
-        for mode, core in enumerate(cores[:-1]):
-            absorbed = system.absorb(mode, sides[-1], core)
-            stack = _stacked(absorbed)
-            if stack.shape[1] <= max(_EXACT_COLUMNS, 4 * core.shape[2]):
-                sides.append(_unstacked(triangle(stack), absorbed))
-                continue
-            # Many terms: keep only the directions that matter, given what stands on the left.
-            weights = weights or _bond_weights(x)[::-1]
-            scaled = {
-                key: block @ (weights[mode].T * (self.size if key == PLAIN else 1))
-                for key, block in absorbed.operator.items()
-            }
-            basis = column_basis(_stacked(Side(scaled, absorbed.source)), error / len(cores) ** 0.5)
-            sides.append(_unstacked(adjoint(basis) @ stack, absorbed))
-        last = system.absorb(len(cores) - 1, sides[-1], cores[-1])
-        return norm(last.residual(system.edge)), sides[::-1]
+        error, centres = error / len(x.cores) ** 0.5, x.centres()
+        bases = [
+            self.system.residual_basis(mode, factor, unfold(centre, 1), error)
+            for mode, (factor, centre) in enumerate(zip(x.factors, centres, strict=True))
+        ]
+        system, sides = self.mirrored, [self.mirrored.edge]
+        for step, core in enumerate(Train(x.small)._mirrored().cores):
+            mode = len(bases) - 1 - step
+            absorbed = system.absorb(step, sides[-1], core, bases[mode], x.factors[mode])
+            if mode:
+                sides.append(self._orthonormal(absorbed, centres[mode - 1], error))
+        return TrainResidual(norm(absorbed.residual(system.edge)), sides[::-1], bases)
 
-
-def _stacked(absorbed: Side) -> Array:
-    """All blocks as one matrix, with a row for each (test rank, n)."""
-    blocks = [block for part in absorbed for block in part.values()]
-    xp = namespace(blocks[0])
-    rows = blocks[0].shape[1] * blocks[0].shape[2]
-    return side_by_side([xp.permute_dims(b, (1, 2, 0, 3)).reshape(rows, -1) for b in blocks])
-
-
-def _unstacked(matrix: Array, like: Side) -> Side:
-    side, start, xp = Side({}, {}), 0, namespace(matrix)
-    for part, blocks in zip(side, like, strict=True):
-        for key, block in blocks.items():
-            bond, rank = block.shape[0], block.shape[3]
-            columns = matrix[:, start : start + bond * rank]
-            part[key] = xp.permute_dims(columns.reshape(-1, bond, rank), (1, 0, 2))
-            start += bond * rank
-    return side
-
-
-def _bond_weights(x: Train) -> list[Array]:
-    """For each inner bond, the triangular factor of all that stands on its left."""
-    weights, core = [], x.cores[0]
-    for following in x.cores[1:]:
-        weights.append(triangle(core.reshape(-1, core.shape[2])))
-        core = mode_product(following, weights[-1], mode=0)
-    return weights
+    def _orthonormal(self, absorbed: Side, before: Array, error: float) -> Side:
+        """Project on a basis of all the blocks. Of many, keep what matters given the core before."""
+        stack = absorbed.stacked()
+        if stack.shape[1] <= max(_EXACT_COLUMNS, 4 * before.shape[2]):
+            return absorbed.unstacked(triangle(stack))
+        weight = triangle(before.reshape(-1, before.shape[2])).T
+        scaled = {
+            key: block @ (weight * (self.system.operator.size if key == PLAIN else 1))
+            for key, block in absorbed.operator.items()
+        }
+        basis = column_basis(Side(scaled, absorbed.source).stacked(), error)
+        return absorbed.unstacked(adjoint(basis) @ stack)

@@ -15,8 +15,8 @@ import numpy as np
 
 from ..backend import Array, Backend, kernel
 from ..tensors.bases import adjoint
-from ..tensors.contraction import contract
-from .kronecker import KroneckerSum
+from ..tensors.contraction import contract, mode_product
+from .kronecker import KroneckerSum, overlap
 from .lines import Line
 from .network import Network
 from .operator import Operator
@@ -42,6 +42,11 @@ class TrainOperator:
         starts = [k for k, line in enumerate(lines) if line is not None]
         self._last_start = max([*starts, *(first for first, _ in self._extents)], default=-1)
 
+    @classmethod
+    def of(cls, operator: Operator, backend: Backend) -> "TrainOperator":
+        """Write each term of `operator` as a chain."""
+        return cls(operator.separable.lines, [term.sites() for term in operator.terms], backend)
+
     @cached_property
     def mirrored(self) -> "TrainOperator":
         """The same operator, read from right to left."""
@@ -60,18 +65,34 @@ class TrainOperator:
         """The environment beyond the end of the train."""
         return {PLAIN: self.backend.asarray(np.ones((1, 1, 1)))}
 
-    def absorb(self, mode: int, left: Blocks, core: Array) -> Blocks:
-        """Let the operator act up to and including `mode`, on the trial core there."""
+    def absorb(
+        self,
+        mode: int,
+        left: Blocks,
+        core: Array,
+        test: Array | None = None,
+        trial: Array | None = None,
+    ) -> Blocks:
+        """Let the operator act up to and including `mode`, on the trial core there.
+
+        The core's middle index runs over the columns of `trial`, and the result's over `test`.
+        """
+        if test is None and trial is not None:
+            core, trial = mode_product(core, trial, mode=1), None
+        change = overlap(test, trial)
+
+        def passed(block: Array) -> Array:
+            return block if change is None else mode_product(block, change, mode=2)
+
         carried = {key: _carry(block, core) for key, block in left.items()}
-        result = {PLAIN: carried[PLAIN]} if mode < self._last_start else {}
-        done = [carried[DONE]] if DONE in carried else []
+        result = {PLAIN: passed(carried[PLAIN])} if mode < self._last_start else {}
+        done = [passed(carried[DONE])] if DONE in carried else []
         if (line := self.lines[mode]) is not None:
-            done.append(line.apply(carried[PLAIN], 2))
+            done.append(line.project(test, trial).apply(carried[PLAIN], 2))
         for key, (first, last) in enumerate(self._extents):
             if first <= mode <= last:
-                block = carried[PLAIN if mode == first else key]
-                if mode in self.chains[key]:
-                    block = _act(block, self.chains[key][mode])
+                block, site = carried[PLAIN if mode == first else key], self.chains[key].get(mode)
+                block = passed(block) if site is None else _act(block, site, test, trial)
                 if mode == last:
                     done.append(block)
                 else:
@@ -127,9 +148,10 @@ def _carry(block: Array, core: Array) -> Array:
 
 
 @kernel()
-def _act(block: Array, site: Array) -> Array:
-    if site.ndim == 2:
-        return block * site[:, None, :, None]
-    if site.shape[0] == 1:
-        return block * site[0].T[:, None, :, None]
-    return contract("tanb", (block, "sanb"), (site, "snt"))
+def _act(block: Array, site: Array, test: Array | None, trial: Array | None) -> Array:
+    """Multiply by a site: on the nodes, or as small matrices testᴴ·diag(site)·trial."""
+    labels, output = ("sn", "s") if site.ndim == 2 else ("snt", "t")
+    if test is None:
+        return contract(output + "anb", (block, "sanb"), (site, labels))
+    operands = (site, labels), (test.conj(), "np"), (trial, "nq"), (block, "saqb")
+    return contract(output + "apb", *operands)

@@ -2,58 +2,64 @@
 
 import math
 
-from ..backend import Array, qr, svd, triangle
-from ..tensors.bases import adjoint, dominant, kept, outside, side_by_side
-from ..tensors.contraction import mode_product, unfold
-from ..tensors.formats import LowRank, Tucker
-from .run import Run
-from .step import Step, widened
+import numpy as np
 
-_FIRST_RANK = 3
+from ..backend import Array, inner, qr, to_host
+from ..operators import KroneckerSum, Line, System
+from ..tensors.bases import side_by_side
+from ..tensors.contraction import unfold
+from ..tensors.formats import LowRank, Tucker
+from .factors import Chooser, corrections, cut, growth, widened
+from .run import Run
+from .step import Step
+
+_ENERGIES = np.array([0, 0.2, 0.6, 1.4, 3.5]) * (1 - 0.3j) - 0.02j
 
 
 class Adaptive(Step):
     """Finds each mode's rank. A mode whose factor is None is held in full throughout."""
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:
-        modes = [k for k, factor in enumerate(x.factors) if factor is not None]
+        operator, everywhere = run._system.operator, range(len(x.ranks))
+        modes = [k for k in everywhere if x.factors[k] is not None]
         counts = {k: self._growth(x, k, run) for k in modes}
-        if len(modes) == 2 or run._gains[-1:] < [3]:
+        if len(modes) == 2 or (run._gains[-1:] < [3] and len(run.history) > 2):
             # The other factors may be blind to the residual: by symmetry, or because they are few.
-            few = {
-                k: run._system.backend.bucket(max(2, n // (1 if len(modes) == 2 else 3)))
-                for k, n in counts.items()
-            }
-            x = widened(x, [self._sketch(x, k, few.get(k), run) for k in range(len(x.ranks))], run)
-        x = widened(
-            x, [self._correction(x, k, counts.get(k), run) for k in range(len(x.ranks))], run
-        )
+            share, bucket = 1 if len(modes) == 2 else 3, run._system.backend.bucket
+            few = {k: bucket(max(2, count // share)) for k, count in counts.items()}
+            x = widened(x, [self._sketch(x, k, few.get(k), run) for k in everywhere])
+        if x._norm():
+            x = widened(x, [self._correction(x, k, counts.get(k), run) for k in everywhere])
         x = Tucker(self._solve_core(x, run), x.factors)
+        strength = sum(term.size for term in operator.terms)
         for mode in modes:
-            x = _cut(x, mode, run._allowance / math.sqrt(len(modes)), run)
+            rank = Chooser(
+                run._allowance / math.sqrt(len(modes)), run.max_rank[mode], bool(run.rank)
+            )
+            x = cut(x, mode, operator.separable.span(mode, x.factors[mode]), strength, rank)
         return x
-
-    @property
-    def _shift(self) -> complex:
-        """What to add to the separable part before inverting it for new directions."""
-        return 0
 
     def _solve_core(self, x: Tucker, run: Run) -> Array:
         return run.local(x.factors).solve(x.core)
 
     def _start(self, guess: LowRank | None, run: Run) -> Tucker:
+        """The guess; or zero, in factors that hold the source and the axes' responses to it."""
         if guess is not None:
             return super()._start(guess, run)
-        x, backend = self._zero(run._system), run._system.backend
+        system, x = run._system, self._zero(run._system)
         assert isinstance(x, Tucker)
-        ranks = run.rank or [min(backend.bucket(1), limit) for limit in run.max_rank]
-        factors = [qr(self._sketch(x, k, rank, run))[0] for k, rank in enumerate(ranks)]
-        return Tucker(backend.zeros(tuple(ranks)), factors)
+        ranks = run.rank or [min(system.backend.bucket(7), limit) for limit in run.max_rank]
+        sketches = [qr(self._sketch(x, mode, rank, run))[0] for mode, rank in enumerate(ranks)]
+        responses = _responses([sketch[:, :1] for sketch in sketches], system)
+        factors = [
+            qr(side_by_side([sketch[:, :1], response, sketch[:, 1:]])[:, :rank])[0]
+            for sketch, response, rank in zip(sketches, responses, ranks, strict=True)
+        ]
+        return Tucker(system.backend.zeros(tuple(ranks)), factors)
 
     def _growth(self, x: Tucker, mode: int, run: Run) -> int:
-        """How many directions to add."""
-        rank = x.ranks[mode]
-        return run._system.backend.bucket(max(4, rank // 2))
+        # Bold steps save sweeps, but the core grows with their d-th power.
+        return growth(x.ranks[mode], 12 if len(x.ranks) <= 3 else 6, run)
 
     def _sketch(self, x: Tucker, mode: int, count: int | None, run: Run) -> Array | None:
         """Random combinations of the fibres of the true residual."""
@@ -68,32 +74,28 @@ class Adaptive(Step):
         return unfold(system.residual(x, test), mode)[:, :count]
 
     def _correction(self, x: Tucker, mode: int, count: int | None, run: Run) -> Array | None:
-        """The leading new directions of one preconditioned step in the frame around `mode`."""
         if count is None or x.ranks[mode] == x.shape[mode]:
             return None
         system, frame = run._system, x.frame(mode)
-        precondition = system.operator.separable.project(frame, frame).inverse(self._shift)
-        step = unfold(precondition(system.residual(x, frame)), mode)
-        return dominant(outside(x.factors[mode], step), count, run.rng)
+        operator = system.operator.project(frame, frame)
+        return corrections(x, mode, operator, system.rhs(frame), self._shift, count, run)
 
 
-def _cut(x: Tucker, mode: int, allowance: float, run: Run) -> Tucker:
-    """Lower one rank as far as the residual allows.
+def _responses(columns: list[Array], system: System) -> list[Array]:
+    """For each mode, (Aₖ + λ)⁻¹ times its column, for energies λ that the other modes can take.
 
-    Dropping a part δ of the tensor changes the residual by L δ, and L magnifies rough parts. So
-    the singular vectors are taken of the unfolding stacked with its image under the mode's line.
+    These run from the bottom of the others' potentials to beyond the source's kinetic energy.
     """
-    operator, factor = run._system.operator, x.factors[mode]
-    unfolded = unfold(x.core, mode)
-    r = triangle(unfolded.T).T
-    image = triangle(operator.separable.span(mode, factor @ r))
-    typical = float(abs(image).max() / (abs(r).max() + 1e-300)) + sum(
-        t.size for t in operator.terms
-    )
-    _, effects, rows = svd(side_by_side([image.T, typical * r.T]).T)
-    rank = run.rank[mode] if run.rank else run._system.backend.bucket(kept(effects, allowance))
-    rank = min(rank, run.max_rank[mode])
-    if rank >= x.ranks[mode]:
-        return x
-    q, _ = qr(r @ adjoint(rows[:rank]))
-    return x.replaced(mode, factor @ q, mode_product(x.core, adjoint(q), mode=mode))
+    lines, xp = system.operator.separable.lines, system.backend.xp
+    bottoms, means = [], []
+    for line, column, scale in zip(lines, columns, system.scales, strict=True):
+        # -d²/dz² maps a constant to zero, which leaves the potential.
+        bottoms.append(np.median(to_host(line.apply(scale, 0) / scale).real))
+        means.append(inner(column, line.apply(column, 0)).real)
+    responses = []
+    for line, column, bottom, mean in zip(lines, columns, bottoms, means, strict=True):
+        low, high = sum(bottoms) - bottom, sum(means) - mean
+        shifts = Line(system.backend.asarray(np.diag(low + abs(high - low) * _ENERGIES)))
+        inverse = KroneckerSum([line, shifts]).inverse()
+        responses.append(inverse(xp.concat([column] * len(_ENERGIES), axis=1)))
+    return responses

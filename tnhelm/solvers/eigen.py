@@ -10,8 +10,9 @@ import numpy as np
 from ..backend import Backend, inner
 from ..operators import Hadamard, Operator, Side, System, TrainSystem
 from ..operators.kronecker import overlap
-from ..operators.trains import DONE, tested
+from ..operators.trains import DONE, TrainOperator, tested
 from ..tensors.contraction import contract, mode_products
+from ..tensors.factored import FactoredTrain
 from ..tensors.formats import LowRank, Train, Tucker
 from ..tensors.pieces import Chain
 from .adaptive import Adaptive
@@ -75,7 +76,7 @@ def element(bra: Any, operator: Operator, ket: Any) -> complex:
     """⟨bra|operator|ket⟩ for tensors of one format. The bra is conjugated."""
     if isinstance(ket, Tucker):
         return inner(bra.core, operator.project(bra.factors, ket.factors).apply(ket.core))
-    chains = TrainSystem.of(System(operator, [], [], Backend())).operator
+    chains = TrainOperator.of(operator, Backend())
     side = chains.edge
     for mode, (test, trial) in enumerate(zip(bra.cores, ket.cores, strict=True)):
         side = tested(chains.absorb(mode, side, trial), test)
@@ -161,8 +162,16 @@ class _TrainEigenStep(_EigenStep, TrainStep):
         trains = [list(w._train().cores) for w in self.search.avoid]
         return [Hadamard(Chain(cores), len(cores), Backend()) for cores in trains]
 
-    def _solve_core(self, mode: int, left: Side, right: Side, guess: np.ndarray, run: Run) -> Any:
-        system, edge = self._system(run), np.ones((1, 1, 1))
+    def _start(self, guess: LowRank | None, run: Run) -> LowRank:
+        return self._recentred(FactoredTrain.from_train(self.start._train()), run)
+
+    def _open_rhs(self, mode: int, left: Side, right: Side, run: Run) -> int:
+        return 0
+
+    def _solve_site(
+        self, mode: int, site: Tucker, operator: Operator, left: Side, right: Side, run: Run
+    ) -> np.ndarray:
+        edge, bras = np.ones((1, 1, 1)), [overlap(u, None) for u in site.factors]
         avoid = [
             contract(
                 "anc",
@@ -170,10 +179,9 @@ class _TrainEigenStep(_EigenStep, TrainStep):
                 (chain[mode], "snt"),
                 (right.source.get(key, edge)[..., 0], "tc"),
             )
-            for key, chain in enumerate(system.source.chains)
+            for key, chain in enumerate(self._system(run).source.chains)
         ]
-        operator = system.operator.local(mode, left.operator, right.operator)
-        return self._local(operator, avoid, guess, run)
+        return self._local(operator, [mode_products(w, bras) for w in avoid], site.core, run)
 
     def _residual_system(self, run: Run) -> TrainSystem:
         return TrainSystem.of(dataclasses.replace(run._system, source=[]))

@@ -9,6 +9,7 @@ import numpy as np
 from ..backend import Backend
 from ..errors import ConvergenceError, warn
 from ..problem import Helmholtz
+from ..resolution import check_resolution
 from ..solution import Solution, SweepRecord
 from ..tensors.formats import LowRank, Tucker
 from .full import FullGrid
@@ -54,21 +55,12 @@ class Job:
                 self.history[-1] = self.history[-1]._replace(residual=latest.residual)
                 yield latest
             self.reason = status.reason or "stall"
-            bound = self.compression.bound(status.best.x._norm())
-            if (
-                bound <= 0.3 * status.best.residual
-                or accuracy == FINEST
-                or self.compression.complaint
-            ):
-                break
-            guess, accuracy = (
-                self.best.x,
-                max(FINEST, 0.01 * accuracy * status.best.residual / bound),
-            )
-        if self.reason == "converged" or (
-            bound > status.best.residual and self.compression.complaint
-        ):
-            self.reason = "field"
+            bound, residual = self.compression.bound(status.best.x._norm()), status.best.residual
+            if self.reason == "converged" or (self.compression.complaint and bound > residual):
+                self.reason = "field"  # if the tolerance is missed now, the fields are why
+            if bound <= 0.3 * residual or accuracy == FINEST or self.compression.complaint:
+                return
+            guess, accuracy = self.best.x, max(FINEST, 0.01 * accuracy * residual / bound)
 
     def _begin(self, accuracy: float) -> Run:
         options, step, tol = self.options, self.options.step, self.options.tol
@@ -80,6 +72,8 @@ class Job:
             if self.strict:
                 raise ValueError(f"tol={tol:g} is out of reach: {self.compression.complaint}")
             tol = self.compression.relative
+        if not self.history:
+            check_resolution(self.problem.axes, self.compression.k2)
         self.run = Run(
             system, tol and 0.95 * tol, options.rank, options.max_rank, self.rng, self.history
         )

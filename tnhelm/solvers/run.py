@@ -63,7 +63,7 @@ class Run:
     def _allowance(self) -> float:
         """The residual that cutting the ranks may cause. It shrinks when sweeps gain little."""
         idle = sum(gain < 1.5 for gain in self._gains[-4:])
-        return max(max(0.3 * self._hope, 0.5 * (self.tol or 0)) / 3**idle, 0.3 * self._floor)
+        return max(max(0.01 * self._hope, 0.3 * (self.tol or 0)) / 3**idle, 0.3 * self._floor)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,20 +19,22 @@ class Compression:
     """How far the compressed fields are from the user's.
 
     Attributes:
-        k2: The largest error of k².
-        source: The relative error of the source.
+        k2: The expansion of k².
+        k2_error: Its largest error.
+        source_error: The relative error of the source.
         relative: The larger of the two, with that of k² relative to its size.
         complaint: What could not be compressed and what to use instead, if anything.
     """
 
-    k2: float = 0.0
-    source: float = 0.0
+    k2: Expansion
+    k2_error: float = 0.0
+    source_error: float = 0.0
     relative: float = 0.0
     complaint: str = ""
 
     def bound(self, norm: float) -> float:
         """The most by which the residual of a solution of that norm can differ."""
-        return self.k2 * norm + self.source
+        return self.k2_error * norm + self.source_error
 
 
 def compressed_system(
@@ -49,7 +51,7 @@ def compressed_system(
         if field.remedy
     ]
     compression = Compression(
-        k2.error, source.error, max(relative, source.error), " ".join(complaints)
+        k2, k2.error, source.error, max(relative, source.error), " ".join(complaints)
     )
     return driven_system(problem.axes, operator, source.pieces, backend), compression
 
@@ -59,9 +61,7 @@ def sampled_system(problem: Helmholtz, backend: Backend) -> tuple[System, Compre
     modes = tuple(range(len(problem.axes)))
     k2, source = problem._sampled()
     found = problem._k2.expand(problem._k2_grid, 1e-3 if len(modes) > 1 else FINEST)
-    additive = Expansion(
-        constant=found.constant, lines=found.lines, pieces=[], error=0.0, remedy=""
-    )
+    additive = Expansion(found.constant, found.lines)
     rest = k2 - additive.constant
     for mode, line in additive.lines.items():
         rest -= line.reshape(-1, *[1] * (len(modes) - mode - 1))
@@ -71,4 +71,4 @@ def sampled_system(problem: Helmholtz, backend: Backend) -> tuple[System, Compre
     pieces = [Hadamard(Table(modes, source / unit), len(modes), backend)] if unit else []
     roots = [np.sqrt(axis.weights)[:, None] for axis in problem.axes]
     scales = [backend.asarray(root / np.linalg.norm(root)) for root in roots]
-    return System(operator, pieces, scales, backend, unit or 1.0), Compression()
+    return System(operator, pieces, scales, backend, unit or 1.0), Compression(found)

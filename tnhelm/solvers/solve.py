@@ -1,6 +1,7 @@
 """The entry point: from a problem to a solution, or to an error that says why there is none."""
 
 import contextlib
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from .. import checks
 from ..problem import Helmholtz
 from ..progress import Progress
 from ..solution import Solution
-from .guess import nodal_guess
+from .guess import nodal_guess, resumed
 from .job import Job
 from .options import resolve
 
@@ -31,6 +32,7 @@ def solve(
     callback: Callable[[Solution], Any] | None = None,
     progress: bool | None = None,
     strict: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Solution:
     """Solve a problem in low-rank form.
 
@@ -54,6 +56,8 @@ def solve(
         progress: Whether to show a progress bar. By default, long runs show one on a terminal
             or in a notebook.
         strict: If False, a missed tolerance gives an `AccuracyWarning` and the best solution.
+        checkpoint: A file that holds the best solution so far, saved after each sweep. If it
+            exists, the solve goes on from it, in place of `guess`.
 
     Raises:
         ConvergenceError: The tolerance was missed. Its `.solution` is the best one found.
@@ -69,6 +73,7 @@ def solve(
         raise TypeError(f"callback must be a function of one Solution, but it is {callback!r}")
     rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0))
     device = backends.get(backend, problem._template())
+    guess = guess if checkpoint is None else resumed(checkpoint, problem) or guess
     start = None if guess is None else nodal_guess(guess, problem.axes)._map(device.asarray)
 
     job = Job(problem, options, device, rng, strict)
@@ -77,6 +82,8 @@ def solve(
         with threads, Progress(progress, "sweeps", options.sweeps) as bar:
             for latest in job.sweeps(start):
                 bar.advance(f"residual {latest.residual:.1e}, rank {max(latest.x.ranks)}")
+                if checkpoint is not None and job.best is not None:
+                    job.solution(job.best).save(checkpoint)
                 if callback is not None and _is_true(callback(job.solution(latest))):
                     return job.solution(latest)
     except KeyboardInterrupt as interrupt:

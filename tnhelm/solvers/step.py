@@ -7,9 +7,8 @@ from typing import Any
 
 from ..backend import qr
 from ..operators import System
-from ..tensors.bases import extended
-from ..tensors.contraction import mode_products
 from ..tensors.formats import LowRank, Tucker
+from .factors import widened
 from .run import Run
 
 WORK_ARRAYS = 12
@@ -27,6 +26,11 @@ class Step(ABC):
         """Polish the last iterate. By default it is left as it is."""
         return x
 
+    @property
+    def _shift(self) -> complex:
+        """What to add to the operator before inverting it for new directions."""
+        return 0
+
     def _start(self, guess: LowRank | None, run: Run) -> Any:
         """The HOSVD of the guess, filled up to the fixed ranks with random directions."""
         system = run._system
@@ -39,12 +43,12 @@ class Step(ABC):
         x = guess._tucker()._truncated(run.max_rank)
         missing = [max(0, wanted - rank) for wanted, rank in zip(ranks, x.ranks, strict=True)]
         pairs = zip(system.shape, missing, strict=True)
-        return widened(x, [backend.random(run.rng, n, count) for n, count in pairs], run)
+        return widened(x, [backend.random(run.rng, n, count) for n, count in pairs])
 
     def _residual(self, x: Any, run: Run) -> float:
         """The true residual. Its bases are cut at a level that proves far below the result."""
-        level = 1e-2 * run._hope
-        while (residual := self._measure(x, run, 0.03 * level)) < level and level > 1e-16:
+        level = 0.3 * run._hope
+        while (residual := self._measure(x, run, 0.05 * level)) < level and level > 1e-16:
             level = 0.5 * residual
         return residual
 
@@ -59,13 +63,3 @@ class Step(ABC):
         """The complex numbers that a sweep at these ranks holds."""
         pairs = zip(shape, ranks, strict=True)
         return WORK_ARRAYS * max(math.prod(ranks) // rank * size for size, rank in pairs)
-
-
-def widened(x: Tucker, directions: Sequence[Any], run: Run) -> Tucker:
-    """The same tensor, in factors that also span `directions`. None adds nothing."""
-    factors, embeddings = list(x.factors), [None] * len(directions)
-    for mode, new in enumerate(directions):
-        if new is not None and new.shape[1]:
-            factors[mode] = factor = extended(x.factors[mode], new)
-            embeddings[mode] = run._system.backend.identity(factor.shape[1], x.ranks[mode])
-    return Tucker(mode_products(x.core, embeddings), factors)

@@ -1,17 +1,25 @@
-"""The tensor-train sweep: one core at a time, with residual directions added at each bond (AMEn)."""
+"""The tensor-train sweep: one core at a time, with residual directions added at each bond (AMEn).
+
+Each core is held as a small core times a factor, as in a Tucker tensor. So the work at a core
+grows with the rank of that mode, and only the factor's corrections see all nodes of the axis.
+"""
 
 import math
 from collections.abc import Sequence
 
-from ..backend import Array, namespace, qr, svd
-from ..operators import Side, System, TrainSystem
-from ..operators.train_system import _stacked
-from ..operators.trains import DONE, tested
-from ..tensors.bases import dominant, extended, kept, outside
+from ..backend import Array, qr, svd
+from ..operators import Operator, Side, System, TrainResidual, TrainSystem
+from ..operators.trains import DONE
+from ..tensors.bases import dominant, extended, outside, side_by_side
 from ..tensors.contraction import mode_product
-from ..tensors.formats import LowRank, Train
+from ..tensors.factored import FactoredTrain
+from ..tensors.formats import LowRank, Train, Tucker
+from .factors import Chooser, corrections, cut, growth, widened
 from .run import LocalSystem, Run
 from .step import WORK_ARRAYS, Step
+
+_FIRST_RANK = 8
+_GROWTH = 10
 
 
 class TrainStep(Step):
@@ -20,70 +28,85 @@ class TrainStep(Step):
     def __init__(self) -> None:
         self._chains: tuple[System, TrainSystem] | None = None
         self._galerkin: tuple[Train, list[Side]] | None = None
-        self._residuals: tuple[Train, list[Side]] | None = None
+        self._measured: tuple[Train, TrainResidual] | None = None
 
-    def sweep(self, x: Train, run: Run) -> Train:
+    def sweep(self, x: FactoredTrain, run: Run) -> FactoredTrain:
         system = self._system(run)
         if self._galerkin is None or self._galerkin[0] is not x:
             self._galerkin = x, system.galerkin_sides(x)
-        if self._residuals is None or self._residuals[0] is not x:
+        if self._measured is None or self._measured[0] is not x:
             self._residual(x, run)
-        assert self._galerkin is not None and self._residuals is not None
-        rights, residuals = self._galerkin[1], self._residuals[1]
-        cores, lefts, core = [], [system.edge], x.cores[0]
-        for mode, following in enumerate(x.cores[1:]):
-            core = self._solve_core(mode, lefts[-1], rights[mode], core, run)
-            residual = system.absorb(mode, lefts[-1], core).residual(residuals[mode])
+        assert self._measured is not None
+        rights, residual = self._galerkin[1], self._measured[1]
+        sites, lefts, core = [], [system.edge], x.small[0]
+        for mode, factor in enumerate(x.factors):
+            site = Tucker(core, [None, factor, None])
+            site = self._solved(mode, site, lefts[-1], rights[mode], residual.bases[mode], run)
+            if mode == len(x.factors) - 1:
+                break
+            core, factor = site.core, site.factors[1]
             basis, rest = qr(core.reshape(-1, core.shape[2]))
-            rank = basis.shape[1]
-            new = outside(basis, residual.reshape(basis.shape[0], -1))
-            count = run._system.backend.bucket(
-                max(4, rank // 2, run.rank[mode + 1] - rank if run.rank else 0)
+            local = system.absorb(mode, lefts[-1], core, factor, factor).residual(
+                residual.sides[mode]
             )
-            basis = extended(basis, _filled(dominant(new, count, run.rng), count, run))
-            cores.append(basis.reshape(*core.shape[:2], -1))
-            lefts.append(system.absorb(mode, lefts[-1], cores[-1]).tested(cores[-1]))
-            embedded = run._system.backend.identity(basis.shape[1], rank) @ rest
-            core = mode_product(following, embedded, mode=0)
-        cores.append(self._solve_core(len(cores), lefts[-1], system.edge, core, run))
-        return self._cut(cores, lefts, run)
+            basis = _enriched(basis, local.reshape(len(basis), -1), mode + 1, run)
+            sites.append(site.replaced(1, factor, basis.reshape(*core.shape[:2], -1)))
+            lefts.append(system.advance(mode, lefts[-1], sites[-1].core, factor))
+            embedded = run._system.backend.identity(basis.shape[1], len(rest)) @ rest
+            core = mode_product(x.small[mode + 1], embedded, mode=0)
+        return self._cut([*sites, site], lefts, run)
 
-    def _solve_core(self, mode: int, left: Side, right: Side, guess: Array, run: Run) -> Array:
-        system = self._system(run)
+    def _solved(
+        self, mode: int, site: Tucker, left: Side, right: Side, fibres: Array | None, run: Run
+    ) -> Tucker:
+        """Widen the factor, with a few of the residual's own `fibres` too, and solve for the core."""
+        system, rank = self._system(run), site.ranks[1]
         operator = system.operator.local(mode, left.operator, right.operator)
-        return LocalSystem(operator, system.rhs(mode, left, right), run).solve(guess)
+        if rank < site.shape[1]:
+            rhs = self._open_rhs(mode, left, right, run)
+            new = corrections(site, 1, operator, rhs, self._shift, growth(rank, _GROWTH, run), run)
+            blind = (
+                [] if fibres is None else [fibres[:, rank : rank + run._system.backend.bucket(2)]]
+            )
+            site = widened(site, [None, side_by_side([new, *blind]), None])
+        operator = operator.project(site.factors, site.factors)
+        return Tucker(self._solve_site(mode, site, operator, left, right, run), site.factors)
 
-    def _cut(self, cores: Sequence[Array], lefts: list[Side], run: Run) -> Train:
-        """Make a left-orthonormal train right-orthonormal, and keep its Galerkin environments.
+    def _open_rhs(self, mode: int, left: Side, right: Side, run: Run) -> Array:
+        return self._system(run).rhs(mode, left, right)
 
-        Drop each singular triple whose image under L is small enough.
-        """
-        system, backend = self._system(run).mirrored, run._system.backend
-        allowance = run._allowance / math.sqrt(len(cores))
-        strength = sum(term.size for term in run._system.operator.terms)
-        mirrored = Train(cores)._mirrored().cores
-        result, rights, core = [], [system.edge], mirrored[0]
-        for mode, following in enumerate(mirrored[1:]):
-            bond = len(cores) - 1 - mode
+    def _solve_site(
+        self, mode: int, site: Tucker, operator: Operator, left: Side, right: Side, run: Run
+    ) -> Array:
+        rhs = self._system(run).rhs(mode, left, right, site.factors[1])
+        return LocalSystem(operator, rhs, run).solve(site.core)
+
+    def _cut(self, sites: list[Tucker], lefts: list[Side], run: Run) -> FactoredTrain:
+        """Make a left-orthonormal train right-orthonormal, dropping what L maps to little."""
+        system, operator = self._system(run).mirrored, run._system.operator
+        allowance = run._allowance / math.sqrt(2 * len(sites))
+        strength = sum(term.size for term in operator.terms)
+        cores, factors, rights = [], [], [system.edge]
+        site, xp = sites[-1], run._system.backend.xp
+        for bond in reversed(range(len(sites))):
+            if site.factors[1] is not None:
+                image = operator.separable.span(bond, site.factors[1])
+                site = cut(site, 1, image, strength, Chooser(allowance, site.shape[1]))
+            factors.append(factor := site.factors[1])
+            if bond == 0:
+                break
+            core = xp.permute_dims(site.core, (2, 1, 0))
             u, s, v = svd(core.reshape(-1, core.shape[2]))
             u = u.reshape(*core.shape[:2], -1)
-            absorbed = system.absorb(mode, rights[-1], u)
-            rank = u.shape[2]
-            if run.rank:
-                rank = run.rank[bond]
-            else:
-                images = (
-                    absorbed.operator[DONE].reshape(-1, rank),
-                    lefts[bond].operator[DONE][0] @ v.T,
-                )
-                gains = sum(namespace(s).linalg.vector_norm(image, axis=0) for image in images)
-                rank = backend.bucket(kept(s * (gains + strength), allowance))
-            rank = min(rank, run.max_rank[bond])
-            result.append(u[:, :, :rank])
-            operator = {key: block[..., :rank] for key, block in absorbed.operator.items()}
-            rights.append(Side(operator, absorbed.source).tested(result[-1]))
-            core = mode_product(following, s[:rank, None] * v[:rank], mode=0)
-        x = Train([*result, core])._mirrored()
+            right = system.advance(len(sites) - 1 - bond, rights[-1], u, factor)
+            images = right.operator[DONE][0], lefts[bond].operator[DONE][0] @ v.T
+            gains = sum(xp.linalg.vector_norm(image, axis=0) for image in images)
+            rank = Chooser(allowance, run.max_rank[bond], bool(run.rank))(s * (gains + strength))
+            cores.append(xp.permute_dims(u[:, :, :rank], (2, 1, 0)))
+            rights.append(right.cut(rank))
+            site = sites[bond - 1]
+            site = Tucker(mode_product(site.core, s[:rank, None] * v[:rank], mode=2), site.factors)
+        x = FactoredTrain.of([site.core, *cores[::-1]], factors[::-1])
         self._galerkin = x, rights[::-1]
         return x
 
@@ -92,47 +115,47 @@ class TrainStep(Step):
             self._chains, self._galerkin = (run._system, TrainSystem.of(run._system)), None
         return self._chains[1]
 
+    def _start(self, guess: LowRank | None, run: Run) -> FactoredTrain:
+        """The guess; or zero, in frames that hold the leading parts of the source."""
+        if guess is not None:
+            return FactoredTrain.from_train(guess._train()._truncated(run.max_rank))
+        system, backend = self._system(run).mirrored, run._system.backend
+        side, cores = Side({}, system.source.edge), []
+        for mode, scale in enumerate(system.system.scales[:0:-1]):
+            absorbed = Side({}, system.source.absorb(mode, side.source, system.one, None, scale))
+            rank = min(_FIRST_RANK, run.max_rank[-2 - mode])
+            basis, _ = qr(dominant(absorbed.stacked(), rank, run.rng))
+            cores.append(basis.reshape(-1, len(scale), basis.shape[1]))
+            side = absorbed.tested(cores[-1])
+        first = system.source.absorb(
+            len(cores), side.source, system.one, None, run._system.scales[0]
+        )
+        source = Train([*cores, first[DONE][0]])._mirrored()
+        return FactoredTrain.from_train(source)._times(0)
+
+    def _zero(self, system: System) -> FactoredTrain:
+        x = super()._zero(system)
+        assert isinstance(x, Tucker)
+        one = system.backend.asarray([[[1]]])
+        return FactoredTrain.of([one] * len(x.factors), x.factors)._times(0)
+
+    def _measure(self, x: FactoredTrain, run: Run, error: float) -> float:
+        self._measured = x, self._residual_system(run).residual(x, error)
+        return self._measured[1].norm
+
     def _residual_system(self, run: Run) -> TrainSystem:
         return self._system(run)
 
-    def _start(self, guess: LowRank | None, run: Run) -> Train:
-        """The guess; or zero, in the frames of a random sketch of the source."""
-        if guess is not None:
-            return guess._train()._truncated(run.max_rank)
-        return _source_frames(self._system(run), run)
-
-    def _zero(self, system: System) -> Train:
-        return super()._zero(system)._train()._times(0)
-
-    def _measure(self, x: Train, run: Run, error: float) -> float:
-        residual, sides = self._residual_system(run).residual(x, error)
-        self._residuals = x, sides
-        return residual
-
     def _entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
         sizes = [a * n * b for a, n, b in zip(ranks, shape, ranks[1:], strict=False)]
-        return 3 * sum(sizes) + 3 * WORK_ARRAYS * max(sizes)
+        return 4 * sum(sizes) + WORK_ARRAYS * max(sizes)
 
 
-def _filled(directions: Array, count: int, run: Run) -> Array:
-    """At fixed rank, random directions make up for those that the residual lacks."""
-    missing = count - directions.shape[1]
-    if not run.rank or missing <= 0:
-        return directions
-    more = run._system.backend.random(run.rng, directions.shape[0], missing)
-    return namespace(more).concat([directions, more], axis=1)
-
-
-def _source_frames(system: TrainSystem, run: Run) -> Train:
-    mirrored, backend = system.mirrored, run._system.backend
-    side, cores = mirrored.source.edge, []
-    for mode, scale in enumerate(mirrored.scales[:-1]):
-        bond = len(system.scales) - 1 - mode
-        absorbed = mirrored.source.absorb(mode, side, scale)
-        fibres = _stacked(Side({}, absorbed))
-        rank = run.rank[bond] if run.rank else min(fibres.shape[1], 8, run.max_rank[bond])
-        basis, _ = qr(_filled(dominant(fibres, rank, run.rng), rank, run))
-        cores.append(basis.reshape(-1, scale.shape[1], basis.shape[1]))
-        side = tested(absorbed, cores[-1])
-    first = backend.zeros((cores[-1].shape[2], system.scales[0].shape[1], 1))
-    return Train([*cores, first])._mirrored()
+def _enriched(basis: Array, residual: Array, bond: int, run: Run) -> Array:
+    """Add the residual's leading directions; at fixed rank, random ones make up any lack."""
+    rank = basis.shape[1]
+    count = max(growth(rank, _GROWTH, run), run.rank[bond] - rank if run.rank else 0)
+    new = [dominant(outside(basis, residual), count, run.rng)]
+    if run.rank and new[0].shape[1] < count:
+        new.append(run._system.backend.random(run.rng, len(basis), count - new[0].shape[1]))
+    return extended(basis, side_by_side(new))

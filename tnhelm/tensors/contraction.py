@@ -112,7 +112,12 @@ def _order(
     if len(inputs) <= 2:
         return [(0, 1)] * (len(inputs) - 1)
     symbol = {label: opt_einsum.get_symbol(i) for i, label in enumerate(size)}
-    search = opt_einsum.paths.auto
+    # Counting what is written, beside the flops, favours matrix products over large broadcasts.
+    search = (
+        opt_einsum.DynamicProgramming(minimize="combo")
+        if len(inputs) <= 12
+        else opt_einsum.paths.greedy
+    )
     return search(
         [frozenset(symbol[label] for label in labels) for labels in inputs],
         frozenset(symbol[label] for label in output),

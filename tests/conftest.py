@@ -1,0 +1,13 @@
+import warnings
+
+import pytest
+
+import tnhelm as tn
+
+
+@pytest.fixture
+def coarse_grids():
+    """For tests of the algebra, whose tiny grids are not meant to resolve a wave."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(wavelength|reflect)", tn.AccuracyWarning)
+        yield
