@@ -6,18 +6,19 @@ import numpy as np
 
 from ...backend import Backend, norm
 from ...operators import Network, System
-from ...solvers.factors import corrections, widened
 from ...solvers.run import Run
 from ...solvers.step import Step
 from ...solvers.sweep import sweeps
+from ...tensors.bases import adjoint, dominant, extended, outside
+from ...tensors.contraction import mode_product, unfold
 from ...tensors.formats import LowRank, Tucker
 from .detectors import DoubleDetector, SingleDetector
 from .target import Target
 
-_FIRST_RANK = 20
-_GROWTH = 14
-_GAIN = 30
-_MOST_SWEEPS = 16
+_FIRST_RANK = 16
+_GROWTH = 16
+_GAIN = 100
+_MOST_SWEEPS = 12
 
 
 class Fluxes(NamedTuple):
@@ -46,25 +47,23 @@ class Fluxes(NamedTuple):
 
 
 class Growing(Step):
-    """The adaptive sweep without its cut, from the leading directions of the source.
+    """Solves with one radial mode open at a time, and adds the leading new directions to it.
 
-    The cut goes by the residual, which the cusp at r₁ = r₂ dominates. Here it would drop smooth
-    outgoing waves, and keep what no cross section depends on.
+    Nothing is cut. A cut goes by the residual, which the cusp at r₁ = r₂ dominates: it would drop
+    smooth outgoing waves, and keep what no cross section depends on.
     """
 
     def __init__(self, source: Tucker) -> None:
         self.source = source
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:
-        if x._norm():
-            x = widened(x, [None, self._correction(x, 1, run), self._correction(x, 2, run)])
-        core = run.local(x.factors).solve(x.core, rtol=min(run.residual, 1) / _GAIN)
-        return Tucker(core, x.factors)
-
-    def _correction(self, x: Tucker, mode: int, run: Run) -> np.ndarray:
-        system, frame, count = run._system, x.frame(mode), max(_GROWTH, x.ranks[mode] // 5)
-        operator = system.operator.project(frame, frame)
-        return corrections(x, mode, operator, system.rhs(frame), 0, count, run)
+        for mode in (2, 1):  # the second electron has the higher l, and is mostly the one to leave
+            local, old = run.local(x.frame(mode)), x.factors[mode]
+            opened = local.solve(x.opened(mode), rtol=min(run.residual, 1) / _GAIN)
+            count = max(_GROWTH, x.ranks[mode] // 4)
+            new = extended(old, dominant(outside(old, unfold(opened, mode)), count, run.rng))
+            x = x.replaced(mode, new, mode_product(opened, adjoint(new), mode=mode))
+        return x
 
     def _start(self, guess: LowRank | None, run: Run) -> Tucker:
         factors = [u if u is None else u[:, :_FIRST_RANK] + 0j for u in self.source.factors]
