@@ -118,7 +118,7 @@ def test_soft_coulomb_atom():
 def test_three_body_channels_add_up_to_the_flux():
     u = tn.solve(gallery.three_body(), tol=1e-2)
     result = tn.breakup(u)
-    assert result.total == pytest.approx(tn.flux(u), rel=0.03)
+    assert result.total == pytest.approx(tn.flux(u), rel=0.005)
     assert result.single == 0  # the repulsion leaves a pair a resonance, but no bound state
     fluxes = [result.channel(*pair).flux for pair in itertools.combinations(range(3), 2)]
     np.testing.assert_allclose(fluxes, result.double / 3, rtol=0.01)
@@ -138,14 +138,15 @@ def three_particles(stop, repulsion=0.3):
     return tn.Hamiltonian([axis] * 3, potential).driven(0.8, source)
 
 
-@pytest.mark.slow
 def test_three_particles_with_bound_pairs():
     u, larger = (tn.solve(three_particles(stop), tol=1e-4) for stop in (14, 20))
     result, other = tn.breakup(u), tn.breakup(larger)
     assert result.total == pytest.approx(tn.flux(u), rel=0.005)
     assert min(result.single, result.double, result.triple) > 1e-3 * result.total
     for channel, same in zip(result.channels, other.channels, strict=True):
-        assert channel.flux == pytest.approx(same.flux, rel=0.02)
+        assert channel.flux == pytest.approx(same.flux, rel=0.002)
+    amplitudes = [r.channel(1).amplitude([1])[0] for r in (result, other)]
+    assert amplitudes[0] == pytest.approx(amplitudes[1], rel=0.005)
     pair = on_axis(2, 0, sech_well(3.5)) + on_axis(2, 1, sech_well(4))
     pair += tn.pair(0, 1, lambda x, y: 0.3 * gaussian((x + y) / 3))
     (ion,) = tn.eigenstates(tn.Hamiltonian([dvr(0, 14, None, order=7)] * 2, pair))

@@ -11,7 +11,7 @@ from tnhelm.tensors.formats import Tucker
 
 AXES = [
     tn.fd_axis(0, 12, 47, absorb="right", layer=tn.ECS(width=8)),
-    tn.fd_axis(0, 14, 41, absorb="right", layer=tn.ECS(width=8)),
+    tn.fd_axis(0, 14, 51, absorb="right", layer=tn.ECS(width=8)),
 ]
 WELLS = [lambda x: -9 * np.exp(-(x**2)), lambda y: -6 * np.exp(-(y**2))]
 

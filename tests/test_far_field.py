@@ -218,6 +218,10 @@ def test_full_grid_and_loaded_solutions_give_the_same(tmp_path):
 @pytest.mark.extras
 @pytest.mark.parametrize("backend", ["pytorch", "jax"])
 def test_other_backends(backend):
+    if backend == "jax":
+        import jax
+
+        jax.config.update("jax_enable_x64", True)
     u, other = (small(2 + bump([0, 0.3]), backend=name) for name in ("numpy", backend))
     assert error(tn.far_field(other, circle(9)), tn.far_field(u, circle(9))) < 1e-3
     assert tn.flux(other) == pytest.approx(tn.flux(u), rel=1e-3)
@@ -239,6 +243,14 @@ def test_no_constant_background_warns_but_has_a_flux(k2, message):
     with pytest.warns(tn.AccuracyWarning, match=message):
         tn.far_field(u, [1, 0])
     assert tn.flux(u) > 0
+
+
+def test_a_ridge_through_the_corner_is_not_taken_for_the_background():
+    """With a faint ridge, the far field is nearly that of the constant k around it."""
+    u = small(K**2 - 0.02 * tn.pair(0, 1, lambda x, y: np.exp(-4 * (x - y) ** 2)), tol=1e-2)
+    n = np.array([[1, -1]]) / np.sqrt(2)
+    with pytest.warns(tn.AccuracyWarning, match="does not tend to one constant"):
+        assert error(tn.far_field(u, n), gaussian_far_field(n, np.array([0.2, 0]))) < 0.01
 
 
 @pytest.mark.parametrize("observable", [tn.flux, lambda u: tn.far_field(u, [1, 0])])

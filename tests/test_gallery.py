@@ -33,11 +33,10 @@ def test_the_grids_have_the_papers_sizes():
     assert [gallery.dvr_3d(order=order).shape[0] for order in (7, 14)] == [41, 90]
 
 
-@pytest.mark.parametrize("points", [150, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("energy", PAPER)
-def test_quadrant_singular_values_follow_the_paper(energy, points):
-    u = tn.solve(gallery.quadrant(energy, points=points), rank=16, sweeps=6)
-    values = u.singular_values()[:8] * 1001 / (points + 1)  # nodal values grow with their number
+def test_quadrant_singular_values_follow_the_paper(energy):
+    u = tn.solve(gallery.quadrant(energy, points=200), tol=1e-4, method="full")
+    values = u.singular_values()[:8] * 1001 / 201  # nodal values grow with their number
     np.testing.assert_allclose(values, PAPER[energy], rtol=0.1)
 
 

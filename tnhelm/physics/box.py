@@ -23,6 +23,13 @@ def nodes(axis: Axis) -> np.ndarray:
     return axis.nodes[axis._box].real
 
 
+def origin(axis: Axis) -> float:
+    """Where waves set out from: the wall of an open axis or, if it has none, its middle."""
+    if all(axis._absorbs):
+        return (axis.start + axis.stop) / 2
+    return axis.stop if axis._absorbs[0] else axis.start
+
+
 def weights(axis: Axis) -> np.ndarray:
     """Their real weights. A node on the edge keeps only the share that lies in the box.
 

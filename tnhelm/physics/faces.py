@@ -115,7 +115,11 @@ class PairFace(Face):
         return column_basis(bound, 1e-3, basis) if bound.size else basis
 
     def _matrices(self, far: Asymptotics) -> tuple[np.ndarray, np.ndarray]:
-        """H₂, and its interaction W on the box, in the product basis."""
+        """H₂, and its interaction W on the box, in the product basis.
+
+        H₂ is complex symmetric, so testing it with the transposed basis, not the adjoint, makes the
+        errors of its resonances second order.
+        """
         first, second = (self._particles[k] for k in self.others)
         leaving = self._particles[self.mode].axis
         index = list(np.ix_(np.arange(len(first.axis)), np.arange(len(second.axis))))
@@ -124,15 +128,17 @@ class PairFace(Face):
         inside = first.axis._box, second.axis._box
         interaction = np.zeros_like(potential)
         interaction[inside] = potential[inside] - first.potential[:, None] - second.potential
+        duals = [np.linalg.solve(basis.T @ basis, basis.T).T for basis in self._bases]
         a, b = (
-            basis.conj().T @ (particle.axis._kinetic @ basis) / 2
-            for particle, basis in zip((first, second), self._bases, strict=True)
+            dual.T @ (particle.axis._kinetic @ basis) / 2
+            for dual, particle, basis in zip(duals, (first, second), self._bases, strict=True)
         )
         kinetic = np.kron(a, np.eye(len(b))) + np.kron(np.eye(len(a)), b)
-        return kinetic + self._projected(potential), self._projected(interaction)
+        adjoints = [basis.conj() for basis in self._bases]
+        return kinetic + self._projected(potential, duals), self._projected(interaction, adjoints)
 
-    def _projected(self, table: np.ndarray) -> np.ndarray:
-        u, v = (basis.conj()[:, :, None] * basis[:, None, :] for basis in self._bases)
+    def _projected(self, table: np.ndarray, tests: Sequence[np.ndarray]) -> np.ndarray:
+        u, v = (t[:, :, None] * b[:, None, :] for t, b in zip(tests, self._bases, strict=True))
         matrix = contract("acbd", (u, "xab"), (table + 0j, "xy"), (v, "ycd"))
         return matrix.reshape(self._traces[0].size, -1)
 
@@ -153,10 +159,13 @@ class PairFace(Face):
         return self._levels[self._bound].real
 
     def bound_amplitudes(self, waves: np.ndarray, state: int) -> np.ndarray:
-        column = self._bound[state]
-        values = mode_products(self._states[:, column].reshape(self._traces[0].shape), self._bases)
+        # The left eigenvector is free of the directions that the transposed basis barely sees.
+        right = self._states[:, self._bound[state]].reshape(self._traces[0].shape)
+        left = mode_products(right, [basis.T @ basis for basis in self._bases])
+        values = mode_products(left, [basis.conj() for basis in self._bases])
         peak = first_peak(values.reshape(1, -1))
-        return self._mix(waves) @ self._overlaps[:, column] * peak / abs(peak)
+        overlaps = np.tensordot(self._traces, left, 2) / np.linalg.norm(left)
+        return self._mix(waves) @ overlaps * abs(peak) / peak
 
 
 def _on_box(factor: np.ndarray, particle: Particle) -> np.ndarray:

@@ -16,7 +16,7 @@ _OUTER = np.array([0.6, 0.8, 1.0])
 
 @dataclass(frozen=True, eq=False)
 class Asymptotics:
-    """Reads E - V = k²/2 far away. The origin of an axis is its wall, or its middle.
+    """Reads E - V = k²/2 far away.
 
     Attributes:
         axes: One axis for each particle.
@@ -35,7 +35,7 @@ class Asymptotics:
     @cached_property
     def free_energy(self) -> float:
         """The kinetic energy that is left when all particles are infinitely far apart."""
-        rays = [_ray(axis, far_end(axis, -(k % 2))) for k, axis in enumerate(self.axes)]
+        rays = [_ray(axis, _far_end(axis, -(k % 2))) for k, axis in enumerate(self.axes)]
         if len(rays) == 3 and all(self.axes[2]._absorbs):  # keep clear of the first particle
             rays[2] = _ray(self.axes[2], 0, 0.6)
         values = self.kinetic([nodes for nodes, _ in rays]).real
@@ -52,16 +52,16 @@ class Asymptotics:
         nodes = np.arange(len(axis))[axis._box]
         index: list[np.ndarray | int] = [nodes] * len(self.axes)
         for k in others:  # on the opposite side, if there is one
-            ends = [_ray(self.axes[k], far_end(self.axes[k], end))[0][-1] for end in (0, -1)]
+            ends = [_ray(self.axes[k], _far_end(self.axes[k], end))[0][-1] for end in (0, -1)]
             index[k] = np.where(nodes >= _anchor(axis), *ends)
         line = -self.kinetic(index)
         return line - line[_anchor(axis) - nodes[0]] + self._depth(mode)
 
     def _depth(self, mode: int) -> float:
         """The one-body potential at the origin, where the others' distance can be extrapolated."""
-        rays = [_ray(axis, far_end(axis, 0)) for axis in self.axes]
+        rays = [_ray(axis, _far_end(axis, 0)) for axis in self.axes]
         others = [k for k in range(len(rays)) if k != mode]
-        rays[others[-1]] = _ray(self.axes[others[-1]], far_end(self.axes[others[-1]], -1))
+        rays[others[-1]] = _ray(self.axes[others[-1]], _far_end(self.axes[others[-1]], -1))
         index: list[np.ndarray | int] = [nodes for nodes, _ in rays]
         index[mode] = _anchor(self.axes[mode])
         return self.free_energy - _limit(rays[others[0]][1], self.kinetic(index).real)
@@ -76,32 +76,31 @@ class Asymptotics:
     def unsettled(self, mode: int, end: int) -> float:
         """How much a one-body potential still varies near an edge, other than by a power tail."""
         axis = self.axes[mode]
-        nodes, distances = _ray(axis, end)
+        # A particle that overtakes the others on a longer axis is screened by them.
+        nodes, distances = _ray(axis, end, min(map(_reach, self.axes)) / _reach(axis))
         line = self.one_body(mode).real
         if _is_power(distances, line[nodes - axis._box.start]):
             return 0.0
-        first, last = sorted(nodes[1:] - axis._box.start)
+        first, last = sorted(_ray(axis, end)[0][1:] - axis._box.start)
         return float(np.abs(line[first : last + 1]).max())
 
 
-def far_end(axis: Axis, preferred: int) -> int:
+def _far_end(axis: Axis, preferred: int) -> int:
     """An end that has a layer: 0 or -1."""
     return preferred if axis._absorbs[preferred] else ~preferred
 
 
-def _origin(axis: Axis) -> float:
-    if all(axis._absorbs):
-        return (axis.start + axis.stop) / 2
-    return axis.stop if axis._absorbs[0] else axis.start
+def _reach(axis: Axis) -> float:
+    return (axis.stop - axis.start) / sum(axis._absorbs)
 
 
 def _anchor(axis: Axis) -> int:
-    return axis._box.start + int(np.abs(box.nodes(axis) - _origin(axis)).argmin())
+    return axis._box.start + int(np.abs(box.nodes(axis) - box.origin(axis)).argmin())
 
 
 def _ray(axis: Axis, end: int, reach: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
     """Three nodes on the way to an end, and their distances from the origin."""
-    x = box.nodes(axis) - _origin(axis)
+    x = box.nodes(axis) - box.origin(axis)
     nearest = np.abs(x - reach * x[end] * _OUTER[:, None]).argmin(axis=1)
     return axis._box.start + nearest, np.abs(x[nearest])
 

@@ -104,7 +104,7 @@ def _waves(axis: Axis, k: complex, cosines: np.ndarray) -> np.ndarray:
     scale = _per_axis(k) * np.sqrt(box.weights(axis))
     if all(axis._absorbs):
         return scale * np.exp(-1j * q * y)
-    wall = axis.stop if axis._absorbs[0] else axis.start
+    wall = box.origin(axis)
     return -2j * scale * np.exp(-1j * q * wall) * np.sin(q * (y - wall))
 
 
@@ -114,7 +114,7 @@ def _background(u: Solution, k2: Expansion) -> complex:
     if u.problem.incident is not None:
         return corner
     rng, faces = np.random.default_rng(0), list(reading.edges(u.axes))
-    index = [rng.integers(a._box.start, a._box.stop, (len(faces), 16)) for a in u.axes]
+    index = [rng.integers(a._box.start, a._box.stop, (len(faces), 64)) for a in u.axes]
     for row, (mode, end) in enumerate(faces):
         index[mode][row] = range(len(u.axes[mode]))[u.axes[mode]._box][end]
     values = np.sort(k2.sample([nodes.ravel() for nodes in index]))
@@ -122,7 +122,7 @@ def _background(u: Solution, k2: Expansion) -> complex:
     spread = np.median(np.abs(values - typical)) + 1e-4 * abs(typical) + k2.error
     if abs(corner - typical) <= 10 * spread:
         return corner
-    return complex(values[np.abs(np.diff(values)).argmin()])
+    return complex(values[np.abs(values[16:] - values[:-16]).argmin() + 8])  # the commonest
 
 
 def _wave_number(k2: complex, axes: Sequence[Axis]) -> complex:
@@ -148,7 +148,7 @@ def _radiating(u: Solution, contrast: Expansion, source: Expansion) -> LowRank:
     share, mode, end = reading.edge_share(scattering, whole, u.axes)
     face = reading.face_name(u.axes, mode, end)
     near, edge = _contrasts(scattering[mode], wave[mode], u.axes, mode, end)
-    if share > 1e-6 and edge > max(0.7 * near, 1e-4 * abs(u.problem._background)):
+    if share > 1e-6 and edge > max(0.4 * near, 1e-4 * abs(u.problem._background)):
         warn(
             f"k² does not tend to one constant: at {face} it is still off by {edge:.1e} (rms), "
             "so the wave has no far field of this form; use breakup(u) for the channel "
@@ -170,7 +170,7 @@ def _contrasts(
 ) -> np.ndarray:
     """The rms of k² - k₀² that the wave meets some way inside a face, and on it."""
     y = box.nodes(axes[mode])
-    slices = [np.abs(y - (0.85 * y[end] + 0.15 * y[~end])).argmin(), end]
+    slices = [np.abs(y - (0.6 * y[end] + 0.4 * box.origin(axes[mode]))).argmin(), end]
     return scattering[slices] / np.where(wave[slices] > 0, wave[slices], np.inf)
 
 
