@@ -20,7 +20,7 @@ try:
 except ImportError:
     torchtt = None
 
-LIMIT = 15
+LIMIT = 10
 SETTINGS = {
     "direct up to 6000 unknowns": {"max_full": 6000},
     "GMRES with block Jacobi": {"preconditioner": "c", "local_iterations": 100, "resets": 5},
@@ -50,7 +50,7 @@ def amen(points: int, **settings) -> tuple[tn.Helmholtz, np.ndarray]:
 def run(bench: Bench) -> None:
     if torchtt is None:
         bench.record(solver="torchTT", failure="not installed")
-    for points in (3,) if bench.quick else (8, 25, 100):
+    for points in (3,) if bench.quick else (6, 12, 100):
         task, size = partial(solved, partial(gaussian, points), format="tt"), nodes(points)
         bench.timed(task, by_factors, solver="tnhelm, train", nodes=size)
         for name, settings in SETTINGS.items() if torchtt else ():

@@ -12,7 +12,7 @@ from .processes import Clock, in_fresh_process
 from .verify import by_factors
 
 LIBRARIES = {"numpy": "numpy", "pytorch": "torch", "jax": "jax"}
-LIMIT = 90
+LIMIT = 60
 
 
 def cold_and_warm(task, backend: str, repeats: int, clock: Clock) -> dict[str, Any]:
@@ -24,13 +24,13 @@ def cold_and_warm(task, backend: str, repeats: int, clock: Clock) -> dict[str, A
             lambda event, *_, **__: compiled.append(event.endswith("backend_compile_duration"))
         )
     times, counts = [], []
-    clock()
     for _ in range(1 + repeats):
+        clock()
         started = time.perf_counter()
         u = task(backend=backend)
         times.append(time.perf_counter() - started)
         counts.append(sum(compiled))
-    clock()
+        clock()
     row = {"cold": times[0], "warm": min(times[1:])}
     if backend == "jax":
         row |= {"compilations cold": counts[0], "compilations warm": counts[-1] - counts[0]}
@@ -51,7 +51,7 @@ def run(bench: Bench) -> None:
             if importlib.util.find_spec(library) is None:
                 bench.record(**labels, failure="not installed")
                 continue
-            work = partial(cold_and_warm, task, backend, 1 if bench.quick else 3)
+            work = partial(cold_and_warm, task, backend, 1 if bench.quick else 2)
             try:
                 rows[backend] = in_fresh_process(work, bench.threads, LIMIT)
             except TimeoutError:
@@ -65,5 +65,5 @@ def run(bench: Bench) -> None:
             f"{name}, {run}": row[run] for name, row in rows.items() for run in ("cold", "warm")
         }
         ax.bar_label(ax.barh(list(times), list(times.values())), fmt="%.3g", padding=3)
-        ax.set(xscale="log", xlabel="seconds", title=case, xmargin=0.15)
+        ax.set(xlabel="seconds", title=case, xmargin=0.15)
         ax.invert_yaxis()

@@ -11,7 +11,7 @@ from .harness import Bench, exponent, require
 from .problems import gaussian, radial_gaussian, solved
 from .verify import by_factors, on_full_grid
 
-LIMIT = 20
+LIMIT = 10
 
 
 def per_sweep(u: tn.Solution) -> dict[str, Any]:

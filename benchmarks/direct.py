@@ -13,8 +13,10 @@ from .harness import Bench
 from .problems import gaussian, nodes, solved
 from .verify import by_factors, nodal_values
 
-ORDERINGS = ("nested dissection", "MMD_AT_PLUS_A", "COLAMD")
-LIMIT = 90
+ORDERINGS = ("nested dissection", "MMD_AT_PLUS_A")
+"""SciPy's default, COLAMD, ignores the symmetry of the pattern and is slower than either."""
+
+LIMIT = 60
 
 
 def dissected(index: np.ndarray) -> list[np.ndarray]:
@@ -55,11 +57,11 @@ def best_ordering(bench: Bench, d: int, points: int) -> str:
 
 
 def run(bench: Bench) -> None:
-    sizes = {2: (100, 300, 1000), 3: (12, 20, 28)}
+    sizes = {2: (100, 300, 1000), 3: (12, 18, 24)}
     if bench.quick:
         sizes = {2: (40,), 3: (8,)}
     for d, grids in sizes.items():
-        ordering = best_ordering(bench, d, grids[0] * (2 if d == 2 else 1))
+        ordering = best_ordering(bench, d, grids[len(grids) // 2])
         for points in grids:
             build, size = partial(gaussian, points, d), nodes(points)
             task = partial(solved, build)

@@ -178,7 +178,7 @@ class Bench:
         if self.quick:
             return
         met = measured <= at_most if at_most is not None else measured >= (at_least or 0)
-        goal = f"≤ {at_most:.3g}" if at_most is not None else f"≥ {at_least:.3g}"
+        goal = f"≤ {_short(at_most)}" if at_most is not None else f"≥ {_short(at_least)}"
         self.targets.append(Target(text, float(measured), goal, bool(met), lower_bound))
         print(f"  {self.targets[-1]}")
 
@@ -207,13 +207,16 @@ class Bench:
             (line,) = ax.loglog([row[x] for row in own], [row[y] for row in own], ".-", label=name)
             bounds = [(row[x], row[y]) for row in own if "failure" in row]
             ax.plot(*np.reshape(bounds, (-1, 2)).T, "^", color=line.get_color())
+        if not rows:
+            return
         ticks = sorted({row[x] for row in rows})
         ax.set_xticks(ticks, [_short(tick) for tick in ticks])
-        ax.set_xticks([], minor=True)
+        ax.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
         ax.set(xlabel=x, ylabel=y, title=", ".join(map(str, labels.values())))
         ax.grid(alpha=0.3)
-        if rows:
-            ax.legend(frameon=False, fontsize="small")
+        ax.legend(frameon=False, fontsize="small")
 
     def write(self, folder: Path) -> None:
         """Write the rows as CSV, the targets and the machine as JSON, and the figure."""

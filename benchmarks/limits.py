@@ -11,7 +11,7 @@ from .problems import box, bump, gaussian, nodes, solved
 from .verify import by_factors, on_full_grid
 
 SOLVERS = {"low rank": "adaptive", "full grid": "full"}
-LIMIT = 15
+LIMIT = 10
 
 
 def rough(points: int, highest: float) -> tn.Helmholtz:

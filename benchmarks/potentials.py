@@ -55,4 +55,4 @@ def run(bench: Bench) -> None:
     (ax,) = bench.axes()
     ax.bar_label(ax.barh(list(speedups), list(speedups.values())), fmt="%.3g×", padding=3)
     ax.axvline(1, color="black", linewidth=1)
-    ax.set(xscale="log", xlabel="speed-up over full-grid GMRES", xmargin=0.15)
+    ax.set(xlabel="speed-up over full-grid GMRES", xmargin=0.15)
