@@ -1,15 +1,14 @@
 """Pointwise multiplication by a field, in the structure that the field has."""
 
-import functools
 from functools import cached_property
 
 import numpy as np
 
 from ..backend import Array, Backend, svd
 from ..tensors.bases import EPS, kept
-from ..tensors.contraction import contract, unfold
+from ..tensors.contraction import unfold
 from ..tensors.formats import Tucker
-from ..tensors.pieces import Chain, Piece, Products
+from ..tensors.pieces import Chain, Piece, Products, Table
 from .network import Network, Operand
 
 
@@ -18,41 +17,36 @@ class Hadamard(Network):
 
     def __init__(self, piece: Piece, modes: int, backend: Backend) -> None:
         self.piece, self.backend = piece, backend
-        self._host = _operands(piece, modes)
-        operands = [(backend.asarray(array), labels) for array, labels in self._host]
+        operands = [(backend.asarray(array), labels) for array, labels in _operands(piece, modes)]
         super().__init__(operands, range(modes), range(modes))
 
     @cached_property
-    def _peaks(self) -> list[Operand]:
-        """Each operand's largest magnitude along its modes. Contracted, they bound the field."""
-        modes, peaks = len(self.inputs), []
-        for array, labels in self._host:
-            along = tuple(i for i, label in enumerate(labels) if label < modes)
-            peaks.append((np.abs(array).max(along), tuple(b for b in labels if b >= modes)))
-        return peaks
+    def _weighted(self) -> tuple[float, dict[int, np.ndarray | None]]:
+        """About the field's largest magnitude, and for each mode its fibres at their full size."""
+        if isinstance(self.piece, Table):
+            return float(np.abs(self.piece.values).max()), dict.fromkeys(self.piece.modes)
+        if isinstance(self.piece, Products):
+            peaks = {k: np.abs(factor).max(axis=0) for k, factor in self.piece.factors.items()}
+            sizes = np.prod(list(peaks.values()), axis=0)
+            scaled = {k: f * (sizes / (peaks[k] + 1e-300)) for k, f in self.piece.factors.items()}
+            return float(sizes.sum()), dict(scaled)
+        cores = self.piece.cores
+        lefts, rights = _peaks(cores), _peaks([core.T for core in cores[::-1]])[::-1]
+        fibres: dict[int, np.ndarray | None] = {}
+        for mode, core in enumerate(cores):
+            u, s, _ = svd(unfold(lefts[mode][:, None, None] * core * rights[mode + 1], 1))
+            fibres[mode] = (u * s)[:, : kept(s, EPS * s[0])]
+        return max(float(left @ right) for left, right in zip(lefts, rights, strict=True)), fibres
 
-    @cached_property
+    @property
     def size(self) -> float:  # type: ignore[override]
-        if isinstance(self.piece, Chain):
-            return float(functools.reduce(np.dot, [peak for peak, _ in self._peaks]))
-        return float(np.prod([peak for peak, _ in self._peaks], axis=0).sum())
+        return self._weighted[0]
 
     @cached_property
     def _profiles(self) -> dict[int, Array | None]:
-        """For each mode, columns that span the field's fibres, as long as their share in it."""
-        profiles: dict[int, Array | None] = {}
-        for i, (array, labels) in enumerate(self._host):
-            modes = [label for label in labels if label < len(self.inputs)]
-            if len(modes) > 1:
-                profiles.update(dict.fromkeys(modes))
-                continue
-            weighted = contract(labels, (array, labels), *self._peaks[:i], *self._peaks[i + 1 :])
-            columns = unfold(weighted, labels.index(modes[0]))
-            if isinstance(self.piece, Chain):
-                u, s, _ = svd(columns)
-                columns = (u * s)[:, : kept(s, EPS * s[0])]
-            profiles[modes[0]] = self.backend.asarray(columns)
-        return profiles
+        return {
+            k: f if f is None else self.backend.asarray(f) for k, f in self._weighted[1].items()
+        }
 
     def span(self, mode: int, columns: Array) -> Array | None:
         if mode not in self._profiles:
@@ -64,6 +58,20 @@ class Hadamard(Network):
 
     def sites(self) -> dict[int, Array]:
         return {mode: self.backend.asarray(site) for mode, site in sites(self.piece).items()}
+
+
+def _peaks(cores: list[np.ndarray]) -> list[np.ndarray]:
+    """At each bond, about the largest magnitude of the part on its left, for each bond index.
+
+    Each index follows the nodes at which it has been largest so far.
+    """
+    rows = np.ones((1, 1))
+    peaks = [rows[0]]
+    for core in cores:
+        rows = (rows @ core.reshape(len(core), -1)).reshape(-1, core.shape[2])
+        rows = rows[np.abs(rows).argmax(axis=0)]
+        peaks.append(np.abs(rows.diagonal()))
+    return peaks
 
 
 def _operands(piece: Piece, modes: int) -> list[Operand]:

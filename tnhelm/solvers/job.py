@@ -11,7 +11,7 @@ from ..errors import ConvergenceError, warn
 from ..problem import Helmholtz
 from ..resolution import check_resolution
 from ..solution import Solution, SweepRecord
-from ..tensors.formats import LowRank, Tucker
+from ..tensors.formats import LowRank, in_format
 from .full import FullGrid
 from .options import Options
 from .reasons import explain
@@ -87,11 +87,7 @@ class Job:
 
     def solution(self, iterate: Iterate) -> Solution:
         """An iterate, in the format that was asked for."""
-        values, tol = iterate.x, self.options.tol
-        if self.options.format == "tt":
-            values = values._train()
-        elif isinstance(values, Tucker) and len(values.ranks) == 1:
-            values = Tucker(self.backend.asarray([1]), [values.full()[:, None]])
+        values, tol = in_format(iterate.x, self.options.format), self.options.tol
         converged = math.isfinite(iterate.residual) if tol is None else iterate.residual <= tol
         return Solution(self.problem, values, iterate.residual, converged, self.history)
 

@@ -79,6 +79,8 @@ def resolve(
     step = METHODS[name]() if name else UserStep(method)
     if len(shape) == 1 or name == "full":
         step, rank, limits = FullGrid(), None, shape
+    elif format == "tt" and len(shape) == 2:  # a matrix, for which the Tucker sweep is faster
+        limits = (limits[1], limits[1])
     elif format == "tt":
         step = TrainStep()
     require_memory(

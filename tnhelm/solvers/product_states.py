@@ -71,12 +71,12 @@ def _one_axis(axis: Axis, potential: np.ndarray, count: int) -> tuple[np.ndarray
     return values, vectors
 
 
-def mixture(factors: Sequence[np.ndarray], format: str, rng: np.random.Generator) -> LowRank:
+def mixture(factors: Sequence[np.ndarray], as_train: bool, rng: np.random.Generator) -> LowRank:
     """A random orthonormal tensor whose frames hold every term of a CP tensor."""
     terms = factors[0].shape[1]
     if len(factors) == 1:
         return Tucker(factors[0] @ Backend().random(rng, terms), [None])
-    if format == "tucker":
+    if not as_train:
         bases = [column_basis(factor, 1e-3) for factor in factors]
         return Tucker(Backend().random(rng, *(u.shape[1] for u in bases)), bases)
     cores = [factor * np.eye(terms)[:, None] for factor in factors]

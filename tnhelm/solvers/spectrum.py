@@ -16,13 +16,14 @@ from ..hamiltonian import Hamiltonian
 from ..operators import Operator, helmholtz_operator
 from ..problem import describe_shape
 from ..solution import Wave
-from ..tensors.formats import LowRank, dot
+from ..tensors.formats import LowRank, dot, in_format
 from .eigen import Eigenpair, Search, eigenpair, element
 from .inverse_iteration import focused
 from .options import Options, resolve
 from .product_states import ProductStates, mixture
 from .reasons import explain
 from .setup import FINEST
+from .train import TrainStep
 
 _ROUGH = 1e-3
 
@@ -156,7 +157,7 @@ class _Spectrum:
         sets = [products.factors(count, None) for products in self.products]
         sets += [] if near is None else [self.products[0].factors(count, near)]
         factors = [np.hstack(columns) for columns in zip(*sets, strict=True)]
-        x = mixture(factors, self.options.format, self.rng)
+        x = mixture(factors, isinstance(self.options.step, TrainStep), self.rng)
         if self.near is None:
             return x
         return focused(self._search(), self.near, x, [pair.x for pair in found])
@@ -212,9 +213,7 @@ class _Spectrum:
             energy, x = element(conjugate, self.operator, x) / square / 2, x._times(square**-0.5)
         roots = [np.sqrt(axis.weights)[:, None] for axis in self.h.axes]
         values = x._map_modes([root.__rtruediv__ for root in roots])
-        if len(roots) == 1:
-            values = values._train() if self.options.format == "tt" else values._truncated([1])
-        return State(self.h.axes, values, energy, pair.residual)
+        return State(self.h.axes, in_format(values, self.options.format), energy, pair.residual)
 
 
 def _is_real(axes: Sequence[Axis], k2: Expansion, terms: Sequence[Any]) -> bool:

@@ -119,7 +119,7 @@ class TrainStep(Step):
         """The guess; or zero, in frames that hold the leading parts of the source."""
         if guess is not None:
             return FactoredTrain.from_train(guess._train()._truncated(run.max_rank))
-        system, backend = self._system(run).mirrored, run._system.backend
+        system = self._system(run).mirrored
         side, cores = Side({}, system.source.edge), []
         for mode, scale in enumerate(system.system.scales[:0:-1]):
             absorbed = Side({}, system.source.absorb(mode, side.source, system.one, None, scale))
@@ -134,10 +134,8 @@ class TrainStep(Step):
         return FactoredTrain.from_train(source)._times(0)
 
     def _zero(self, system: System) -> FactoredTrain:
-        x = super()._zero(system)
-        assert isinstance(x, Tucker)
-        one = system.backend.asarray([[[1]]])
-        return FactoredTrain.of([one] * len(x.factors), x.factors)._times(0)
+        factors = [qr(scale)[0] for scale in system.scales]
+        return FactoredTrain.of([system.backend.asarray([[[1]]])] * len(factors), factors)._times(0)
 
     def _measure(self, x: FactoredTrain, run: Run, error: float) -> float:
         self._measured = x, self._residual_system(run).residual(x, error)

@@ -217,3 +217,10 @@ def dot(bra: LowRank, ket: LowRank) -> complex:
     for a, b in zip(bra._train().cores, ket._train().cores, strict=True):
         gram = contract("cd", (gram, "ab"), (a.conj(), "anc"), (b, "bnd"))
     return complex(gram[0, 0])
+
+
+def in_format(x: LowRank, format: str) -> LowRank:
+    """`x` as a train for `"tt"`, and else as it is; but a vector becomes a factor of rank one."""
+    if format == "tt":
+        return x._train()
+    return Tucker(backend_of(x).asarray([1]), [x.full()[:, None]]) if len(x.shape) == 1 else x
