@@ -13,7 +13,8 @@ from ...grids.axis import read_only
 from ...tensors.formats import Tucker
 from . import axes, doubts
 from .continuum import DrivenEquation
-from .detectors import SingleDetector, threshold
+from .coulomb import threshold
+from .detectors import shell_count
 from .results import GroundState, Photoionization, Shells
 from .target import Target, target
 
@@ -90,7 +91,7 @@ class TwoElectronAtom:
         z, energy = self.charge, atom.energy + omega
         closed = z / math.sqrt(-2 * energy) if energy < 0 else math.inf
         if energy <= threshold(z, 1):
-            zeros = Shells((0.0,) * len(SingleDetector(atom.axis, z, 0, energy).shells), closed)
+            zeros = Shells((0.0,) * shell_count(atom.axis, z), closed)
             return Photoionization(omega, gauge, energy, 0.0, zeros, 0.0, (0, 0, 0), 0.0, z, None)
         flux = DrivenEquation(atom, energy, gauge).solve(tol)
         error = doubts.assess(atom, energy, flux, tol)

@@ -15,7 +15,7 @@ from .coulomb import bound_state
 _ORDER = 12
 _FIRST_ELEMENTS = (1.4, 3.6, 7.0)
 _ELEMENT = 10.0
-_BOXES = (152, 152, 120, 100, 80)
+_BOXES = (152, 152, 112, 80, 66)
 """One for each band of photon energies. Band b ends at 2ᵇ."""
 _LAYER_ELEMENTS = 3
 _ANGLE = math.radians(40)
@@ -40,7 +40,7 @@ def default_axis(charge: float, photon_energy: float) -> Axis:
             f"({highest / eV:.4g} eV), but {describe_energy(photon_energy)}, "
             "or else pass a finer axis"
         )
-    return graded_axis(charge, _BOXES[band] / charge, _ELEMENT / 2 ** (band / 2) / charge)
+    return graded_axis(charge, _BOXES[band] / charge, _ELEMENT / 1.5**band / charge)
 
 
 def describe_energy(photon_energy: float) -> str:

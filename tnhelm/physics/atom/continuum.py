@@ -99,7 +99,7 @@ class DrivenEquation:
             assert isinstance(status.latest.x, Tucker)
             fluxes = self.read(status.latest.x)
             change, before = np.abs(fluxes.all - before).max(), fluxes.all
-            error = max(fluxes.error, _relative(change, fluxes.total), run.residual**2)
+            error = max(fluxes.error, _relative(change, fluxes.total), run.residual)
             if error <= tol:
                 break
         return fluxes._replace(error=error)

@@ -9,8 +9,13 @@ import scipy.special
 _SERIES_TERMS = 24
 
 
+def threshold(charge: float, n: int) -> float:
+    """The energy of shell n."""
+    return -(charge**2) / (2 * n**2)
+
+
 def bound_state(charge: float, n: int, l: int, r: np.ndarray) -> np.ndarray:
-    """The normalised state of energy -Z²/2n²."""
+    """The normalised state of shell n."""
     x = 2 * charge * r / n
     norm = math.sqrt(charge / math.prod(range(n - l, n + l + 1))) / n
     laguerre = scipy.special.eval_genlaguerre(n - l - 1, 2 * l + 1, x)

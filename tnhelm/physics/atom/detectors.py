@@ -8,82 +8,86 @@ from numpy.polynomial import legendre
 
 from ...grids import Axis
 from ...tensors.formats import Tucker
-from .coulomb import bound_state, coulomb_waves
+from .coulomb import bound_state, coulomb_waves, threshold
 
 _SINGLE_WINDOW = 0.3
 _DOUBLE_WINDOW = 0.15
-_HIGHEST_LEVEL = 20
+_HIGHEST_SHELL = 20
 
 
 class Window:
-    """A function w that falls smoothly from 1 to 0 over the outer part of the box.
+    """A function w that falls smoothly from 1 to 0 over an outer share of the box.
 
-    A surface integral, averaged over the radii in that part, is a matrix element of [w, h].
+    A surface integral, averaged over the radii in that share, is a matrix element of [w, h].
 
     Attributes:
-        values: w at the nodes of the box.
-        commutator: [w, h].
+        r: The nodes of the box.
+        volume: The matrix of w between nodal values.
+        surface: That of [w, h].
     """
 
     def __init__(self, axis: Axis, share: float) -> None:
-        depth = (axis.nodes[axis._box].real / axis.stop - 1 + share) / share
-        self.values = (1 + np.cos(np.pi * np.clip(depth, 0, 1))) / 2
-        w = scipy.sparse.diags_array(self.values)
-        kinetic = axis._kinetic[axis._box, axis._box].real / 2
-        self.commutator = w @ kinetic - kinetic @ w
+        self._axis, box = axis, axis._box
+        self.r = axis.nodes[box].real
+        depth = np.clip((self.r / axis.stop - 1 + share) / share, 0, 1)
+        w = scipy.sparse.diags_array((1 + np.cos(np.pi * depth)) / 2)
+        kinetic = axis.stiffness[box, box].real / 2
+        self.volume = w @ scipy.sparse.diags_array(axis.weights[box].real)
+        self.surface = w @ kinetic - kinetic @ w
+
+    def factors(self, x: Tucker) -> list[np.ndarray]:
+        """The two radial factors, as nodal values in the box."""
+        root = np.sqrt(self._axis.weights)[:, None]
+        factors = [np.eye(len(root)) if u is None else u for u in x.factors[1:]]
+        return [(u / root)[self._axis._box] for u in factors]
+
+
+def shell_count(axis: Axis, charge: float) -> int:
+    """How many shells of the ion the box holds: their turning points are in its inner ⅔."""
+    return min(_HIGHEST_SHELL, max(1, int(math.sqrt(charge * axis.stop / 3))))
 
 
 class SingleDetector:
-    """The flux of one electron while the other is in a shell n of the ion.
-
-    Attributes:
-        shells: The n that fit in the box. Their outer turning point is at most half its radius.
-    """
+    """The flux of one electron while the other is in a shell of the ion."""
 
     def __init__(self, axis: Axis, charge: float, lmax: int, energy: float) -> None:
-        count = min(_HIGHEST_LEVEL, max(1, int(math.sqrt(charge * axis.stop) / 2)))
-        self.shells = range(1, count + 1)
-        self._box, self._window = axis._box, Window(axis, _SINGLE_WINDOW)
-        r, root = axis.nodes[axis._box].real, np.sqrt(axis.weights[axis._box].real)
+        self._count, self._window = shell_count(axis, charge), Window(axis, _SINGLE_WINDOW)
         self._states = {
-            (n, l): root * bound_state(charge, n, l, r)
-            for n in self.shells
+            (n, l): self._window.volume @ bound_state(charge, n, l, self._window.r)
+            for n in range(1, self._count + 1)
             for l in range(min(n, lmax + 1))
             if energy > threshold(charge, n)
         }
 
     def __call__(self, x: Tucker) -> np.ndarray:
         """For each shell, its part of Im⟨f|u⟩ over the stored channels."""
-        first, second = _in_box(x, self._box)
-        fluxes = np.zeros(len(self.shells))
+        first, second = self._window.factors(x)
+        fluxes = np.zeros(self._count)
         for (n, l), state in self._states.items():
             waves = [second @ (state @ first @ x.core[l])] if l < len(x.core) else []
             waves += [first @ (x.core[l - 1] @ (state @ second))] if l else []
-            fluxes[n - 1] -= sum(np.vdot(g, self._window.commutator @ g).imag for g in waves) / 2
+            fluxes[n - 1] -= sum(np.vdot(g, self._window.surface @ g).imag for g in waves) / 2
         return np.maximum(fluxes, 0)
 
 
 class DoubleDetector:
     """F = ⟨w φ_{k₁l₁} w φ_{k₂l₂}| E - h₁ - h₂ |u⟩, where (k₁, k₂) = √(2E) (sin α, cos α).
 
-    It is taken at Gauss's nodes in α, which are enough to interpolate it.
+    It is taken at Gauss's nodes in α, of which there are enough to interpolate it.
     """
 
     def __init__(self, axis: Axis, charge: float, lmax: int, energy: float) -> None:
-        momentum = math.sqrt(2 * energy)
-        phase = (math.sqrt(2 * energy + 2 * charge / axis.stop)) * axis.stop
-        self._nodes, self._rule = legendre.leggauss(24 + int(1.2 * phase))
+        momentum, self._window = math.sqrt(2 * energy), Window(axis, _DOUBLE_WINDOW)
+        self._nodes, self._rule = legendre.leggauss(32 + int(1.2 * momentum * axis.stop))
         angles = np.pi / 4 * (self._nodes + 1)
         self._weights = self._rule * np.pi / 4 * energy * np.sin(2 * angles)
-        r, root = axis.nodes[axis._box].real, np.sqrt(axis.weights[axis._box].real)
-        waves = root[:, None] * coulomb_waves(charge, lmax, momentum * np.sin(angles), r)
-        self._box, window = axis._box, Window(axis, _DOUBLE_WINDOW)
-        self._volume = window.values[:, None] * waves
-        self._surface = [window.commutator @ wave for wave in waves]
+        waves = coulomb_waves(charge, lmax, momentum * np.sin(angles), self._window.r)
+        self._volume = [self._window.volume @ wave for wave in waves]
+        self._surface = [self._window.surface @ wave for wave in waves]
 
     def __call__(self, x: Tucker) -> np.ndarray:
         """F for each stored channel and each α."""
-        first, second = _in_box(x, self._box)
+        first, second = self._window.factors(x)
 
         def element(left: np.ndarray, core: np.ndarray, right: np.ndarray) -> np.ndarray:
             return np.sum((left.T @ first @ core) * (right.T @ second)[::-1], axis=1)
@@ -105,14 +109,3 @@ class DoubleDetector:
         count = len(self._nodes)
         projection = legendre.legvander(self._nodes, count - 1) * (np.arange(count) + 0.5)
         return (amplitudes * self._rule @ projection).T
-
-
-def threshold(charge: float, n: int) -> float:
-    """The energy of the ion in shell n."""
-    return -(charge**2) / (2 * n**2)
-
-
-def _in_box(x: Tucker, box: slice) -> list[np.ndarray]:
-    """The rows of the two radial factors that lie in the box."""
-    pairs = zip(x.shape[1:], x.factors[1:], strict=True)
-    return [(np.eye(size) if factor is None else factor)[box] for size, factor in pairs]

@@ -6,7 +6,7 @@ from ...errors import warn
 from ...grids import Axis
 from .axes import describe_energy, nucleus_error, remedy, wave_error
 from .continuum import Fluxes
-from .detectors import threshold
+from .coulomb import threshold
 from .target import Target
 
 _WORST_FLUX = 0.01

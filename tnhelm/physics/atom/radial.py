@@ -9,7 +9,7 @@ import scipy.sparse.linalg
 
 from ...backend import Backend
 from ...grids import Axis
-from ...operators import BandedLine, KroneckerSum, Operator
+from ...operators import BandedLine, KroneckerSum, Network, Operator, Term
 from .angular import Channel, legendre_element
 from .terms import Channels, Repulsion
 
@@ -47,15 +47,24 @@ class RadialGrid:
         diagonal = l * (l + 1) / (2 * self.r**2) - self.charge / self.r
         return scipy.sparse.csr_array(self.kinetic / 2 + scipy.sparse.diags_array(diagonal))
 
-    def hamiltonian(self, total: int) -> Callable[[complex], Operator]:
-        """The map E ↦ H - E for the singlet of total angular momentum 0 or 1, on its `channels`."""
+    def hamiltonian(
+        self, total: int, screening: np.ndarray | None = None
+    ) -> Callable[[complex], Operator]:
+        """The map E ↦ H - E for the singlet of total angular momentum 0 or 1, on its `channels`.
+
+        `screening` is a potential for each electron that moves from the repulsion into the
+        separable part. That changes the preconditioner, and leaves H as it is.
+        """
         kept = channels(total, self.lmax)
-        lines = [BandedLine(self.one_electron(l), Backend()) for l in range(self.lmax + 1)]
+        moved = 0 if screening is None else scipy.sparse.diags_array(screening)
+        lines = [BandedLine(self.one_electron(l) + moved, Backend()) for l in range(self.lmax + 1)]
         sums = [KroneckerSum([lines[l1], lines[l2]]) for l1, l2 in kept]
         sources = kept + [(l2, l1) for l1, l2 in kept if l1 != l2]
         couplings = self.repulsion * _couplings(len(self.multipoles), kept, sources, total)
-        repulsion = Repulsion(self.multipoles, couplings)
-        return lambda energy: Operator(Channels(sums, energy), [repulsion])
+        terms: list[Term] = [Repulsion(self.multipoles, couplings)]
+        if screening is not None:
+            terms += [Network([(-screening, (mode,))], range(3), range(3)) for mode in (1, 2)]
+        return lambda energy: Operator(Channels(sums, energy), terms)
 
 
 def channels(total: int, lmax: int) -> list[Channel]:

@@ -13,9 +13,13 @@ from ...grids.axis import read_only
 from ...solvers.eigen import Search, eigenpair
 from ...tensors.formats import Tucker
 from .angular import dipole_element
+from .coulomb import threshold
 from .radial import RadialGrid, multipoles
 
 _RESIDUAL = 1e-6
+_EXPONENTS = (1, 0.4, 0.15, 0.05, 2.5)
+_CORE = 6
+_GAP = 0.005
 _SMALLEST = 1e-8
 _KEPT_TARGETS = 6
 _lock = threading.Lock()
@@ -86,22 +90,27 @@ def _computed(key: _Key) -> Target:
     grid = RadialGrid(key.charge, key.repulsion, axis.nodes, axis._kinetic, tables)
     decay = max(key.charge - 0.85 * key.repulsion, 0.01 * key.charge)  # a lower bound, roughly
     box = axis.nodes[axis._box].real
-    reach = np.count_nonzero(box < min(axis.stop, 20 / decay))
-    energy, state = _ground_state(grid.inner(int(reach)))
+    reach = int(np.count_nonzero(box < min(axis.stop, 20 / decay)))
+    energy, state = _ground_state(grid.inner(reach), axis.weights[:reach].real)
     return Target(axis, grid, energy, read_only(state))
 
 
-def _ground_state(grid: RadialGrid) -> tuple[float, np.ndarray]:
-    """The lowest ¹S state, from the product of two screened 1s orbitals."""
+def _ground_state(grid: RadialGrid, weights: np.ndarray) -> tuple[float, np.ndarray]:
+    """The lowest ¹S state, from an inner and an outer 1s orbital."""
     z, r = grid.charge, grid.r.real
-    orbital = np.sqrt(np.gradient(r)) * r * np.exp(-0.7 * z * r)
-    factor = (orbital / np.linalg.norm(orbital)).astype(complex)[:, None]
-    start = Tucker(np.eye(grid.lmax + 1, 1, dtype=complex)[:, :, None], [None, factor, factor])
-    pair = eigenpair(Search(grid.hamiltonian(0), -(z**2), 0.05 * z**2), start, _RESIDUAL)
-    if pair.residual > 10 * _RESIDUAL:
+    orbitals = (np.sqrt(weights) * r)[:, None] * np.exp(-z * np.outer(r, _EXPONENTS))
+    core = np.zeros((grid.lmax + 1, len(_EXPONENTS), len(_EXPONENTS)), complex)
+    core[0, 0, 1] = core[0, 1, 0] = 1
+    start = Tucker(core, [None, orbitals + 0j, orbitals + 0j])._orthonormal()
+    # Far out, an electron sees the other one at the nucleus. With that in the preconditioner, and
+    # hardly a shift, weakly bound states converge as well.
+    screening = grid.repulsion * r**3 / (r**4 + (_CORE / z) ** 4) + 0j
+    search = Search(grid.hamiltonian(0, screening), floor=0, gap=_GAP * z**2)
+    pair = eigenpair(search, start, _RESIDUAL)
+    if pair.residual > 10 * _RESIDUAL and pair.value.real < threshold(z, 1):
         raise ConvergenceError(
-            f"the ground state's residual stalled at {pair.residual:.1e}; the charge may bind no "
-            "two-electron state, or the axis may be too fine at the nucleus",
+            f"the ground state's residual stalled at {pair.residual:.1e}; the charge may be too "
+            "near the critical one, or the axis too fine at the nucleus",
             reason=pair.reason,
         )
     values = pair.x.full()

@@ -1,0 +1,59 @@
+"""Helium at 99 eV as the box grows, against full-grid GMRES with fast diagonalisation."""
+
+from functools import partial
+
+import numpy as np
+
+import tnhelm as tn
+from tnhelm.physics.atom.axes import graded_axis
+from tnhelm.physics.atom.continuum import DrivenEquation, Fluxes
+from tnhelm.solvers.full import FullGrid
+from tnhelm.solvers.run import Run
+from tnhelm.solvers.sweep import sweeps
+
+from .harness import Bench, require
+
+PHOTON = 99 * tn.units.eV
+TOTAL, DOUBLE = 0.4216, 0.00897  # in Mb, from a separate full-grid program
+RESIDUAL = 1e-4  # about what the low-rank solve ends with
+
+
+def equation(box: float) -> DrivenEquation:
+    """Both solvers start from the same ground state, tables and detectors."""
+    atom = tn.TwoElectronAtom(axis=graded_axis(2, box, 5))
+    target = atom._target(atom.axis)
+    return DrivenEquation(target, target.energy + PHOTON, "velocity")
+
+
+def low_rank(box: float) -> Fluxes:
+    return equation(box).solve(tol=1e-3)
+
+
+def full_grid(box: float) -> Fluxes:
+    driven = equation(box)
+    run = Run(driven.system, RESIDUAL, None, driven.system.shape, np.random.default_rng(0))
+    *_, status = sweeps(FullGrid(), None, run, None)
+    require(status.reason == "converged", f"the full grid ended with {status.reason}")
+    return driven.read(status.best.x)
+
+
+def check(fluxes: Fluxes) -> dict:
+    scale = 4 * np.pi / 137.035999 / PHOTON / tn.units.Mb
+    total, double = scale * fluxes.total, scale * fluxes.double
+    require(abs(total / TOTAL - 1) < 0.005, f"the total is {total} Mb, not {TOTAL}")
+    require(abs(double / DOUBLE - 1) < 0.05, f"the double is {double} Mb, not {DOUBLE}")
+    return {"rank": max(fluxes.ranks), "total_Mb": total, "double_kb": 1e3 * double}
+
+
+def run(bench: Bench) -> None:
+    for box in (41,) if bench.quick else (76, 151, 301, 451):
+        labels = {"box": box, "nodes": len(graded_axis(2, box, 5))}
+        ours = bench.isolated(partial(low_rank, box), check, solver="low rank", **labels)
+        peer = bench.isolated(partial(full_grid, box), check, solver="full grid", **labels)
+        if box == 76:
+            bench.target("one energy on the default grid, seconds", ours.seconds, at_most=5)
+    bench.speedup(f"a box of {box} bohr against the full grid", ours, peer, at_least=1)
+    bench.target("its peak memory over the full grid's", ours.megabytes / peer.megabytes, at_most=1)
+    for ax, cost in zip(bench.axes(2), ("seconds", "megabytes"), strict=True):
+        bench.plot(ax, "box", cost, by="solver")
+        ax.set_xlabel("radius of the box (bohr)")
