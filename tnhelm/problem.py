@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import checks, memory
 from .fields import Expansion, Field, Grid, as_field, separable
 from .grids import Axis
-from .operators import kronecker_sum
+from .operators import Term, kronecker_sum
 
 
 class Helmholtz:
@@ -25,6 +25,8 @@ class Helmholtz:
         source: The field f.
         incident: The direction n of a plane wave exp(i k₀ n·x), where k₀² is the value of k² in
             the corners of the box. The solution is then the scattered wave.
+        terms: `tnhelm.extend.Term` objects to add to the operator. Observables, files and error
+            estimates cannot account for them, and refuse such a problem.
 
     Attributes:
         axes: The axes, as a tuple.
@@ -33,6 +35,7 @@ class Helmholtz:
     """
 
     _name = "k2"
+    _terms: tuple[Term, ...] = ()
     _factor = 1.0  # the user's equation is this multiple of the Helmholtz equation
 
     def __init__(
@@ -42,9 +45,13 @@ class Helmholtz:
         source: Any = None,
         *,
         incident: ArrayLike | None = None,
+        terms: Sequence[Term] = (),
     ) -> None:
         self.axes = checked_axes(axes)
         self.shape = tuple(len(axis) for axis in self.axes)
+        if not isinstance(terms, Sequence) or not all(isinstance(term, Term) for term in terms):
+            raise TypeError("terms must be a list of tnhelm.extend.Term objects")
+        self._terms = tuple(terms)
         self._k2_grid = Grid(self.axes, self._name, False)
         self._source_grid = Grid(self.axes, "source", True)
         self._k2 = checked_field(k2, self._k2_grid)
@@ -61,20 +68,36 @@ class Helmholtz:
         nodes = math.prod(self.shape)
         entries = sum(nodes * axis.stiffness.nnz // len(axis) for axis in self.axes)
         memory.require(
-            4 * entries,
+            4 * (entries + nodes**2 * bool(self._terms)),
             f"the sparse matrix of {describe_shape(self.shape)} nodes",
             "use fewer points, or solve(problem), which never forms it",
         )
         second = [scipy.sparse.diags_array(1 / axis.weights) @ axis.stiffness for axis in self.axes]
         k2, source = (values.ravel() for values in self._sampled())
         matrix = kronecker_sum(second) - scipy.sparse.diags_array(k2)
+        matrix = matrix + self._assembled_terms() if self._terms else matrix
         return scipy.sparse.csr_array(self._factor * matrix), self._factor * source
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} problem on {describe_shape(self.shape)} nodes>"
 
+    def _assembled_terms(self) -> scipy.sparse.csr_array:
+        """The user's own terms, found column by column."""
+        root = math.prod(np.ix_(*(np.sqrt(axis.weights) for axis in self.axes)))
+        units = np.eye(math.prod(self.shape)).reshape(-1, *self.shape)
+        columns = [sum(term.apply(unit * root) for term in self._terms) / root for unit in units]
+        return scipy.sparse.csr_array(np.reshape(columns, (len(units), -1)).T)
+
+    def _refuse_terms(self) -> None:
+        if self._terms:
+            raise ValueError(
+                "this problem has terms of its own, which observables, files and error estimates "
+                "cannot account for; work with u.tensor or u(points)"
+            )
+
     def _on(self, axes: Sequence[Axis]) -> "Helmholtz":
         """The same problem on other axes."""
+        self._refuse_terms()
         return Helmholtz(axes, self._k2, self._given_source, incident=self.incident)
 
     def _equation(self) -> str:

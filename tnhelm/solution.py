@@ -180,6 +180,7 @@ class Solution(Wave):
     @cached_property
     def _fields(self) -> tuple[Expansion, Expansion]:
         """k² and f as the solve saw them, and as a file keeps them."""
+        self.problem._refuse_terms()
         return self.problem._expanded(self._accuracy)
 
     @cached_property

@@ -44,6 +44,7 @@ def coupled_channels(problem: Helmholtz, states: int | Sequence[int]) -> Solutio
     counts = [checks.integer("states", count, 0) for count in given]
     if len(counts) != 2 or not any(counts):
         raise ValueError(f"states must be one count or two, not both 0, but it is {states!r}")
+    problem._refuse_terms()
     _, particles = separated(problem, problem._expanded(1e-10)[0], "coupled_channels")
     step = _Channels([_lowest(*pair) for pair in zip(particles, counts, strict=True)])
     return solve(problem, method=step, rank=sum(counts), sweeps=1, backend="numpy")

@@ -1,6 +1,5 @@
 """What every observable reads from a solution, and the checks that it may be trusted."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -33,9 +32,7 @@ def fields_of(u: Solution) -> tuple[Expansion, Expansion]:
             "wrong; solve again with a higher max_rank or more sweeps, or see with rank_study "
             "whether the observable has settled"
         )
-    # A power of ten, so that the terms that the solve used can be found again.
-    digits = math.ceil(math.log10(max(u.residual, 1e-9))) if u.residual < 1e-4 else -4
-    return u.problem._expanded(1e-3 * 10.0**digits)
+    return u._fields
 
 
 def require_open(axes: Sequence[Axis], observable: str) -> None:

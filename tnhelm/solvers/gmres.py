@@ -9,7 +9,7 @@ from ..tensors.bases import EPS
 
 Map = Callable[[Array], Array]
 
-_LONGEST_CYCLE = 150
+_CYCLE_ENTRIES = 5_000_000
 _CYCLES = 3
 
 
@@ -20,9 +20,11 @@ def gmres(
 
     Returns the new `x` and the number of iterations.
     """
-    room = memory.limit() // (4 * memory.ITEM * math.prod(x.shape))
-    length, iterations = max(4, min(_LONGEST_CYCLE, room)), 0
-    for _ in range(_CYCLES * _LONGEST_CYCLE // length):
+    # Restarts can stall on an indefinite system, so cycles are as long as is affordable.
+    size = math.prod(x.shape)
+    longest = min(max(_CYCLE_ENTRIES // size, 150), 1000)
+    length, iterations = max(4, min(longest, memory.limit() // (4 * memory.ITEM * size))), 0
+    for _ in range(_CYCLES * longest // length):
         before = norm(residual)
         if not before > target:
             break

@@ -53,6 +53,7 @@ def compressed_system(
     compression = Compression(
         k2, k2.error, source.error, max(relative, source.error), " ".join(complaints)
     )
+    operator = Operator(operator.separable, [*operator.terms, *problem._terms])
     return driven_system(problem.axes, operator, source.pieces, backend), compression
 
 
@@ -66,7 +67,9 @@ def sampled_system(problem: Helmholtz, backend: Backend) -> tuple[System, Compre
     for mode, line in additive.lines.items():
         rest -= line.reshape(-1, *[1] * (len(modes) - mode - 1))
     terms = [Hadamard(Table(modes, -rest), len(modes), backend)] if rest.any() else []
-    operator = Operator(helmholtz_operator(problem.axes, additive, backend).separable, terms)
+    operator = Operator(
+        helmholtz_operator(problem.axes, additive, backend).separable, [*terms, *problem._terms]
+    )
     unit = float(np.abs(source).max())
     pieces = [Hadamard(Table(modes, source / unit), len(modes), backend)] if unit else []
     roots = [np.sqrt(axis.weights)[:, None] for axis in problem.axes]

@@ -47,9 +47,9 @@ class Step(ABC):
 
     def _residual(self, x: Any, run: Run) -> float:
         """The true residual. Its bases are cut at a level that proves far below the result."""
-        level = 0.3 * run._hope
-        while (residual := self._measure(x, run, 0.05 * level)) < level and level > 1e-16:
-            level = 0.5 * residual
+        level = max(run._hope, 0.2 * (run.tol or 0))
+        while (residual := self._measure(x, run, 0.1 * level)) < level and level > 1e-16:
+            level = 0.7 * residual
         return residual
 
     def _measure(self, x: Any, run: Run, error: float) -> float:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..backend import Array, Backend, kernel, namespace, norm, qr, svd
+from ..backend import Array, Backend, kernel, namespace, norm, qr, svd, triangle
 
 EPS = float(np.finfo(float).eps)
-_BLOCK = 8
+_BLOCK = 12
 
 
 def adjoint(matrix: Array) -> Array:
@@ -56,18 +56,20 @@ def column_basis(matrix: Array, error: float, basis: Array | None = None) -> Arr
     rows, columns = matrix.shape
     error = max(error, 4 * EPS * norm(matrix))
     if basis is None:
-        basis = qr(matrix @ backend.random(rng, columns, min(columns, _BLOCK)))[0]
-    start = basis.shape[1]
-    rest = outside(basis, matrix)
-    while basis.shape[1] < min(rows, start + columns) and norm(rest) > error:
-        size = basis.shape[1]
-        count = max(_BLOCK, size - start)
-        count = count if 2 * count + size - start < columns else columns
+        basis = qr(matrix @ backend.random(rng, columns, min(columns, backend.bucket(_BLOCK))))[0]
+    start, rest = basis.shape[1], outside(basis, matrix)
+    left = norm(rest)
+    while (size := basis.shape[1]) < min(rows, start + columns) and left > error:
+        count = min(max(backend.bucket(_BLOCK), size - start), columns)
         probed = rest if count == columns else rest @ backend.random(rng, columns, count)
-        basis = extended(basis, probed)
-        if count == columns:
-            break
-        rest = outside(basis[:, size:], rest)
+        new = extended(basis, probed)[:, size:]
+        found = adjoint(new) @ rest
+        rest = rest - new @ found
+        left = 0 if count == columns else norm(rest)
+        if left < error and count > backend.bucket(_BLOCK):  # this block may be more than enough
+            u, s, _ = svd(triangle(found.T).T)
+            new = new @ u[:, : backend.bucket(kept(s, (error**2 - left**2) ** 0.5))]
+        basis = side_by_side([basis, new])
     return basis
 
 
