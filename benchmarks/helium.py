@@ -15,12 +15,13 @@ from .harness import Bench, require
 
 PHOTON = 99 * tn.units.eV
 TOTAL, DOUBLE = 0.4216, 0.00897  # in Mb, from a separate full-grid program
+ELEMENT = 4.5  # bohr, as on the default grid
 RESIDUAL = 1e-4  # about what the low-rank solve ends with
 
 
 def equation(box: float) -> DrivenEquation:
     """Both solvers start from the same ground state, tables and detectors."""
-    atom = tn.TwoElectronAtom(axis=graded_axis(2, box, 5))
+    atom = tn.TwoElectronAtom(axis=graded_axis(2, box, ELEMENT))
     target = atom._target(atom.axis)
     return DrivenEquation(target, target.energy + PHOTON, "velocity")
 
@@ -46,11 +47,11 @@ def check(fluxes: Fluxes) -> dict:
 
 
 def run(bench: Bench) -> None:
-    for box in (41,) if bench.quick else (76, 151, 301, 451):
-        labels = {"box": box, "nodes": len(graded_axis(2, box, 5))}
+    for box in (41.5,) if bench.quick else (77.5, 154, 302.5, 451):
+        labels = {"box": box, "nodes": len(graded_axis(2, box, ELEMENT))}
         ours = bench.isolated(partial(low_rank, box), check, solver="low rank", **labels)
         peer = bench.isolated(partial(full_grid, box), check, solver="full grid", **labels)
-        if box == 76:
+        if box == 77.5:
             bench.target("one energy on the default grid, seconds", ours.seconds, at_most=5)
     bench.speedup(f"a box of {box} bohr against the full grid", ours, peer, at_least=1)
     bench.target("its peak memory over the full grid's", ours.megabytes / peer.megabytes, at_most=1)

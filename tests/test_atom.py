@@ -132,7 +132,7 @@ def test_independent_electrons_are_hydrogenic(charge, ratio, gauge):
     edge = 2**9 * np.pi**2 * scipy.constants.alpha / (3 * np.e**4 * charge**2)
     one = edge * ratio**-4 * np.exp(4 - 4 * np.arctan(e) / e) / -np.expm1(-2 * np.pi / e)
     assert result.total == pytest.approx(2 * one, rel=1e-4)
-    assert result.total == pytest.approx(2 * one, rel=2 * result.error + 1e-6)
+    assert result.total == pytest.approx(2 * one, rel=result.error)
     assert result.single[1] == pytest.approx(2 * one, rel=1e-4)
     assert result.single[2] + result.double < 1e-7 * one
 

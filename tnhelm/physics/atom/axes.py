@@ -13,9 +13,9 @@ from .coulomb import bound_state
 
 # Lengths are in units of 1/Z, and energies in units of Z².
 _ORDER = 12
-_FIRST_ELEMENTS = (1.4, 3.6, 7.0)
-_ELEMENT = 10.0
-_BOXES = (152, 152, 112, 80, 66)
+_FIRST_ELEMENTS = (1.4, 3.6, 6.0)
+_ELEMENT = 9.0
+_BOXES = (155, 155, 113, 80, 66)
 """One for each band of photon energies. Band b ends at 2ᵇ."""
 _LAYER_ELEMENTS = 3
 _ANGLE = math.radians(40)

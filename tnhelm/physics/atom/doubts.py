@@ -49,7 +49,7 @@ def check_ground_state(atom: Target) -> None:
 
 
 def assess(atom: Target, energy: float, flux: Fluxes, tol: float) -> float:
-    """The relative error of the total, from the ranks and the grid. Warn of what is large."""
+    """The relative error of the total, from ranks, grid and ground state. Warn if it is large."""
     axis, charge = atom.axis, atom.grid.charge
     outer = max(charge - atom.grid.repulsion, 0)
     waves = [(energy - threshold(charge, n), part) for n, part in enumerate(flux.single, 1)]
@@ -71,4 +71,4 @@ def assess(atom: Target, energy: float, flux: Fluxes, tol: float) -> float:
             f"single and double ionisation miss the total by {missing:.0%}: the box of "
             f"{axis.stop:.3g} bohr is too short to tell them apart; pass a longer axis"
         )
-    return float(flux.error + grid_error)
+    return float(flux.error + grid_error + atom.error())

@@ -80,10 +80,12 @@ class Photoionization:
         excess_energy: The energy E above the threshold of double ionisation, negative below it.
         total: The total cross section.
         single: A mapping from the ion's shell n to the cross section for leaving it there.
-        double: The cross section for double ionisation.
+        double: The cross section for double ionisation. Within a few eV of its threshold, the
+            default box leaves an error of about 5 % in it.
         ranks: The ranks of the wave: stored channels, r₁ and r₂. Zeros below the first threshold.
         error: An estimate of the relative error of `total` from the ranks, the spacing of the
-            nodes and the layer. It leaves out the errors from `lmax` and from the box's size.
+            nodes and the layer. Times `total`, it also covers the parts. It leaves out the errors
+            from `lmax`, and those that the box's size causes in the parts.
     """
 
     photon_energy: float

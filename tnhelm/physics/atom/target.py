@@ -41,6 +41,10 @@ class Target:
     energy: float
     state: np.ndarray
 
+    def error(self) -> float:
+        """The relative error in a cross section that the ground state's residual may cause."""
+        return 2 * _RESIDUAL * self.energy / (self.energy - threshold(self.grid.charge, 1))
+
     def tail(self) -> float:
         """The probability of an electron in the outer fifth of the box."""
         outer = self.grid.r[: self.state.shape[1]].real > 0.8 * self.axis.stop
@@ -64,7 +68,7 @@ class Target:
         """Values on the inner nodes as a tensor on the whole axis, with its channels in full."""
         padding = np.eye(len(self.axis), values.shape[1])
         x = Tucker(values, [None] * 3)._truncated(values.shape, _SMALLEST)
-        return Tucker(x.opened(0), [None, padding @ x.factors[1], padding @ x.factors[2]])
+        return Tucker(x.opened(0), [None, *(padding @ np.asarray(u) for u in x.factors[1:])])
 
 
 @dataclass(frozen=True)
