@@ -134,8 +134,8 @@ def test_the_stored_channels_act_like_the_assembled_matrix():
 
 @pytest.mark.parametrize("charge", [1, 2, 3.5])
 def test_default_axes_carry_every_electron_of_their_band(charge):
-    for top in 2.0 ** np.arange(5) * charge**2:
+    for top in 0.9499 * 2.0 ** np.arange(5) * charge**2:
         axis = axes.default_axis(charge, top)
-        slowest = 0.02 if top == charge**2 else 0.2  # the first band holds every threshold
+        slowest = 0.02 if top < charge**2 else 0.2  # the first band holds every threshold
         for k in np.geomspace(slowest * charge, np.sqrt(2 * top - (charge - 1) ** 2), 12):
             assert axes.wave_error(axis, charge, charge - 1, k) < 5e-4

@@ -16,7 +16,8 @@ _ORDER = 12
 _FIRST_ELEMENTS = (1.4, 3.6, 6.0)
 _ELEMENT = 9.0
 _BOXES = (155, 155, 113, 80, 66)
-"""One for each band of photon energies. Band b ends at 2ᵇ."""
+"""One for each band of photon energies. Each band ends at twice the energy of the one before."""
+_FIRST_BAND = 0.95
 _LAYER_ELEMENTS = 3
 _ANGLE = math.radians(40)
 _STRETCH = 5.0
@@ -32,9 +33,9 @@ class StretchedECS(ECS):
 
 def default_axis(charge: float, photon_energy: float) -> Axis:
     """The axis that the photon energies within a factor of two share."""
-    band = math.ceil(math.log2(max(1.0, photon_energy / charge**2)))
+    band = math.ceil(math.log2(max(1.0, photon_energy / (_FIRST_BAND * charge**2))))
     if band >= len(_BOXES):
-        highest = 2 ** (len(_BOXES) - 1) * charge**2
+        highest = 2 ** (len(_BOXES) - 1) * _FIRST_BAND * charge**2
         raise ValueError(
             f"the default grids resolve photon energies up to {highest:.4g} hartree "
             f"({highest / eV:.4g} eV), but {describe_energy(photon_energy)}, "
