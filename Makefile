@@ -33,7 +33,7 @@ lint: $(VENV)/.has-dev ## check style and types
 	$(BIN)/mypy
 
 docs: $(VENV)/.has-docs ## build the manual in site/
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 notebooks: $(VENV)/.has-notebooks $(VENV)/.has-backends ## run the notebooks
 	$(BIN)/python notebooks/run.py $(ARGS)
