@@ -24,6 +24,11 @@ class Banded:
         self.width = int(np.abs(self._entries.row - self._entries.col).max(initial=1))
         self.norm = float(np.bincount(self._entries.row, np.abs(self._entries.data), 1).max())
 
+    @property
+    def is_short(self) -> bool:
+        """Whether the dense matrix serves better. JAX is slow to compile the banded solve."""
+        return self.matrix.shape[0] <= (400 if self.backend.name == "jax" else 16)
+
     def __matmul__(self, x: Array) -> Array:
         if self.backend.name == "numpy":
             return self.matrix @ x

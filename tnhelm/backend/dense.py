@@ -27,6 +27,7 @@ def norm(a: Array) -> float:
     return math.sqrt(inner(a, a).real)
 
 
+@kernel()
 def add_scaled(y: Array, factor: complex, x: Array) -> Array:
     """y + factor·x. It may overwrite `y`."""
     if type(y) is np.ndarray:
@@ -38,6 +39,7 @@ def _is_large(a: Array) -> bool:
     return type(a) is np.ndarray and a.dtype == complex and min(a.shape) > 1
 
 
+@kernel()
 def qr(a: Array) -> tuple[Array, Array]:
     """The reduced QR factorisation. LAPACK's recursive one is much faster on thin matrices."""
     if not _is_large(a):
@@ -49,6 +51,7 @@ def qr(a: Array) -> tuple[Array, Array]:
     return q, np.triu(packed[:size])
 
 
+@kernel()
 def triangle(a: Array) -> Array:
     """The factor R of `qr(a)` alone."""
     if not _is_large(a):
@@ -57,6 +60,7 @@ def triangle(a: Array) -> Array:
     return np.triu(lapack.zgeqrt(min(_PANEL, size), a)[0][:size])
 
 
+@kernel()
 def svd(a: Array) -> tuple[Array, Array, Array]:
     """The reduced singular value decomposition."""
     if a.shape[1] > 2 * a.shape[0]:

@@ -48,10 +48,17 @@ def to_host(array: Any) -> np.ndarray:
     return np.asarray(array)
 
 
+def _first_array(value: Any) -> Any:
+    if not isinstance(value, list | tuple | dict):
+        return value
+    found = map(_first_array, value.values() if isinstance(value, dict) else value)
+    return next((array for array in found if array is not None), None)
+
+
 def kernel(*static: str) -> Callable[[F], F]:
     """Mark a pure function of arrays, which JAX then compiles whole, not operation by operation.
 
-    Its first argument is an array or a sequence of arrays; `static` names those that are neither.
+    Its first argument is an array or holds arrays; `static` names those that are neither.
     """
 
     def decorate(function: F) -> F:
@@ -61,8 +68,7 @@ def kernel(*static: str) -> Callable[[F], F]:
 
         @functools.wraps(function)
         def dispatch(first: Any, *args: Any, **kwargs: Any) -> Any:
-            array = first[0] if isinstance(first, list | tuple) else first
-            if type(array) is np.ndarray or library_of(array) != "jax":
+            if type(first) is np.ndarray or library_of(_first_array(first)) != "jax":
                 return function(first, *args, **kwargs)
             return compiled()(first, *args, **kwargs)
 
@@ -111,11 +117,16 @@ class Backend:
         """Random entries of mean 0 and variance 1. A seed gives the same in every library."""
         return self.asarray((rng.random((*shape, 2)) - 0.5).view(complex)[..., 0] * 6**0.5)
 
+    @property
+    def least_bond(self) -> int:
+        """The rank at which a train starts and stays. For JAX it is high, so that shapes recur."""
+        return 32 if self.name == "jax" else 1
+
     def bucket(self, rank: int) -> int:
         """The rank to use in place of `rank`. JAX compiles for each shape, so it gets few."""
         if self.name != "jax":
             return rank
-        step = max(8, 2 ** (rank.bit_length() - 2))
+        step = max(16, 2 ** (rank.bit_length() - 2))
         return -(-rank // step) * step
 
 

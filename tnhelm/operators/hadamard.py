@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backend import Array, Backend, svd
+from ..backend import Array, Backend, kernel, svd
 from ..tensors.bases import EPS, kept
 from ..tensors.contraction import unfold
 from ..tensors.formats import Tucker
@@ -54,10 +54,15 @@ class Hadamard(Network):
         profile = self._profiles[mode]
         if profile is None:
             return None
-        return (profile[:, :, None] * columns[:, None, :]).reshape(columns.shape[0], -1)
+        return _pairwise(profile, columns)
 
     def sites(self) -> dict[int, Array]:
         return {mode: self.backend.asarray(site) for mode, site in sites(self.piece).items()}
+
+
+@kernel()
+def _pairwise(a: Array, b: Array) -> Array:
+    return (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
 
 
 def _peaks(cores: list[np.ndarray]) -> list[np.ndarray]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import scipy.sparse
 
 from ..backend import Array, kernel, namespace
-from ..tensors.bases import EPS, adjoint
+from ..tensors.bases import EPS, adjoint, products
 from ..tensors.contraction import contract, fold, mode_product, mode_products, unfold
 from .lines import BandedLine, Line
 from .term import Frame, Term
@@ -64,7 +64,7 @@ class KroneckerSum(Term):
         values = tuple(v for v in values if v is not None)
         if solved is None:
             scale = _reciprocal(values, shift, EPS * self.size or 1.0)
-            return lambda b: mode_products(mode_products(b, inverses) * scale, vectors)
+            return lambda b: _in_eigenbasis(b, inverses, scale, vectors)
         values = values or (banded[solved].backend.zeros((1,)),)
         solve = banded[solved].shifted_solver(_outer_sum(values, shift).reshape(-1))
 
@@ -88,7 +88,7 @@ def overlap(test: Array | None, trial: Array | None) -> Array | None:
         return None
     if test is None:
         return trial
-    return adjoint(test) if trial is None else adjoint(test) @ trial
+    return adjoint(test) if trial is None else products(test, trial)
 
 
 def kronecker_sum(matrices: Sequence[scipy.sparse.csr_array]) -> scipy.sparse.csr_array:
@@ -97,6 +97,11 @@ def kronecker_sum(matrices: Sequence[scipy.sparse.csr_array]) -> scipy.sparse.cs
     for matrix in matrices[1:]:
         total = scipy.sparse.kronsum(matrix, total, format="csr")
     return total
+
+
+@kernel()
+def _in_eigenbasis(b: Array, inverses: Frame, scale: Array, vectors: Frame) -> Array:
+    return mode_products(mode_products(b, inverses) * scale, vectors)
 
 
 @kernel()

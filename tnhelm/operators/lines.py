@@ -1,12 +1,13 @@
 """Operators along one mode: banded on an axis, and small and dense once projected."""
 
+import contextlib
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 
-from ..backend import Array, Backend, Banded, namespace, norm, to_host
-from ..tensors.bases import adjoint
+from ..backend import Array, Backend, Banded, kernel, namespace, norm, to_host
+from ..tensors.bases import products
 from ..tensors.contraction import fold, mode_product, unfold
 from .term import Memo
 
@@ -42,7 +43,7 @@ class Line:
         """testᴴ·self·trial."""
         if test is None:
             return self if trial is None else Line(self.times(trial))
-        return self._memo(lambda: Line(adjoint(test) @ self.times(trial)), test, trial)
+        return self._memo(lambda: Line(products(test, self.times(trial))), test, trial)
 
     def to_scipy(self) -> scipy.sparse.csr_array:
         """The matrix, on the host."""
@@ -55,19 +56,23 @@ class Line:
         If the eigenvectors are nearly dependent, these are of a slightly perturbed matrix: a
         random perturbation of size δ bounds their condition by about 1/δ (Davies, 2007).
         """
-        matrix, xp = self.matrix, namespace(self.matrix)
-        rng, length = np.random.default_rng(0), self.shape[0]
+        matrix, length = self.matrix, self.shape[0]
         for nudge in (1e-13, 1e-11, 1e-9, 1e-7, 1e-5):
-            values, vectors = xp.linalg.eig(matrix)
-            try:
-                inverse = xp.linalg.inv(vectors)
-                if float(abs(inverse).max()) < _WORST_CONDITION:
+            with contextlib.suppress(np.linalg.LinAlgError, RuntimeError):  # exactly defective
+                values, vectors, inverse, condition = _diagonalised(matrix)
+                if float(condition) < _WORST_CONDITION:
                     break
-            except (np.linalg.LinAlgError, RuntimeError):  # exactly defective
-                inverse = adjoint(vectors)
-            noise = Backend.of(matrix).random(rng, length, length)
+            noise = Backend.of(matrix).random(np.random.default_rng(0), length, length)
             matrix = self.matrix + (nudge * self.size / length) * noise
         return values, vectors, inverse
+
+
+@kernel()
+def _diagonalised(matrix: Array) -> tuple[Array, Array, Array, Array]:
+    linalg = namespace(matrix).linalg
+    values, vectors = linalg.eig(matrix)
+    inverse = linalg.inv(vectors)
+    return values, vectors, inverse, abs(inverse).max()
 
 
 class BandedLine(Line):
@@ -90,6 +95,8 @@ class BandedLine(Line):
         return self.banded.norm
 
     def apply(self, x: Array, mode: int) -> Array:
+        if self.banded.is_short:
+            return super().apply(x, mode)
         return fold(self.banded @ unfold(x, mode), mode, x.shape)
 
     def to_scipy(self) -> scipy.sparse.csr_array:
@@ -98,4 +105,4 @@ class BandedLine(Line):
     def prefers_bands(self, shifts: int) -> bool:
         """Whether banded solves for this many shifts beat diagonalising the line once."""
         length, width = self.shape[0], self.banded.width
-        return length > 16 and (width == 1 or 8 * shifts * width**2 < length**2)
+        return not self.banded.is_short and (width == 1 or 8 * shifts * width**2 < length**2)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ..backend import Array
+from ..backend import Array, kernel
 from ..tensors.contraction import contract, fold
 from .kronecker import overlap
 from .term import Frame, Memo, Term
@@ -51,7 +51,7 @@ class Network(Term):
             )
             if alone and t is not None and u is not None:
                 # An operand of this mode alone becomes a stack of small matrices Tᴴ·diag(w)·U.
-                build = partial(_sandwich, operands[touching[0]], bonds, t, u, old, new)
+                build = partial(_sandwich, array, labels, bonds, t, u, old, new)
                 operands[touching[0]] = self._memo(build, array, t, u), (*bonds, *new)
                 continue
             if t is not None:
@@ -86,8 +86,10 @@ class Uniform(Network):
         self.matrix = matrix
 
 
+@kernel("labels", "bonds", "old", "new")
 def _sandwich(
-    operand: Operand,
+    array: Array,
+    labels: tuple[int, ...],
     bonds: tuple[int, ...],
     test: Array,
     trial: Array,
@@ -95,4 +97,4 @@ def _sandwich(
     new: tuple[int, int],
 ) -> Array:
     bra, ket = (test.conj(), (old[0], new[0])), (trial, (old[1], new[1]))
-    return contract((*bonds, *new), operand, bra, ket)
+    return contract((*bonds, *new), (array, labels), bra, ket)

@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backend import Array, Backend, norm, triangle
-from ..tensors.bases import column_basis, side_by_side
+from ..backend import Array, Backend, kernel, norm, triangle
+from ..tensors.bases import column_basis, extended, side_by_side
 from ..tensors.contraction import unfold
+from ..tensors.factored import SHORT_AXIS
 from ..tensors.formats import LowRank, Tucker
 from .operator import Operator
 from .term import Frame, Term
@@ -97,12 +98,21 @@ class System:
         """
         if factor is None:
             return None
-        weighted = factor @ triangle(unfolded.T).T
+        weighted = _weighted(factor, unfolded)
         blocks = [t.span(mode, weighted) for t in (self.operator.separable, *self.operator.terms)]
         blocks += [self._source_fibres[mode]] if self.source else []
         if any(block is None for block in blocks):
             return None
         return column_basis(side_by_side(blocks), error, factor)
+
+    def source_basis(self, mode: int) -> Array | None:
+        """A small basis that holds the source's fibres along `mode`, or None for the whole axis."""
+        fibres, size = self._source_fibres[mode], self.shape[mode]
+        if fibres is None or size <= SHORT_AXIS:
+            return None
+        basis = column_basis(fibres, 1e-3)
+        missing = min(self.backend.bucket(basis.shape[1]), size) - basis.shape[1]
+        return extended(basis, self.backend.zeros((size, missing))) if missing else basis
 
     @cached_property
     def _source_fibres(self) -> list[Array | None]:
@@ -117,3 +127,9 @@ class System:
             lengths = self.backend.xp.linalg.vector_norm(columns, axis=0)
             fibres.append(columns / (lengths + (lengths == 0)))
         return fibres
+
+
+@kernel()
+def _weighted(factor: Array, unfolded: Array) -> Array:
+    """Few columns with the same span and the same singular values as factor @ unfolded."""
+    return factor @ triangle(unfolded.T).T

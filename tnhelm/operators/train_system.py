@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from ..backend import Array, namespace, norm, triangle
+from ..backend import Array, kernel, namespace, norm, triangle
 from ..tensors.bases import adjoint, column_basis, side_by_side
 from ..tensors.contraction import unfold
 from ..tensors.factored import FactoredTrain
@@ -25,26 +25,30 @@ class Side(NamedTuple):
         """Project what has absorbed a trial core on a test core."""
         return Side(tested(self.operator, core), tested(self.source, core))
 
+    @kernel("rank")
     def cut(self, rank: int) -> "Side":
         """The Galerkin side for the first `rank` indices of the bond."""
         operator = {key: block[:, :rank, :rank] for key, block in self.operator.items()}
         return Side(operator, {key: block[:, :rank] for key, block in self.source.items()})
 
+    @kernel()
     def residual(self, right: "Side") -> Array:
         """f - L x at the absorbed core, in the test frames of both sides."""
         return closed(self.source, right.source) - closed(self.operator, right.operator)
 
+    @kernel()
     def stacked(self) -> Array:
         """All absorbed blocks as one matrix, with a row for each (test rank, n)."""
-        blocks = [block for part in self for block in part.values()]
+        blocks = [part[key] for part in self for key in sorted(part)]
         xp, rows = namespace(blocks[0]), blocks[0].shape[1] * blocks[0].shape[2]
         return side_by_side([xp.permute_dims(b, (1, 2, 0, 3)).reshape(rows, -1) for b in blocks])
 
+    @kernel()
     def unstacked(self, matrix: Array) -> "Side":
         """The side whose blocks are the columns of `matrix`, in the order of `stacked`."""
         side, start, xp = Side({}, {}), 0, namespace(matrix)
         for part, blocks in zip(side, self, strict=True):
-            for key, block in blocks.items():
+            for key, block in sorted(blocks.items()):
                 bond, rank = block.shape[0], block.shape[3]
                 columns = matrix[:, start : start + bond * rank]
                 part[key] = xp.permute_dims(columns.reshape(-1, bond, rank), (1, 0, 2))
@@ -101,7 +105,7 @@ class TrainSystem:
     ) -> Side:
         """Carry both environments over a small core, whose factor is `trial`."""
         operator = self.operator.absorb(mode, left.operator, core, test, trial)
-        return Side(operator, self._absorb_source(mode, left, test))
+        return Side(operator, self.absorb_source(mode, left, test))
 
     def advance(self, mode: int, left: Side, core: Array, factor: Array | None) -> Side:
         """The Galerkin side one core further on."""
@@ -109,9 +113,10 @@ class TrainSystem:
 
     def rhs(self, mode: int, left: Side, right: Side, test: Array | None = None) -> Array:
         """The source, projected on the frame around `mode`."""
-        return closed(self._absorb_source(mode, left, test), right.source)
+        return closed(self.absorb_source(mode, left, test), right.source)
 
-    def _absorb_source(self, mode: int, left: Side, test: Array | None) -> Blocks:
+    def absorb_source(self, mode: int, left: Side, test: Array | None) -> Blocks:
+        """Carry the source's environment over `mode`."""
         scale = self.system.scales[-1 - mode if self.reverse else mode]
         return self.source.absorb(mode, left.source, self.one, test, scale)
 

@@ -122,12 +122,14 @@ class TrainOperator:
         return Operator(KroneckerSum([Line(sides[0]), line, Line(sides[1])]), terms)
 
 
+@kernel()
 def tested(absorbed: Blocks, core: Array) -> Blocks:
     """The next environment: what has absorbed a trial core, projected on the test core."""
     bra = adjoint(core.reshape(-1, core.shape[2]))
     return {key: bra @ b.reshape(b.shape[0], -1, b.shape[3]) for key, b in absorbed.items()}
 
 
+@kernel()
 def closed(absorbed: Blocks, right: Blocks) -> Array:
     """Join with the environment on the right, giving an array (left rank, n, right rank).
 

@@ -33,9 +33,8 @@ class Adaptive(Step):
         x = Tucker(self._solve_core(x, run), x.factors)
         strength = sum(term.size for term in operator.terms)
         for mode in modes:
-            rank = Chooser(
-                run._allowance / math.sqrt(len(modes)), run.max_rank[mode], bool(run.rank)
-            )
+            least = run.rank[mode] if run.rank else 1
+            rank = Chooser(run._allowance / math.sqrt(len(modes)), run.max_rank[mode], least)
             x = cut(x, mode, operator.separable.span(mode, x.factors[mode]), strength, rank)
         return x
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..backend import Array, Backend, kernel, norm, qr, svd, triangle
 from ..operators import Operator
-from ..tensors.bases import adjoint, dominant, extended, kept, outside, side_by_side
+from ..tensors.bases import adjoint, dominant, extended, kept, outside, row_split, side_by_side
 from ..tensors.contraction import mode_product, mode_products, unfold
 from ..tensors.formats import Tucker
 from .gmres import gmres
@@ -42,10 +42,10 @@ def corrections(
     if unfolded.shape[1] <= 2 * len(unfolded) or not hasattr(operator.separable, "lines"):
         step = unfold(operator.preconditioner(shift)(rhs - operator.apply(x.opened(mode))), mode)
     else:
-        q, r = qr(unfolded.T)
-        thin = operator.merge(mode, q.T, x.ranks)
-        driven = 0 if isinstance(rhs, int) else unfold(rhs, mode) @ q.conj()
-        residual = driven - thin.apply(factor @ r.T)
+        weighted, rows = row_split(factor, unfolded)
+        thin = operator.merge(mode, rows, x.ranks)
+        driven = 0 if isinstance(rhs, int) else unfold(rhs, mode) @ adjoint(rows)
+        residual = driven - thin.apply(weighted)
         step, iterations = gmres(
             lambda y: thin.apply(y) + shift * y if shift else thin.apply(y),
             thin.preconditioner(shift),
@@ -73,8 +73,15 @@ def cut(x: Tucker, mode: int, image: Array, strength: float, rank: "Chooser") ->
     r, effects, rows = _effects(x.core, image, strength, mode=mode)
     if (count := rank(effects)) >= x.ranks[mode]:
         return x
+    return x.replaced(mode, *_restricted(x.core, x.factors[mode], r, rows, mode, count))
+
+
+@kernel("mode", "count")
+def _restricted(
+    core: Array, factor: Array, r: Array, rows: Array, mode: int, count: int
+) -> tuple[Array, Array]:
     q, _ = qr(r @ adjoint(rows[:count]))
-    return x.replaced(mode, x.factors[mode] @ q, mode_product(x.core, adjoint(q), mode=mode))
+    return factor @ q, mode_product(core, adjoint(q), mode)
 
 
 @kernel("mode")
@@ -88,12 +95,11 @@ def _effects(core: Array, image: Array, strength: float, mode: int) -> tuple[Arr
 
 
 class Chooser:
-    """Picks the lowest rank whose loss is within an allowance, up to a limit; or a fixed rank."""
+    """Picks the lowest rank whose loss is within an allowance, between two bounds."""
 
-    def __init__(self, allowance: float, limit: int, fixed: bool = False) -> None:
-        self.allowance, self.limit, self.fixed = allowance, limit, fixed
+    def __init__(self, allowance: float, limit: int, least: int = 1) -> None:
+        self.allowance, self.limit, self.least = allowance, limit, least
 
     def __call__(self, effects: Array) -> int:
-        if self.fixed:
-            return self.limit
-        return min(Backend.of(effects).bucket(kept(effects, self.allowance)), self.limit)
+        rank = Backend.of(effects).bucket(kept(effects, self.allowance))
+        return min(max(rank, self.least), self.limit)

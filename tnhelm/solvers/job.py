@@ -8,6 +8,7 @@ import numpy as np
 
 from ..backend import Backend
 from ..errors import ConvergenceError, warn
+from ..operators import System
 from ..problem import Helmholtz
 from ..resolution import check_resolution
 from ..solution import Solution, SweepRecord
@@ -16,7 +17,7 @@ from .full import FullGrid
 from .options import Options
 from .reasons import explain
 from .run import Run
-from .setup import FINEST, compressed_system, sampled_system
+from .setup import FINEST, Compression, compressed_system, sampled_system
 from .sweep import Iterate, sweeps
 
 
@@ -64,22 +65,25 @@ class Job:
 
     def _begin(self, accuracy: float) -> Run:
         options, step, tol = self.options, self.options.step, self.options.tol
-        if self.on_full_grid:
-            system, self.compression = sampled_system(self.problem, self.backend)
-        else:
-            system, self.compression = compressed_system(self.problem, accuracy, self.backend)
+        system, self.compression = self._system(accuracy, self.backend)
         if tol is not None and self.compression.complaint and self.compression.relative > tol:
             if self.strict:
                 raise ValueError(f"tol={tol:g} is out of reach: {self.compression.complaint}")
             tol = self.compression.relative
         if not self.history:
             check_resolution(self.problem.axes, self.compression.k2)
-        self.run = Run(
-            system, tol and 0.95 * tol, options.rank, options.max_rank, self.rng, self.history
-        )
-        size = step._residual(step._zero(system), self.run) if system.source else 0.0
-        self.run._system = system.divided(size) if size else dataclasses.replace(system, source=[])
-        return self.run
+        # ‖f‖ is the residual of zero. It is found on the host, where its shapes cost no compiling.
+        host = system if self.backend.name == "numpy" else self._system(accuracy, Backend())[0]
+        run = Run(host, tol and 0.95 * tol, options.rank, options.max_rank, self.rng, self.history)
+        size = step._measure(step._zero(host), run, 1e-6) if system.source else 0.0
+        run._system = system.divided(size) if size else dataclasses.replace(system, source=[])
+        self.run = run
+        return run
+
+    def _system(self, accuracy: float, backend: Backend) -> tuple[System, Compression]:
+        if self.on_full_grid:
+            return sampled_system(self.problem, backend)
+        return compressed_system(self.problem, accuracy, backend)
 
     def _nodal(self, iterate: Iterate) -> Iterate:
         bound = self.compression.bound(iterate.x._norm())

@@ -101,7 +101,7 @@ class TrainStep(Step):
             right = system.advance(len(sites) - 1 - bond, rights[-1], u, factor)
             images = right.operator[DONE][0], lefts[bond].operator[DONE][0] @ v.T
             gains = sum(xp.linalg.vector_norm(image, axis=0) for image in images)
-            rank = Chooser(allowance, run.max_rank[bond], bool(run.rank))(s * (gains + strength))
+            rank = Chooser(allowance, run.max_rank[bond], _least(bond, run))(s * (gains + strength))
             cores.append(xp.permute_dims(u[:, :, :rank], (2, 1, 0)))
             rights.append(right.cut(rank))
             site = sites[bond - 1]
@@ -119,19 +119,17 @@ class TrainStep(Step):
         """The guess; or zero, in frames that hold the leading parts of the source."""
         if guess is not None:
             return FactoredTrain.from_train(guess._train()._truncated(run.max_rank))
-        system = self._system(run).mirrored
-        side, cores = Side({}, system.source.edge), []
-        for mode, scale in enumerate(system.system.scales[:0:-1]):
-            absorbed = Side({}, system.source.absorb(mode, side.source, system.one, None, scale))
-            rank = min(_FIRST_RANK, run.max_rank[-2 - mode])
-            basis, _ = qr(dominant(absorbed.stacked(), rank, run.rng))
-            cores.append(basis.reshape(-1, len(scale), basis.shape[1]))
+        system, last = self._system(run).mirrored, len(run._system.shape) - 1
+        side, cores, factors = system.edge, [], []
+        for step, factor in enumerate(map(run._system.source_basis, range(last, -1, -1))):
+            factors.append(factor)
+            absorbed = Side({}, system.absorb_source(step, side, factor))
+            fibres = absorbed.stacked()
+            rank = max(min(_FIRST_RANK, fibres.shape[1]), _least(last - step, run))
+            basis, _ = qr(_filled(fibres, min(rank, run.max_rank[last - step]), run))
+            cores.append(basis.reshape(cores[-1].shape[2] if cores else 1, -1, basis.shape[1]))
             side = absorbed.tested(cores[-1])
-        first = system.source.absorb(
-            len(cores), side.source, system.one, None, run._system.scales[0]
-        )
-        source = Train([*cores, first[DONE][0]])._mirrored()
-        return FactoredTrain.from_train(source)._times(0)
+        return FactoredTrain.of(Train(cores)._mirrored().cores, factors[::-1])._times(0)
 
     def _zero(self, system: System) -> FactoredTrain:
         factors = [qr(scale)[0] for scale in system.scales]
@@ -149,11 +147,20 @@ class TrainStep(Step):
         return 4 * sum(sizes) + WORK_ARRAYS * max(sizes)
 
 
+def _least(bond: int, run: Run) -> int:
+    return run.rank[bond] if run.rank else run._system.backend.least_bond
+
+
+def _filled(columns: Array, count: int, run: Run) -> Array:
+    """The leading `count` directions of `columns`. Random ones make up for any lack."""
+    found = dominant(columns, count, run.rng)
+    if (missing := count - found.shape[1]) == 0:
+        return found
+    return side_by_side([found, run._system.backend.random(run.rng, len(columns), missing)])
+
+
 def _enriched(basis: Array, residual: Array, bond: int, run: Run) -> Array:
-    """Add the residual's leading directions; at fixed rank, random ones make up any lack."""
+    """Add the leading directions of the residual to the basis of a bond."""
     rank = basis.shape[1]
-    count = max(growth(rank, _GROWTH, run), run.rank[bond] - rank if run.rank else 0)
-    new = [dominant(outside(basis, residual), count, run.rng)]
-    if run.rank and new[0].shape[1] < count:
-        new.append(run._system.backend.random(run.rng, len(basis), count - new[0].shape[1]))
-    return extended(basis, side_by_side(new))
+    count = max(min(growth(rank, _GROWTH, run), residual.shape[1]), _least(bond, run) - rank)
+    return extended(basis, _filled(outside(basis, residual), count, run))

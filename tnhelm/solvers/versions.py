@@ -1,6 +1,7 @@
 """The three fixed-rank sweeps of Snoeijer and Vanroose. In 2D, all three are their Algorithm 1."""
 
 from ..backend import qr
+from ..tensors.bases import row_split
 from ..tensors.contraction import fold, unfold
 from ..tensors.formats import Tucker
 from .run import Run
@@ -15,10 +16,9 @@ def wide_update(x: Tucker, mode: int, run: Run) -> Tucker:
 
 def thin_update(x: Tucker, mode: int, run: Run) -> Tucker:
     """Solve for the factor alone, n × r unknowns, with the row space of the core held fixed."""
-    q, r = qr(unfold(x.core, mode).T)
-    solved = run.local(x.frame(mode)).thin(mode, q.T).solve(x.factors[mode] @ r.T)
-    factor, r = qr(solved)
-    return x.replaced(mode, factor, fold(r @ q.T, mode, x.ranks))
+    weighted, rows = row_split(x.factors[mode], unfold(x.core, mode))
+    factor, r = qr(run.local(x.frame(mode)).thin(mode, rows).solve(weighted))
+    return x.replaced(mode, factor, fold(r @ rows, mode, x.ranks))
 
 
 class Version1(Step):

@@ -8,9 +8,16 @@ EPS = float(np.finfo(float).eps)
 _BLOCK = 12
 
 
+@kernel()
 def adjoint(matrix: Array) -> Array:
     """The conjugate transpose."""
     return matrix.conj().T
+
+
+@kernel()
+def products(bra: Array, ket: Array) -> Array:
+    """braᴴ·ket: the inner products of their columns."""
+    return adjoint(bra) @ ket
 
 
 def side_by_side(blocks: list[Array]) -> Array:
@@ -32,6 +39,13 @@ def extended(basis: Array, directions: Array) -> Array:
     """
     q, _ = qr(side_by_side([basis, directions]))
     return side_by_side([basis, q[:, basis.shape[1] :]])
+
+
+@kernel()
+def row_split(factor: Array, unfolded: Array) -> tuple[Array, Array]:
+    """Write factor @ unfolded as a matrix of few columns, times orthonormal rows."""
+    q, r = qr(unfolded.T)
+    return factor @ r.T, q.T
 
 
 def dominant(matrix: Array, count: int, rng: np.random.Generator) -> Array:
@@ -62,9 +76,7 @@ def column_basis(matrix: Array, error: float, basis: Array | None = None) -> Arr
     while (size := basis.shape[1]) < min(rows, start + columns) and left > error:
         count = min(max(backend.bucket(_BLOCK), size - start), columns)
         probed = rest if count == columns else rest @ backend.random(rng, columns, count)
-        new = extended(basis, probed)[:, size:]
-        found = adjoint(new) @ rest
-        rest = rest - new @ found
+        new, found, rest = _probe(basis, probed, rest)
         left = 0 if count == columns else norm(rest)
         if left < error and count > backend.bucket(_BLOCK):  # this block may be more than enough
             u, s, _ = svd(triangle(found.T).T)
@@ -73,6 +85,14 @@ def column_basis(matrix: Array, error: float, basis: Array | None = None) -> Arr
     return basis
 
 
+@kernel()
+def _probe(basis: Array, probed: Array, rest: Array) -> tuple[Array, Array, Array]:
+    new = extended(basis, probed)[:, basis.shape[1] :]
+    found = adjoint(new) @ rest
+    return new, found, rest - new @ found
+
+
+@kernel("rank")
 def leading(matrix: Array, rank: int) -> tuple[Array, Array]:
     """The best approximation U·C of that rank, with orthonormal columns in U."""
     u, s, v = svd(matrix)

@@ -39,6 +39,7 @@ def mode_product(x: Array, matrix: Array, mode: int) -> Array:
     return product.reshape(*before, matrix.shape[0], *after)
 
 
+@kernel()
 def mode_products(x: Array, matrices: Sequence[Array | None]) -> Array:
     """Multiply along every mode whose matrix is not None, those that shrink `x` most first."""
     given = [(m.shape[0] / m.shape[1], k) for k, m in enumerate(matrices) if m is not None]
@@ -47,12 +48,14 @@ def mode_products(x: Array, matrices: Sequence[Array | None]) -> Array:
     return x
 
 
+@kernel("mode")
 def unfold(x: Array, mode: int) -> Array:
     """The matrix whose columns are the fibres of `x` along `mode`."""
     order = (mode, *range(mode), *range(mode + 1, x.ndim))
     return namespace(x).permute_dims(x, order).reshape(x.shape[mode], -1)
 
 
+@kernel("mode", "shape")
 def fold(matrix: Array, mode: int, shape: Sequence[int]) -> Array:
     """Undo `unfold`. The size of `mode` is taken from the matrix, the others from `shape`."""
     x = matrix.reshape(matrix.shape[0], *shape[:mode], *shape[mode + 1 :])

@@ -8,7 +8,8 @@ from .bases import adjoint, column_basis
 from .contraction import mode_product, unfold
 from .formats import Train
 
-_SHORT_AXIS = 24
+SHORT_AXIS = 24
+"""An axis of at most so many nodes is not worth a factor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +29,9 @@ class FactoredTrain(Train):
 
     @classmethod
     def from_train(cls, x: Train) -> "FactoredTrain":
-        """The same train. Short axes are not worth a factor."""
+        """The same train."""
         factors = [
-            None if g.shape[1] <= _SHORT_AXIS else column_basis(unfold(g, 1), 0) for g in x.cores
+            None if g.shape[1] <= SHORT_AXIS else column_basis(unfold(g, 1), 0) for g in x.cores
         ]
         pairs = zip(x.cores, factors, strict=True)
         small = [g if u is None else mode_product(g, adjoint(u), mode=1) for g, u in pairs]
