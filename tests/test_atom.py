@@ -292,3 +292,19 @@ def test_a_change_of_grid_leaves_no_step():
     assert above.total != pytest.approx(below.total, rel=1e-7)
     assert above.total == pytest.approx(below.total, rel=below.error + above.error)
     assert sections(above) == pytest.approx(sections(below), rel=0.005)
+
+
+def test_rydberg_states_that_outgrow_the_box_warn():
+    just_below = -0.501 - SMALL.ground_state().energy
+    with pytest.warns(tn.AccuracyWarning, match="averages over resonances"):
+        result = SMALL.photoionization(just_below)
+    assert result.single[2] == 0
+    assert result.error > 0.02
+
+
+@pytest.mark.slow
+def test_the_total_is_continuous_across_the_double_threshold():
+    edge = -HELIUM.ground_state().energy
+    below, above = (HELIUM.photoionization(edge + step * eV) for step in (-0.02, 0.02))
+    assert below.total == pytest.approx(above.total, rel=3e-3)
+    assert below.double == 0 < above.double < 1e-4 * above.total

@@ -51,24 +51,38 @@ def check_ground_state(atom: Target) -> None:
 def assess(atom: Target, energy: float, flux: Fluxes, tol: float) -> float:
     """The relative error of the total, from ranks, grid and ground state. Warn if it is large."""
     axis, charge = atom.axis, atom.grid.charge
-    outer = max(charge - atom.grid.repulsion, 0)
-    waves = [(energy - threshold(charge, n), part) for n, part in enumerate(flux.single, 1)]
-    waves[0] = waves[0][0], flux.total - flux.single[1:].sum() - flux.double
-    waves.append((energy / 2, flux.double))
-    errors = {
-        k: wave_error(axis, charge, outer, k) * abs(part / flux.total)
-        for k, part in ((math.sqrt(2 * kinetic), part) for kinetic, part in waves if kinetic > 0)
-    }
+    errors = _wave_errors(atom, energy, flux)
     grid_error = sum(errors.values())
     missing = abs((flux.single.sum() + flux.double) / flux.total - 1)
+    # If the box holds every open shell, no flux has a reason to be missing.
+    complete = energy <= threshold(charge, len(flux.single) + 1)
     if flux.error > tol:
         warn(f"the cross sections settled to {flux.error:.0e} only, not to tol={tol:g}; loosen tol")
     if grid_error > _WORST_FLUX:
         cause = remedy(axis, max(errors, key=errors.__getitem__))
         warn(f"the cross sections may be off by {grid_error:.0%}: {cause}")
     elif missing > _WORST_BALANCE:
+        cause = (
+            "for the Rydberg states just below a threshold, so the total averages over resonances"
+            if complete
+            else "to tell them apart"
+        )
         warn(
             f"single and double ionisation miss the total by {missing:.0%}: the box of "
-            f"{axis.stop:.3g} bohr is too short to tell them apart; pass a longer axis"
+            f"{axis.stop:.3g} bohr is too short {cause}; pass a longer axis"
         )
-    return float(flux.error + grid_error + atom.error())
+    state_error = atom.error() + 3 * nucleus_error(axis, charge)
+    return float(flux.error + grid_error + state_error + complete * missing)
+
+
+def _wave_errors(atom: Target, energy: float, flux: Fluxes) -> dict[float, float]:
+    """For the momentum of each open channel, the grid's error times the channel's share."""
+    charge = atom.grid.charge
+    outer = max(charge - atom.grid.repulsion, 0)
+    parts = [flux.total - flux.single[1:].sum() - flux.double, *flux.single[1:], flux.double]
+    energies = [energy - threshold(charge, n) for n in range(1, len(parts))] + [energy / 2]
+    shares = {math.sqrt(2 * e): part for e, part in zip(energies, parts, strict=True) if e > 0}
+    return {
+        k: wave_error(atom.axis, charge, outer, k) * abs(part / flux.total)
+        for k, part in shares.items()
+    }

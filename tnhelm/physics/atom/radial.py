@@ -13,6 +13,8 @@ from ...operators import BandedLine, KroneckerSum, Network, Operator, Term
 from .angular import Channel, legendre_element
 from .terms import Channels, Repulsion
 
+_CROWDED, _DAMPING = 0.015, 0.004  # in units of Z²
+
 
 @dataclass(frozen=True, eq=False)
 class RadialGrid:
@@ -64,7 +66,11 @@ class RadialGrid:
         terms: list[Term] = [Repulsion(self.multipoles, couplings)]
         if screening is not None:
             terms += [Network([(-screening, (mode,))], range(3), range(3)) for mode in (1, 2)]
-        return lambda energy: Operator(Channels(sums, energy), terms)
+        return lambda energy: Operator(Channels(sums, energy, self._damping(energy)), terms)
+
+    def _damping(self, energy: complex) -> float:
+        """Just below E = 0 the separable part's levels crowd, and its inverse must blur them."""
+        return _DAMPING * self.charge**2 if -_CROWDED < energy.real / self.charge**2 < 0 else 0.0
 
 
 def channels(total: int, lmax: int) -> list[Channel]:

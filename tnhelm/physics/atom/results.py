@@ -81,11 +81,11 @@ class Photoionization:
         total: The total cross section.
         single: A mapping from the ion's shell n to the cross section for leaving it there.
         double: The cross section for double ionisation. Within a few eV of its threshold, the
-            default box leaves an error of about 5 % in it.
+            default box leaves an error of 2 to 8 % in it.
         ranks: The ranks of the wave: stored channels, r₁ and r₂. Zeros below the first threshold.
-        error: An estimate of the relative error of `total` from the ranks, the spacing of the
-            nodes and the layer. Times `total`, it also covers the parts. It leaves out the errors
-            from `lmax`, and those that the box's size causes in the parts.
+        error: An estimate of the relative error of `total` from the ranks, the ground state, the
+            spacing of the nodes and the layer. Times `total`, it covers the parts too. It leaves
+            out `lmax`, and what the box's size does to double ionisation.
     """
 
     photon_energy: float

@@ -20,11 +20,13 @@ class Channels(Term):
     Attributes:
         sums: One two-mode sum for each channel.
         energy: E.
+        damping: An η for which `inverse` takes E + iη in place of E.
         test: A basis on which the channels of the image are projected, or None.
     """
 
     sums: Sequence[KroneckerSum]
     energy: complex
+    damping: float = 0.0
     test: np.ndarray | None = None
 
     @property
@@ -38,7 +40,7 @@ class Channels(Term):
 
     def project(self, test: Frame, trial: Frame) -> "Channels":
         sums = [term.project(test[1:], trial[1:]) for term in self.sums]
-        return Channels(sums, self.energy, test[0])
+        return dataclasses.replace(self, sums=sums, test=test[0])
 
     def span(self, mode: int, columns: np.ndarray) -> np.ndarray:
         """The image in the last channel, which has the highest barrier. It guides the cuts.
@@ -49,7 +51,7 @@ class Channels(Term):
 
     def inverse(self, shift: complex = 0) -> Callable[[np.ndarray], np.ndarray]:
         """The inverse of self + shift, channel by channel."""
-        solvers = [term.inverse(shift - self.energy) for term in self.sums]
+        solvers = [term.inverse(shift - self.energy - 1j * self.damping) for term in self.sums]
         return lambda b: np.stack([solve(part) for solve, part in zip(solvers, b, strict=True)])
 
 
