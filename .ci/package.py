@@ -104,19 +104,22 @@ def lowest_pins(*extras: str) -> list[str]:
     """Each requirement of the package and of these extras, held at its lower bound."""
     optional = PROJECT["optional-dependencies"]
     texts = PROJECT["dependencies"] + [text for extra in extras for text in optional[extra]]
-    pins = []
-    for requirement in map(Requirement, texts):
-        bounds = [bound.version for bound in requirement.specifier if bound.operator == ">="]
-        require(len(bounds) == 1, f"{requirement.name} needs one lower bound in pyproject.toml")
-        pins.append(f"{requirement.name}=={bounds[0]}")
-    return pins
+    return [
+        f"{requirement.name}=={bound.version}"
+        for requirement in map(Requirement, texts)
+        for bound in requirement.specifier
+        if bound.operator == ">="
+    ]
 
 
 def test_lowest(sdist: Path, environment: Environment) -> None:
     """Run the source distribution's own quick tests on the oldest libraries that it allows."""
-    environment.install(f"tnhelm[test] @ {sdist.as_uri()}", *lowest_pins("plot"))
+    extras = "plot", "torch", "jax", "dask"
+    package = f"tnhelm[test,{','.join(extras)}] @ {sdist.as_uri()}"
+    # Old Matplotlib calls functions that pyparsing 3.3 deprecates.
+    environment.install(package, *lowest_pins(*extras), "pyparsing<3.3")
     run("tar", "-xzf", sdist, "--strip-components=1", cwd=environment.work)
-    options = "-q", "-n", "2", "--dist", "worksteal", "-m", "not slow and not extras"
+    options = "-q", "-n", "2", "--dist", "worksteal", "-m", "not slow"
     environment.run("python", "-m", "pytest", *options)
 
 
