@@ -288,7 +288,7 @@ def test_the_gauges_and_the_parts_agree_for_other_atoms(charge, energy):
 
 @pytest.mark.slow
 def test_a_change_of_grid_leaves_no_step():
-    below, above = (HELIUM.photoionization(3.8 + step) for step in (-1e-9, 1e-9))
+    below, above = (HELIUM.photoionization(3.68 + step) for step in (-1e-9, 1e-9))
     assert above.total != pytest.approx(below.total, rel=1e-7)
     assert above.total == pytest.approx(below.total, rel=below.error + above.error)
     assert sections(above) == pytest.approx(sections(below), rel=0.005)

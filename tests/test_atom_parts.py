@@ -134,7 +134,7 @@ def test_the_stored_channels_act_like_the_assembled_matrix():
 
 @pytest.mark.parametrize("charge", [1, 2, 3.5])
 def test_default_axes_carry_every_electron_of_their_band(charge):
-    for top in 0.9499 * 2.0 ** np.arange(5) * charge**2:
+    for top in 0.9199 * 2.0 ** np.arange(5) * charge**2:
         axis = axes.default_axis(charge, top)
         slowest = 0.02 if top < charge**2 else 0.2  # the first band holds every threshold
         for k in np.geomspace(slowest * charge, np.sqrt(2 * top - (charge - 1) ** 2), 12):

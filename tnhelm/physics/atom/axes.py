@@ -17,7 +17,7 @@ _FIRST_ELEMENTS = (1.4, 3.6, 6.0)
 _ELEMENT = 9.0
 _BOXES = (155, 155, 113, 80, 66)
 """One for each band of photon energies. Each band ends at twice the energy of the one before."""
-_FIRST_BAND = 0.95
+_FIRST_BAND = 0.92
 _LAYER_ELEMENTS = 3
 _ANGLE = math.radians(40)
 _STRETCH = 5.0
