@@ -17,6 +17,7 @@ from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+REPOSITORY = ROOT.as_uri().replace("file://", "git+file://localhost", 1)  # old pip wants a host
 LARGEST = {".whl": 1e6, ".gz": 20e6}  # bytes
 
 
@@ -126,7 +127,7 @@ def test_lowest(sdist: Path, environment: Environment) -> None:
 def main() -> None:
     checks = {
         "wheel": lambda environment: use(wheel.as_uri(), environment),
-        "git": lambda environment: use(f"git+{ROOT.as_uri()}", environment),
+        "git": lambda environment: use(REPOSITORY, environment),
         "lowest": lambda environment: test_lowest(sdist, environment),
     }
     parser = argparse.ArgumentParser(description=__doc__)
