@@ -89,7 +89,10 @@ def _offset_of_product(search: Search, noise: float) -> complex | None:
 
     For a product, the 2 × 2 table of values between two nodes has no determinant.
     """
-    samples, nodes = search.samples, search.features[:12]
+    # The features may all lie on one line, where any function passes, so try other nodes as well.
+    samples = search.samples
+    others = search.rng.integers(samples.shape, size=(12, len(samples.far)))
+    nodes = np.vstack([search.features[:12], others])
     swap = np.arange(len(samples.far)) == np.arange(len(nodes))[:, None] % len(samples.far)
     points = [nodes, np.where(swap, nodes, samples.far), np.where(swap, samples.far, nodes)]
     values = samples.rows(np.vstack([*points, samples.far]))

@@ -67,7 +67,8 @@ class Function(Pointwise):
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         result = super()._expand(grid, tol)
         sparse = len(grid.axes) > 3 and math.prod(map(len, grid.points)) > WHOLE
-        if sparse and not (result.lines or result.pieces) and self._reads_arguments(grid):
+        constant = not (result.lines or result.pieces or result.remedy)
+        if sparse and constant and self._reads_arguments(grid):
             warn(
                 f"{grid.name} was constant wherever it was sampled, but in {len(grid.axes)} "
                 "dimensions a bump away from the origin and the diagonals can be missed; pass a "

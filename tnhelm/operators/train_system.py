@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..backend import Array, kernel, namespace, norm, triangle
-from ..tensors.bases import adjoint, column_basis, side_by_side
+from ..tensors.bases import column_basis, products, side_by_side
 from ..tensors.contraction import unfold
 from ..tensors.factored import FactoredTrain
 from ..tensors.formats import Train
@@ -38,10 +38,10 @@ class Side(NamedTuple):
 
     @kernel()
     def stacked(self) -> Array:
-        """All absorbed blocks as one matrix, with a row for each (test rank, n)."""
+        """All blocks as one matrix, with a column for each (s, trial rank)."""
         blocks = [part[key] for part in self for key in sorted(part)]
-        xp, rows = namespace(blocks[0]), blocks[0].shape[1] * blocks[0].shape[2]
-        return side_by_side([xp.permute_dims(b, (1, 2, 0, 3)).reshape(rows, -1) for b in blocks])
+        moved = [namespace(block).moveaxis(block, 0, -2) for block in blocks]
+        return side_by_side([b.reshape(-1, b.shape[-2] * b.shape[-1]) for b in moved])
 
     @kernel()
     def unstacked(self, matrix: Array) -> "Side":
@@ -148,13 +148,15 @@ class TrainSystem:
 
     def _orthonormal(self, absorbed: Side, before: Array, error: float) -> Side:
         """Project on a basis of all the blocks. Of many, keep what matters given the core before."""
-        stack = absorbed.stacked()
-        if stack.shape[1] <= max(_EXACT_COLUMNS, 4 * before.shape[2]):
-            return absorbed.unstacked(triangle(stack))
-        weight = triangle(before.reshape(-1, before.shape[2])).T
+        stack, rank = absorbed.stacked(), before.shape[2]
+        if stack.shape[1] <= max(_EXACT_COLUMNS, 8 * rank):
+            stack = triangle(stack)
+        side = absorbed.unstacked(stack)
+        if len(stack) <= _EXACT_COLUMNS:
+            return side
+        weight, size = triangle(before.reshape(-1, rank)).T, self.system.operator.size
         scaled = {
-            key: block @ (weight * (self.system.operator.size if key == PLAIN else 1))
-            for key, block in absorbed.operator.items()
+            k: b @ (weight * size if k == PLAIN else weight) for k, b in side.operator.items()
         }
-        basis = column_basis(Side(scaled, absorbed.source).stacked(), error)
-        return absorbed.unstacked(adjoint(basis) @ stack)
+        basis = column_basis(Side(scaled, side.source).stacked(), error)
+        return absorbed.unstacked(products(basis, stack))

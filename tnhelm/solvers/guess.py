@@ -1,10 +1,12 @@
 """From whatever a user offers as a guess to nodal values on the problem's grid."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ..grids import Axis
 from ..loading import load
@@ -23,7 +25,7 @@ def nodal_guess(guess: Any, axes: tuple[Axis, ...]) -> LowRank:
                 f"guess has {len(guess.axes)} dimensions, but the problem has {len(axes)}"
             )
         pairs = zip(guess.axes, axes, strict=True)
-        return guess._host._map_modes([_Transfer(old, new) for old, new in pairs])
+        return guess._host._map_modes([partial(_transferred, old, new) for old, new in pairs])
     try:
         values = from_tensorly(guess)
     except (TypeError, ValueError) as error:
@@ -62,16 +64,16 @@ def resumed(checkpoint: str | os.PathLike[str], problem: Helmholtz) -> Solution 
     return saved
 
 
-class _Transfer:
-    """Interpolation between axes. Beyond the old box, the edge value fades to zero."""
-
-    def __init__(self, old: Axis, new: Axis) -> None:
-        self.old, self.new = old, new
-
-    def __call__(self, columns: np.ndarray) -> np.ndarray:
-        old, new = self.old, self.new
-        if np.array_equal(old.nodes, new.nodes):
-            return columns
-        points = np.clip(new._clamped, old.start, old.stop)
-        fade = np.exp(-10 * np.abs(new.nodes - points) / (old.stop - old.start))
-        return fade[:, None] * (old.interpolation(points) @ columns)
+def _transferred(old: Axis, new: Axis, columns: np.ndarray) -> np.ndarray:
+    """Interpolate in the box; beyond it, take the old layer's value at the same distance."""
+    if np.array_equal(old.nodes, new.nodes):
+        return columns
+    points = np.clip(new._clamped, old.start, old.stop)
+    values = old.interpolation(points) @ columns
+    offsets = np.abs(new.nodes - points) * np.sign(new.nodes.real - points)
+    left, right = slice(old._box.start, None, -1), slice(old._box.stop - 1, None)
+    for sign, layer, end in ((-1, left, old.ends[0]), (1, right, old.ends[1])):
+        path, beyond = np.r_[old.nodes[layer], end], sign * offsets > 0
+        depths, known = np.abs(path - path[0]), np.vstack([columns[layer], 0 * columns[:1]])
+        values[beyond] = CubicSpline(depths, known)(np.minimum(sign * offsets[beyond], depths[-1]))
+    return values

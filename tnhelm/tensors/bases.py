@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backend import Array, Backend, kernel, namespace, norm, qr, svd, triangle
+from ..backend import Array, Backend, kernel, namespace, norm, qr, svd
 
 EPS = float(np.finfo(float).eps)
 _BLOCK = 12
@@ -62,34 +62,41 @@ def _power_step(matrix: Array, probes: Array) -> Array:
 
 
 def column_basis(matrix: Array, error: float, basis: Array | None = None) -> Array:
-    """Orthonormal columns, starting with `basis`, that leave at most `error` of `matrix` out.
+    """Orthonormal columns, starting with `basis`, that leave about `error` of `matrix` out.
 
-    They are found by random probing, but what they leave out is measured, not estimated.
+    Random combinations of the columns measure what is left out, and then supply what is missing.
     """
     backend, rng = Backend.of(matrix), np.random.default_rng(0)
     rows, columns = matrix.shape
-    error = max(error, 4 * EPS * norm(matrix))
-    if basis is None:
-        basis = qr(matrix @ backend.random(rng, columns, min(columns, backend.bucket(_BLOCK))))[0]
-    start, rest = basis.shape[1], outside(basis, matrix)
-    left = norm(rest)
-    while (size := basis.shape[1]) < min(rows, start + columns) and left > error:
-        count = min(max(backend.bucket(_BLOCK), size - start), columns)
-        probed = rest if count == columns else rest @ backend.random(rng, columns, count)
-        new, found, rest = _probe(basis, probed, rest)
-        left = 0 if count == columns else norm(rest)
-        if left < error and count > backend.bucket(_BLOCK):  # this block may be more than enough
-            u, s, _ = svd(triangle(found.T).T)
-            new = new @ u[:, : backend.bucket(kept(s, (error**2 - left**2) ** 0.5))]
-        basis = side_by_side([basis, new])
+    error = max(error, 10 * EPS * norm(matrix))
+    basis = backend.zeros((rows, 0)) if basis is None else basis
+    start, block = basis.shape[1], backend.bucket(_BLOCK)
+    while (size := basis.shape[1]) < min(rows, start + columns):
+        count = max(block, size - start)
+        exact = 2 * count >= columns
+        probes = None if exact else backend.random(rng, columns, count) / count**0.5
+        rest = _probed(basis, matrix, probes)
+        if size and norm(rest) <= error:
+            break
+        u, s, _ = svd(rest)
+        needed = min(backend.bucket(kept(s, error if exact else error / 2)), rows - size)
+        basis = _joined(basis, u[:, :needed])
+        if exact:
+            break
     return basis
 
 
 @kernel()
-def _probe(basis: Array, probed: Array, rest: Array) -> tuple[Array, Array, Array]:
-    new = extended(basis, probed)[:, basis.shape[1] :]
-    found = adjoint(new) @ rest
-    return new, found, rest - new @ found
+def _probed(basis: Array, matrix: Array, probes: Array | None) -> Array:
+    return outside(basis, outside(basis, matrix if probes is None else matrix @ probes))
+
+
+def _joined(basis: Array, new: Array) -> Array:
+    """Like `extended`, for orthonormal directions; cheap if they are orthogonal to `basis` too."""
+    overlap = norm(products(basis, new))
+    if overlap > 1e-8:
+        return extended(basis, new)
+    return side_by_side([basis, new if overlap < 10 * EPS else outside(basis, new)])
 
 
 @kernel("rank")
