@@ -49,7 +49,8 @@ def smooth():
         tn.dvr_axis([-5, -1, 2, 5], 7),
         tn.fd_axis(-4, 5, 20, absorb="left"),
     ]
-    return tn.Helmholtz(axes, lambda x, y, z: 2 + (1 + 0.3j) * bump(x, y, z), source)
+    well = tn.separable(*[lambda t, c=c: np.exp(-((t - c) ** 2)) for c in (0.4, -0.3, 0.1)])
+    return tn.Helmholtz(axes, 2 + (1 + 0.3j) * well + tn.pair(0, 2, bump), source)
 
 
 @pytest.mark.parametrize("format", ["tucker", "tt"])
