@@ -85,10 +85,12 @@ def _operands(piece: Piece, modes: int) -> list[Operand]:
     if isinstance(piece, Products):
         return [(factor.sum(axis=1), (mode,)) for mode, factor in piece.factors.items()]
     if isinstance(piece, Chain):
-        operands = [(core, (modes + k, k, modes + k + 1)) for k, core in enumerate(piece.cores)]
+        operands: list[Operand] = [
+            (core, (modes + k, k, modes + k + 1)) for k, core in enumerate(piece.cores)
+        ]
         operands[0] = operands[0][0][0], operands[0][1][1:]
         operands[-1] = operands[-1][0][..., 0], operands[-1][1][:-1]
-        return list(operands)
+        return operands
     return [(piece.values, piece.modes)]
 
 

@@ -50,7 +50,7 @@ class KroneckerSum(Term):
         return KroneckerSum([self.lines[mode], Line(others)])
 
     def inverse(self, shift: complex = 0) -> Callable[[Array], Array]:
-        """The inverse of self + shift: diagonalise all lines but a banded one, and solve with that."""
+        """The inverse of self + shift: diagonalise all lines but one, which is solved as bands."""
         lengths = [line.shape[0] for line in self.lines]
         banded = {
             mode: line.banded

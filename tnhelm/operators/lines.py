@@ -83,7 +83,7 @@ class BandedLine(Line):
         self._memo = Memo()
 
     @cached_property
-    def matrix(self) -> Array:  # type: ignore[override]
+    def matrix(self) -> Array:
         return self.banded.backend.asarray(self.banded.matrix.toarray())
 
     @property

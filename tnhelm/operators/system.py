@@ -116,7 +116,7 @@ class System:
 
     @cached_property
     def _source_fibres(self) -> list[Array | None]:
-        """For each mode, unit columns that span the source's fibres. With ‖f‖ = 1, none is longer."""
+        """For each mode, columns that span the source's fibres, each as long as f itself."""
         fibres: list[Array | None] = []
         for mode, scale in enumerate(self.scales):
             blocks = [term.span(mode, scale) for term in self.source]

@@ -147,7 +147,7 @@ class TrainSystem:
         return TrainResidual(norm(absorbed.residual(system.edge)), sides[::-1], bases)
 
     def _orthonormal(self, absorbed: Side, before: Array, error: float) -> Side:
-        """Project on a basis of all the blocks. Of many, keep what matters given the core before."""
+        """Project on a basis of the blocks. Of many, keep what matters given the core before."""
         stack, rank = absorbed.stacked(), before.shape[2]
         if stack.shape[1] <= max(_EXACT_COLUMNS, 8 * rank):
             stack = triangle(stack)

@@ -18,7 +18,7 @@ from ..tensors.bases import adjoint
 from ..tensors.contraction import contract, mode_product
 from .kronecker import KroneckerSum, overlap
 from .lines import Line
-from .network import Network
+from .network import Network, Operand
 from .operator import Operator
 
 PLAIN, DONE = -1, -2
@@ -111,7 +111,7 @@ class TrainOperator:
             # Labels: 0, 1, 2 for the core; 3 and 4 for the new outer indices; 5 and 6 for bonds.
             site = self.chains[key].get(mode)
             bond = 6 if site is not None and site.ndim == 3 else 5
-            operands = [(left[key], (5, 3, 0))] if mode > first else []
+            operands: list[Operand] = [(left[key], (5, 3, 0))] if mode > first else []
             if site is not None:
                 labels = (5, 1, 6)[: site.ndim]
                 site, labels = (site[0], labels[1:]) if mode == first else (site, labels)

@@ -1,6 +1,6 @@
 """One sweep loop, its replaceable steps, and one solver for their local systems."""
 
+from .eigenstates import eigenstates
 from .solve import solve
-from .spectrum import eigenstates
 
 __all__ = ["eigenstates", "solve"]

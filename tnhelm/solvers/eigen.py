@@ -105,10 +105,10 @@ class _EigenStep(Step):
             return max(self.value.real - self.search.floor, 0) + self.search.gap
         return -0.1j * self.search.gap
 
-    def sweep(self, x: LowRank, run: Run) -> LowRank:
+    def sweep(self, x: Any, run: Run) -> Any:
         return self._recentred(super().sweep(x, run), run)  # type: ignore[safe-super]
 
-    def _start(self, guess: LowRank | None, run: Run) -> LowRank:
+    def _start(self, guess: LowRank | None, run: Run) -> Any:
         return self._recentred(self.start, run)
 
     def _recentred(self, x: LowRank, run: Run) -> LowRank:
@@ -162,7 +162,7 @@ class _TrainEigenStep(_EigenStep, TrainStep):
         trains = [list(w._train().cores) for w in self.search.avoid]
         return [Hadamard(Chain(cores), len(cores), Backend()) for cores in trains]
 
-    def _start(self, guess: LowRank | None, run: Run) -> LowRank:
+    def _start(self, guess: LowRank | None, run: Run) -> Any:
         return self._recentred(FactoredTrain.from_train(self.start._train()), run)
 
     def _open_rhs(self, mode: int, left: Side, right: Side, run: Run) -> int:

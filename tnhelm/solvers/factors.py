@@ -35,8 +35,8 @@ def corrections(
 ) -> Array:
     """At most `count` new directions for a factor, from a rough solve with its mode left open.
 
-    `operator` and `rhs` (or 0) are projected on `x.frame(mode)`. Where the unfolding is much wider than
-    the rank, only its row space is used: n × r unknowns in place of n × r^(d-1).
+    `operator` and `rhs` (or 0) are projected on `x.frame(mode)`. Where the unfolding is much wider
+    than the rank, only its row space is used: n × r unknowns in place of n × r^(d-1).
     """
     factor, unfolded = x.factors[mode], unfold(x.core, mode)
     if unfolded.shape[1] <= 2 * len(unfolded) or not hasattr(operator.separable, "lines"):
@@ -57,7 +57,18 @@ def corrections(
     return dominant(outside(factor, step), count, run.rng)
 
 
-def cut(x: Tucker, mode: int, image: Array, strength: float, rank: "Chooser") -> Tucker:
+class Chooser:
+    """Picks the lowest rank whose loss is within an allowance, between two bounds."""
+
+    def __init__(self, allowance: float, limit: int, least: int = 1) -> None:
+        self.allowance, self.limit, self.least = allowance, limit, least
+
+    def __call__(self, effects: Array) -> int:
+        rank = Backend.of(effects).bucket(kept(effects, self.allowance))
+        return min(max(rank, self.least), self.limit)
+
+
+def cut(x: Tucker, mode: int, image: Array, strength: float, rank: Chooser) -> Tucker:
     """Lower one rank, judging each part δ of the tensor by the residual L δ that it would leave.
 
     L magnifies rough parts, so the singular vectors are those of the unfolding stacked with its
@@ -92,14 +103,3 @@ def _effects(core: Array, image: Array, strength: float, mode: int) -> tuple[Arr
     typical = abs(rough).max() / (abs(r).max() + 1e-300) + strength
     _, effects, rows = svd(side_by_side([rough.T, typical * r.T]).T)
     return r, effects, rows
-
-
-class Chooser:
-    """Picks the lowest rank whose loss is within an allowance, between two bounds."""
-
-    def __init__(self, allowance: float, limit: int, least: int = 1) -> None:
-        self.allowance, self.limit, self.least = allowance, limit, least
-
-    def __call__(self, effects: Array) -> int:
-        rank = Backend.of(effects).bucket(kept(effects, self.allowance))
-        return min(max(rank, self.least), self.limit)

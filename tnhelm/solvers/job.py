@@ -61,7 +61,8 @@ class Job:
                 self.reason = "field"  # if the tolerance is missed now, the fields are why
             if bound <= 0.3 * residual or accuracy == FINEST or self.compression.complaint:
                 return
-            guess, accuracy = self.best.x, max(FINEST, 0.01 * accuracy * residual / bound)
+            guess = system.to_nodal(status.best.x)
+            accuracy = max(FINEST, 0.01 * accuracy * residual / bound)
 
     def _begin(self, accuracy: float) -> Run:
         options, step, tol = self.options, self.options.step, self.options.tol

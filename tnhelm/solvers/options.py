@@ -25,7 +25,7 @@ METHODS: dict[str, Callable[[], Step]] = {
 }
 
 DEFAULT_TOL = 1e-6
-TRAINS_FROM = 5
+TRAINS_FROM = 4
 """The dimension from which a train is faster than a Tucker tensor; see docs/performance.md."""
 
 _TYPICAL_RANK = 8

@@ -24,7 +24,8 @@ class ProductStates:
     def lowest(self, count: int, beyond: float = -np.inf) -> list[tuple[float, tuple[int, ...]]]:
         """Energies and quantum numbers in rising order, until `count` lie above `beyond`."""
         first = (0,) * len(self.values)
-        queue, found = [(self._energy(first), first, 0)], []
+        queue = [(float(sum(values[0] for values in self.values)), first, 0)]
+        found: list[tuple[float, tuple[int, ...]]] = []
         while queue and count > 0 and len(found) < _MOST_PRODUCTS:
             energy, numbers, last = heapq.heappop(queue)
             found.append((energy, numbers))
@@ -33,14 +34,8 @@ class ProductStates:
             for k in range(last, len(numbers)):
                 if numbers[k] + 1 < len(self.values[k]):
                     raised = (*numbers[:k], numbers[k] + 1, *numbers[k + 1 :])
-                    heapq.heappush(
-                        queue,
-                        (
-                            energy + self.values[k][raised[k]] - self.values[k][numbers[k]],
-                            raised,
-                            k,
-                        ),
-                    )
+                    step = self.values[k][raised[k]] - self.values[k][numbers[k]]
+                    heapq.heappush(queue, (energy + step, raised, k))
         return found
 
     def factors(self, count: int, near: float | None) -> list[np.ndarray]:
@@ -48,9 +43,6 @@ class ProductStates:
         states = self.lowest(count) if near is None else self.lowest(count, near)[-3 * count :]
         numbers = np.array([numbers for _, numbers in states])
         return [vectors[:, column] for vectors, column in zip(self.vectors, numbers.T, strict=True)]
-
-    def _energy(self, numbers: Sequence[int]) -> float:
-        return float(sum(values[n] for values, n in zip(self.values, numbers, strict=True)))
 
 
 def _one_axis(axis: Axis, potential: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

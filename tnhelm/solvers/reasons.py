@@ -16,7 +16,8 @@ def explain(reason: str, residual: float, run: Run, closed: bool, complaint: str
         "or try the other format",
         "rounding": f"rounding puts a floor of about {residual:.0e} under the residual on this "
         "grid; loosen tol, or use fewer points (a DVR axis needs far fewer)",
-        "singular": f"the system is singular or nearly so, as at a resonance of a closed box; {resonance}",
+        "singular": "the system is singular or nearly so, as at a resonance of a closed box; "
+        + resonance,
         "field": complaint or "the rounding error of the fields is too large; loosen tol",
         "stall": f"the sweeps stalled at rank {top}; "
         + (

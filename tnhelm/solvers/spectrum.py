@@ -1,107 +1,29 @@
 """Eigenstates of a Hamiltonian, found one after another."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..backend import Backend, single_blas_thread
+from ..backend import Backend
 from ..errors import ConvergenceError
-from ..fields import Expansion, Field, as_field
+from ..fields import Expansion
 from ..grids import Axis
 from ..hamiltonian import Hamiltonian
 from ..operators import Operator, helmholtz_operator
-from ..problem import describe_shape
-from ..solution import Wave
+from ..state import State
 from ..tensors.formats import LowRank, dot, in_format
 from .eigen import Eigenpair, Search, eigenpair, element
 from .inverse_iteration import focused
-from .options import Options, resolve
+from .options import Options
 from .product_states import ProductStates, mixture
 from .reasons import explain
 from .setup import FINEST
 from .train import TrainStep
 
-_ROUGH = 1e-3
 
-
-class State(Wave):
-    """An eigenstate. Times a field, it is a field: `state * dipole` can be a source.
-
-    It is normalised to ∫|u|² = 1, or to ∫u² = 1 if H is not Hermitian.
-
-    Attributes:
-        energy: The eigenvalue: complex if there is a layer or a complex potential, else real.
-        residual: ‖(H - E) u‖ / ‖u‖, relative to |E| or the level spacing, whichever is larger.
-    """
-
-    __array_ufunc__ = None
-
-    def __init__(
-        self, axes: Sequence[Axis], values: LowRank, energy: complex, residual: float
-    ) -> None:
-        super().__init__(axes, values)
-        self.energy, self.residual = energy, residual
-
-    def __mul__(self, other: Any) -> Field:
-        return as_field(self, "state") * other
-
-    __rmul__ = __mul__
-
-    def __repr__(self) -> str:
-        return f"<State of energy {self.energy:.10g}, {self.format} ranks {self.ranks}>"
-
-
-def eigenstates(
-    h: Hamiltonian,
-    count: int = 1,
-    *,
-    near: complex | None = None,
-    tol: float = 1e-6,
-    max_rank: int | Sequence[int] | None = None,
-    format: str | None = None,
-) -> list[State]:
-    """The lowest eigenstates of `h`, or those nearest an energy, in that order.
-
-    Args:
-        h: The Hamiltonian.
-        count: How many states. A degenerate level counts once for each of its states.
-        near: An energy, which may be complex. On axes with a layer this finds resonances.
-        tol: The relative residual of each state. The error of its energy is about the square.
-        max_rank: Caps the ranks.
-        format: `"tucker"` or `"tt"`, by default chosen from the dimension.
-
-    Raises:
-        ConvergenceError: A state missed the tolerance. Its `.solution` lists the states so far.
-    """
-    if not isinstance(h, Hamiltonian):
-        raise TypeError(f"h must be a Hamiltonian, not {type(h).__name__}")
-    count, nodes = checks.integer("count", count), math.prod(h.shape)
-    if count > nodes:
-        raise ValueError(
-            f"count is {count}, but a grid of {describe_shape(h.shape)} nodes holds only {nodes} "
-            "states; ask for fewer, or use more points"
-        )
-    near = None if near is None else 2 * checks.number("near", near)
-    options = resolve(h.shape, tol, None, max_rank, None, "adaptive", format)
-    with single_blas_thread():
-        spectrum = _Spectrum(h, count, near, options)
-        while len(spectrum.found) < count:
-            spectrum.keep(spectrum.sought(spectrum.start(), spectrum.next_tol))
-        # Sweeps can settle on a state out of turn, so go on until one comes that is not wanted.
-        # The ground state needs no such check: it has no nodes, so no symmetry can hide it.
-        while len(spectrum.found) < nodes and (count > 1 or near is not None):
-            rough = spectrum.sought(spectrum.start(), max(_ROUGH, spectrum.next_tol))
-            if not spectrum.is_wanted(rough):
-                break
-            spectrum.keep(spectrum.sought(rough.x, spectrum.next_tol))
-        return spectrum.states()
-
-
-class _Spectrum:
+class Spectrum:
     """The search for eigenvalues λ = 2E of -Δ + 2V."""
 
     def __init__(self, h: Hamiltonian, count: int, near: complex | None, options: Options) -> None:
@@ -127,10 +49,8 @@ class _Spectrum:
             )
         # By Weyl's inequality, this moves a state that was found beyond all that are wanted.
         self.penalty = 2 * (energies[-1] - energies[0] + 2 * strength + self.gap)
-        if len(energies) < count + 8 or near is not None:
-            self.penalty += 2 * abs((near or 0) - self.floor) + 2 * self.operator.size * (
-                len(energies) < count + 8
-            )
+        self.penalty += 2 * self.operator.size if len(energies) < count + 8 else 0
+        self.penalty += 0 if near is None else 2 * abs(near - self.floor)
         self.hermitian = _is_real(h.axes, self.k2, self.operator.terms)
         self.rng = np.random.default_rng(0)
 
@@ -217,6 +137,6 @@ class _Spectrum:
 
 
 def _is_real(axes: Sequence[Axis], k2: Expansion, terms: Sequence[Any]) -> bool:
-    arrays = [k2.constant, *k2.lines.values(), *(axis.weights for axis in axes)]
+    arrays: list[Any] = [k2.constant, *k2.lines.values(), *(axis.weights for axis in axes)]
     arrays += [array for term in terms for array, _ in term.operands]
     return not any(np.iscomplex(array).any() for array in arrays)

@@ -59,7 +59,7 @@ class TrainStep(Step):
     def _solved(
         self, mode: int, site: Tucker, left: Side, right: Side, fibres: Array | None, run: Run
     ) -> Tucker:
-        """Widen the factor, with a few of the residual's own `fibres` too, and solve for the core."""
+        """Widen the factor, also with some of the residual's `fibres`, and solve for the core."""
         system, rank = self._system(run), site.ranks[1]
         operator = system.operator.local(mode, left.operator, right.operator)
         if rank < site.shape[1]:
@@ -120,7 +120,8 @@ class TrainStep(Step):
         if guess is not None:
             return FactoredTrain.from_train(guess._train()._truncated(run.max_rank))
         system, last = self._system(run).mirrored, len(run._system.shape) - 1
-        side, cores, factors = system.edge, [], []
+        side, factors = system.edge, []
+        cores: list[Array] = []
         for step, factor in enumerate(map(run._system.source_basis, range(last, -1, -1))):
             factors.append(factor)
             absorbed = Side({}, system.absorb_source(step, side, factor))

@@ -107,6 +107,6 @@ def leading(matrix: Array, rank: int) -> tuple[Array, Array]:
 
 
 def kept(effects: Array, allowance: float) -> int:
-    """How many leading terms to keep, so that the others' effects have a norm within `allowance`."""
+    """How many leading terms to keep, so that the rest have a norm within `allowance`."""
     squares = np.array(effects.tolist()) ** 2
     return max(1, int(np.count_nonzero(np.cumsum(squares[::-1]) > allowance**2)))

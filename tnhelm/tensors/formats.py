@@ -29,9 +29,9 @@ class Tucker:
         pairs = zip(self.ranks, self.factors, strict=True)
         return tuple(rank if u is None else u.shape[0] for rank, u in pairs)
 
-    def frame(self, mode: int) -> list[Array | None]:
+    def frame(self, mode: int) -> Sequence[Array | None]:
         """The factors, with `mode` left open."""
-        return self.replaced(mode, None, self.core).factors  # type: ignore[return-value]
+        return self.replaced(mode, None, self.core).factors
 
     def opened(self, mode: int) -> Array:
         """The core times the factor of `mode`: the tensor's coordinates in `frame(mode)`."""
@@ -43,7 +43,7 @@ class Tucker:
         return Tucker(core, [factor if k == mode else u for k, u in enumerate(self.factors)])
 
     def refactored(self, mode: int, opened: Array, rank: int) -> "Tucker":
-        """The best tensor of that rank in `mode` whose coordinates in `frame(mode)` are `opened`."""
+        """The tensor with coordinates `opened` in `frame(mode)`, cut to `rank` in that mode."""
         factor, rest = leading(unfold(opened, mode), rank)
         return self.replaced(mode, factor, fold(rest, mode, opened.shape))
 
