@@ -127,7 +127,9 @@ class _EigenStep(Step):
             return operator.apply(x) + lifted.reshape(x.shape)
 
         expand = _with_penalty(operator.preconditioner(self._shift), avoid, search.penalty)
-        x, steps = davidson(apply, expand, guess, search.lowest, run._local_target * self._scale)
+        # What is left inside the frame passes on to later states, whose scale may be the gap.
+        target = run._local_target * (search.gap if run.residual < 1e-3 else self._scale)
+        x, steps = davidson(apply, expand, guess, search.lowest, target)
         run._iterations += steps
         return x / self._scale
 
