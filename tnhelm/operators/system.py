@@ -78,7 +78,9 @@ class System:
         ]
         sizes = self._sizes(bases)
         slabs = [[basis] for basis in bases]
-        count = math.prod(sizes) // max(_SLAB, 8 * math.prod(x.ranks)) + 1
+        # Slabs keep the memory near that of the core, or of a pair's table.
+        room = max(_SLAB, 8 * math.prod(x.ranks), 2 * math.prod(sorted(sizes)[-2:]))
+        count = -(-math.prod(sizes) // room)
         if count > 1:
             mode = int(np.argmax(sizes))
             basis, width = bases[mode], -(-sizes[mode] // count)
