@@ -16,7 +16,7 @@ from .detectors import DoubleDetector, SingleDetector
 from .target import Target
 
 _FIRST_RANK = 16
-_GROWTH = 16
+_GROWTH, _WIDEST_GROWTH = 16, 50
 _GAIN = 100
 _MOST_SWEEPS = 12
 
@@ -60,7 +60,7 @@ class Growing(Step):
         for mode in (2, 1):  # the second electron has the higher l, and is mostly the one to leave
             local, old = run.local(x.frame(mode)), x.factors[mode]
             opened = local.solve(x.opened(mode), rtol=min(run.residual, 1) / _GAIN)
-            count = max(_GROWTH, x.shape[mode] // 12, x.ranks[mode] // 5)
+            count = max(_GROWTH, min(x.shape[mode] // 12, _WIDEST_GROWTH), x.ranks[mode] // 5)
             new = extended(old, dominant(outside(old, unfold(opened, mode)), count, run.rng))
             x = x.replaced(mode, new, mode_product(opened, adjoint(new), mode=mode))
         return x
