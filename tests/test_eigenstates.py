@@ -81,6 +81,15 @@ def test_coulomb_terms_in_a_plain_callable_go_into_the_preconditioner():
     assert energies(h)[0] == pytest.approx(expected, abs=1e-9)
 
 
+def test_an_ill_conditioned_state_of_the_rotated_continuum():
+    def potential(x, y):
+        return -4.5 * (np.exp(-x * x) + np.exp(-y * y)) + 2 * np.exp(-0.1 * (x + y) ** 2)
+
+    h = tn.Hamiltonian([tn.fd_axis(0, 20, 100, absorb="right")] * 2, potential)
+    expected = scipy.sparse.linalg.eigs(h.driven(0, 1).to_scipy()[0].tocsc(), 1, sigma=-0.6)[0]
+    assert energies(h, near=-0.6) == pytest.approx(expected, abs=1e-8)
+
+
 @pytest.fixture(scope="module")
 def lossy():
     axes = [

@@ -33,9 +33,10 @@ class Progress:
         if self._bar is None:
             from tqdm import tqdm
 
-            self._bar = tqdm(total=self._total, unit=f" {self._unit}", initial=self._done - 1)
+            self._bar = tqdm(total=self._total, unit=f" {self._unit}", smoothing=0)
+            self._bar.start_t -= time.perf_counter() - self._started
         self._bar.set_postfix_str(status, refresh=False)
-        self._bar.update()
+        self._bar.update(self._done - self._bar.n)
 
     def __exit__(
         self,

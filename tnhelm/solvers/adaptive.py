@@ -30,7 +30,7 @@ class Adaptive(Step):
             x = widened(x, [self._sketch(x, k, few.get(k), run) for k in everywhere])
         if x._norm():
             x = widened(x, [self._correction(x, k, counts.get(k), run) for k in everywhere])
-        x = Tucker(self._solve_core(x, run), x.factors)
+        x = self._solved(x, run)
         strength = sum(term.size for term in operator.terms)
         for mode in modes:
             least = run.rank[mode] if run.rank else 1
@@ -38,8 +38,8 @@ class Adaptive(Step):
             x = cut(x, mode, operator.separable.span(mode, x.factors[mode]), strength, rank)
         return x
 
-    def _solve_core(self, x: Tucker, run: Run) -> Array:
-        return run.local(x.factors).solve(x.core)
+    def _solved(self, x: Tucker, run: Run) -> Tucker:
+        return Tucker(run.local(x.factors).solve(x.core), x.factors)
 
     def _start(self, guess: LowRank | None, run: Run) -> Tucker:
         """The guess; or zero, in factors that hold the source and the axes' responses to it."""

@@ -17,6 +17,7 @@ from ..tensors.formats import LowRank, Train, Tucker
 from ..tensors.pieces import Chain
 from .adaptive import Adaptive
 from .davidson import davidson
+from .factors import widened
 from .options import rank_limits
 from .run import Run
 from .step import Step
@@ -150,13 +151,18 @@ def _with_penalty(inverse: Callable, avoid: list[np.ndarray], penalty: float) ->
 
 
 class _TuckerEigenStep(_EigenStep, Adaptive):
-    def _solve_core(self, x: Tucker, run: Run) -> np.ndarray:
+    def _solved(self, x: Tucker, run: Run) -> Tucker:
+        if not self.search.lowest:
+            # The left eigenvector is the conjugate of the right one, and may be nearly orthogonal
+            # to it. The projection is only faithful if the factors span both.
+            x = widened(x, [u if u is None else u.conj() for u in x.factors])
         avoid = []
         for w in self.search.avoid:
             assert isinstance(w, Tucker)
             pairs = zip(x.factors, w.factors, strict=True)
             avoid.append(mode_products(w.core, [overlap(u, v) for u, v in pairs]))
-        return self._local(run._system.operator.project(x.factors, x.factors), avoid, x.core, run)
+        operator = run._system.operator.project(x.factors, x.factors)
+        return Tucker(self._local(operator, avoid, x.core, run), x.factors)
 
 
 class _TrainEigenStep(_EigenStep, TrainStep):

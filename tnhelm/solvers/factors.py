@@ -39,7 +39,7 @@ def corrections(
     than the rank, only its row space is used: n × r unknowns in place of n × r^(d-1).
     """
     factor, unfolded = x.factors[mode], unfold(x.core, mode)
-    if unfolded.shape[1] <= 2 * len(unfolded) or not hasattr(operator.separable, "lines"):
+    if unfolded.shape[1] <= 2 * len(unfolded):
         step = unfold(operator.preconditioner(shift)(rhs - operator.apply(x.opened(mode))), mode)
     else:
         weighted, rows = row_split(factor, unfolded)

@@ -8,16 +8,21 @@ from .run import Run
 from .step import Step
 
 
+def _rtol(run: Run) -> float:
+    """Nearly exact, as in the paper: the weakest directions of a solve seed the next factor."""
+    return max(1e-6 * min(run.residual, 1), 1e-3 * (run.tol or 0), 1e-15)
+
+
 def wide_update(x: Tucker, mode: int, run: Run) -> Tucker:
     """Solve for factor times core, n × r^(d-1) unknowns, and keep the leading singular vectors."""
-    opened = run.local(x.frame(mode)).solve(x.opened(mode))
+    opened = run.local(x.frame(mode)).solve(x.opened(mode), rtol=_rtol(run))
     return x.refactored(mode, opened, x.ranks[mode])
 
 
 def thin_update(x: Tucker, mode: int, run: Run) -> Tucker:
     """Solve for the factor alone, n × r unknowns, with the row space of the core held fixed."""
     weighted, rows = row_split(x.factors[mode], unfold(x.core, mode))
-    factor, r = qr(run.local(x.frame(mode)).thin(mode, rows).solve(weighted))
+    factor, r = qr(run.local(x.frame(mode)).thin(mode, rows).solve(weighted, rtol=_rtol(run)))
     return x.replaced(mode, factor, fold(r @ rows, mode, x.ranks))
 
 
