@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ..backend import Array, Backend, kernel, norm, qr, svd, triangle
-from ..operators import Operator
+from ..operators import KroneckerSum, Operator
 from ..tensors.bases import adjoint, dominant, extended, kept, outside, row_split, side_by_side
 from ..tensors.contraction import mode_product, mode_products, unfold
 from ..tensors.formats import Tucker
@@ -39,7 +39,7 @@ def corrections(
     than the rank, only its row space is used: n × r unknowns in place of n × r^(d-1).
     """
     factor, unfolded = x.factors[mode], unfold(x.core, mode)
-    if unfolded.shape[1] <= 2 * len(unfolded):
+    if unfolded.shape[1] <= 2 * len(unfolded) or not isinstance(operator.separable, KroneckerSum):
         step = unfold(operator.preconditioner(shift)(rhs - operator.apply(x.opened(mode))), mode)
     else:
         weighted, rows = row_split(factor, unfolded)
