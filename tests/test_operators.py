@@ -130,3 +130,16 @@ def test_a_users_step_that_returns_nonsense_is_told_so():
 
     with pytest.raises(TypeError, match=r"must return a .*Tucker, not NoneType"):
         tn.solve(small_problem(2), method=Forgetful(), rank=2)
+
+
+def test_a_users_term_picks_tucker_and_is_not_assembled_wrongly():
+    class Assembling:
+        def sweep(self, x, run):
+            run.local(x.frame(0)).to_scipy()
+
+    axes = small_axes(4, "fd")
+    vectors = [np.full(len(axis), 0.1) for axis in axes]
+    problem = tn.Helmholtz(axes, 2, source, terms=[Kick(vectors, vectors)])
+    assert tn.solve(problem).format == "tucker"
+    with pytest.raises(TypeError, match="cannot assemble"):
+        tn.solve(problem, method=Assembling(), rank=2)

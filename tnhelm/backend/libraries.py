@@ -139,7 +139,7 @@ def get(name: str | None, like: Array = None) -> Backend:
     except ImportError as error:
         raise MissingBackend(
             f"backend {name!r} needs {module}, which is not installed; run "
-            f"`pip install {module} packaging`, or install tnhelm[{module}]"
+            f"`pip install {module} packaging` (the extra tnhelm[{module}])"
         ) from error
     if name == "jax" and not library.config.jax_enable_x64:
         raise ValueError(

@@ -45,6 +45,7 @@ def plain_output() -> Iterator[None]:
         complain(f"warning: {message}")
 
     with warnings.catch_warnings(action="default", category=AccuracyWarning):
+        warnings.simplefilter("ignore", DeprecationWarning)  # those of other libraries
         warnings.showwarning = show
         yield
 

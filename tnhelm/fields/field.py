@@ -17,7 +17,7 @@ from .compress import NOISE
 from .expansion import Expansion, from_products, total
 from .grid import Grid, Index, shape_of
 from .samples import Samples
-from .search import Search, Verdict
+from .search import WHOLE, Search, Verdict
 
 
 class Field(ABC):
@@ -220,7 +220,8 @@ class Product(Composite):
             return result
         search = Search(Samples.on(grid, None, lambda index: self.sample(grid, index)))
         look: Callable[[Expansion], Verdict] = search.examine
-        if result.error <= NOISE * search.unit():  # the factors have been examined already
+        # The factors have been examined already, so on a large grid a glance will do.
+        if result.error <= NOISE * search.unit() and search.samples.size > WHOLE / 10:
             look = functools.partial(search.glance, pivots=search.features)
         error = look(result).error
         goal = max(tol, NOISE) * search.unit()

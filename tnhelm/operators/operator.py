@@ -10,7 +10,7 @@ import scipy.sparse
 from ..backend import Array, Backend, to_host
 from .kronecker import KroneckerSum
 from .lines import BandedLine, Line
-from .network import Uniform
+from .network import Network, Uniform
 from .term import Frame, Term
 
 
@@ -55,6 +55,8 @@ class Operator(Term):
         matrix, lines = self.separable.to_scipy(), self.separable.lines
         if not self.terms:
             return matrix
+        if not all(isinstance(term, Network) for term in self.terms):
+            raise TypeError("to_scipy cannot assemble a problem's own terms; use apply or solve")
         shape = tuple(line.shape[0] for line in lines)
         projected = [1 if isinstance(line, BandedLine) else line.shape[0] for line in lines]
         index = np.arange(math.prod(shape)).reshape(shape)

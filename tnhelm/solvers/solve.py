@@ -68,6 +68,7 @@ def solve(
             "problem must be a Helmholtz problem or Hamiltonian.driven(energy, source), "
             f"not {type(problem).__name__}"
         )
+    format = "tucker" if format is None and problem._terms else format
     options = resolve(problem.shape, tol, rank, max_rank, sweeps, method, format)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one Solution, but it is {callback!r}")
