@@ -12,7 +12,7 @@ from .processes import Clock, in_fresh_process
 from .verify import by_factors
 
 LIBRARIES = {"numpy": "numpy", "pytorch": "torch", "jax": "jax"}
-LIMIT = 60
+LIMIT = 240
 
 
 def cold_and_warm(task, backend: str, repeats: int, clock: Clock) -> dict[str, Any]:
@@ -51,7 +51,7 @@ def run(bench: Bench) -> None:
             if importlib.util.find_spec(library) is None:
                 bench.record(**labels, failure="not installed")
                 continue
-            work = partial(cold_and_warm, task, backend, 1 if bench.quick else 2)
+            work = partial(cold_and_warm, task, backend, 1 if bench.quick else 6)
             try:
                 rows[backend] = in_fresh_process(work, bench.threads, LIMIT)
             except TimeoutError:

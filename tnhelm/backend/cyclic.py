@@ -35,8 +35,8 @@ def _fit(x: Array, length: int, lead: int = 0) -> Array:
     tail = length - lead - x.shape[0]
     if lead == 0 and tail <= 0:
         return x[:length]
-    zeros = [xp.zeros_like(xp.broadcast_to(x[:1], (n, *x.shape[1:]))) for n in (lead, max(tail, 0))]
-    return xp.concat([zeros[0], x[: length - lead], zeros[1]])
+    zero = xp.zeros_like(x[:1])
+    return xp.concat([*[zero] * lead, x[: length - lead], *[zero] * tail])
 
 
 @kernel()

@@ -12,7 +12,7 @@ _PANEL = 32
 
 @kernel()
 def _vdot(a: Array, b: Array) -> Array:
-    return namespace(a).linalg.vecdot(a.reshape(-1), b.reshape(-1))
+    return a.reshape(-1).conj() @ b.reshape(-1)
 
 
 def inner(a: Array, b: Array) -> complex:

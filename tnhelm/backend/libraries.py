@@ -18,16 +18,15 @@ Array = Any
 F = TypeVar("F", bound=Callable[..., Any])
 
 _MODULES = {"numpy": "numpy", "pytorch": "torch", "jax": "jax"}
+_OWNERS: dict[type, str] = {}
 
 
 def library_of(array: Any) -> str:
     """TensorLy's name for the library that owns `array`; `"numpy"` for anything else."""
-    if type(array) is not np.ndarray:
-        if array_api_compat.is_torch_array(array):
-            return "pytorch"
-        if array_api_compat.is_jax_array(array):
-            return "jax"
-    return "numpy"
+    if (kind := type(array)) not in _OWNERS:
+        is_torch, is_jax = array_api_compat.is_torch_array, array_api_compat.is_jax_array
+        _OWNERS[kind] = "pytorch" if is_torch(array) else "jax" if is_jax(array) else "numpy"
+    return _OWNERS[kind]
 
 
 @functools.cache
@@ -49,10 +48,12 @@ def to_host(array: Any) -> np.ndarray:
 
 
 def _first_array(value: Any) -> Any:
-    if not isinstance(value, list | tuple | dict):
+    if not isinstance(value, (list, tuple, dict)):
         return value
-    found = map(_first_array, value.values() if isinstance(value, dict) else value)
-    return next((array for array in found if array is not None), None)
+    for item in value.values() if isinstance(value, dict) else value:
+        if (array := _first_array(item)) is not None:
+            return array
+    return None
 
 
 def kernel(*static: str) -> Callable[[F], F]:
