@@ -99,6 +99,7 @@ class TestProjectors:
 
     @pytest.mark.parametrize("method", ["v1", "v2", "v3"])
     def test_algorithm_1_leaves_the_residual_in_the_range_of_p_u(self, method):
+        """The callback ends the sweeps before v2 solves for its core."""
         problem = small_problem(2)
         u = tn.solve(
             problem, method=method, rank=4, sweeps=30, callback=lambda u: len(u.history) == 29

@@ -8,7 +8,6 @@ import scipy.sparse
 from ..backend import Backend
 from ..fields import Expansion
 from ..grids import Axis
-from ..tensors.pieces import Chain, Piece, Products, Table
 from .hadamard import Hadamard, sites
 from .kronecker import KroneckerSum
 from .lines import BandedLine
@@ -26,18 +25,18 @@ def helmholtz_operator(axes: Sequence[Axis], k2: Expansion, backend: Backend) ->
         if key not in shared:
             shared[key] = BandedLine(axis._kinetic - scipy.sparse.diags_array(diagonal), backend)
         lines.append(shared[key])
-    terms = [Hadamard(_times(piece, -1), len(axes), backend) for piece in k2.pieces]
+    terms = [Hadamard(piece, len(axes), backend) for piece in k2.scaled(-1).pieces]
     return Operator(KroneckerSum(lines), terms)
 
 
 def driven_system(
-    axes: Sequence[Axis], operator: Operator, source: Sequence[Piece], backend: Backend
+    axes: Sequence[Axis], operator: Operator, source: Expansion, backend: Backend
 ) -> System:
     """The system with that source, scaled so that no partial product over- or underflows.
 
     Each mode's factor is divided by its contribution to the norm, estimated without cross terms.
     """
-    chains = [sites(piece) for piece in source]
+    chains = [sites(piece) for piece in source.pieces]
     norms = [np.ones(1) for _ in chains]
     scales = []
     for mode, axis in enumerate(axes):
@@ -51,7 +50,7 @@ def driven_system(
     # The last factor holds the source's magnitude, which may be extreme: take it out as the unit.
     unit = float(np.abs(root).max() / np.abs(scales[-1]).max() / np.linalg.norm(root))
     scales[-1] = scales[-1] * unit
-    terms = [Hadamard(_times(piece, 1 / unit), len(axes), backend) for piece in source]
+    terms = [Hadamard(piece, len(axes), backend) for piece in source.scaled(1 / unit).pieces]
     return System(operator, terms, [backend.asarray(scale) for scale in scales], backend, unit)
 
 
@@ -62,12 +61,3 @@ def _carried(norms: np.ndarray, site: np.ndarray, root: np.ndarray) -> np.ndarra
     sizes = np.abs(site) * root[:, None] * norms[:, None, None]
     peak = sizes.max() or 1.0
     return peak * np.linalg.norm(sizes / peak, axis=(0, 1))
-
-
-def _times(piece: Piece, factor: complex) -> Piece:
-    if isinstance(piece, Products):
-        last = max(piece.factors)
-        return Products(piece.factors | {last: factor * piece.factors[last]})
-    if isinstance(piece, Chain):
-        return Chain([*piece.cores[:-1], factor * piece.cores[-1]])
-    return Table(piece.modes, factor * piece.values)

@@ -12,7 +12,7 @@ from ..fields import Expansion, chains
 from ..grids import Axis
 from ..tensors.bases import kept
 from ..tensors.contraction import mode_product, unfold
-from ..tensors.formats import LowRank, Train, Tucker
+from ..tensors.formats import LowRank, Train, Tucker, dot
 from ..tensors.pieces import Chain, Piece, Products, Table
 
 _ROUNDING = 1e-12
@@ -114,10 +114,7 @@ def inner(a: LowRank, b: LowRank) -> complex:
     """∫ ā b over the box."""
     if _is_full(a) or _is_full(b):
         return complex(np.vdot(a.full(), b.full()))
-    carry = np.ones((1, 1))
-    for left, right in zip(a._train().cores, b._train().cores, strict=True):
-        carry = np.tensordot(left.conj(), np.tensordot(carry, right, 1), ((0, 1), (0, 1)))
-    return complex(carry.item())
+    return dot(a, b)
 
 
 def profiles(x: LowRank, axes: Sequence[Axis]) -> list[np.ndarray]:

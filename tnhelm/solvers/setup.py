@@ -54,7 +54,7 @@ def compressed_system(
         k2, k2.error, source.error, max(relative, source.error), " ".join(complaints)
     )
     operator = Operator(operator.separable, [*operator.terms, *problem._terms])
-    return driven_system(problem.axes, operator, source.pieces, backend), compression
+    return driven_system(problem.axes, operator, source, backend), compression
 
 
 def sampled_system(problem: Helmholtz, backend: Backend) -> tuple[System, Compression]:
