@@ -204,3 +204,26 @@ def test_a_killed_solve_goes_on_from_its_checkpoint(tmp_path, request, format):
     assert distance(tn.load(path).full(), direct(problem)) < 1e-7
     with pytest.raises(ValueError, match="another grid"):
         tn.solve(small_problem(2), checkpoint=path)
+
+
+@pytest.mark.parametrize("reduce", [np.linalg.norm, np.max, np.sum])
+def test_a_callable_that_reduces_over_its_points_is_refused(reduce):
+    def well(x, y):
+        return 2 + np.cos(x) * np.exp(-(reduce([x, y]) ** 2))
+
+    with pytest.raises(ValueError, match=r"k2 gives other values for an array.*np\.vectorize"):
+        tn.Helmholtz(AXES[:2], well, source)
+    tn.Helmholtz(AXES[:2], np.vectorize(well), source)
+
+
+def test_a_wave_from_another_grid_of_the_same_size_is_no_source():
+    near, far = ([tn.fd_axis(-edge, edge, 12)] * 2 for edge in (3, 6))
+    u = tn.solve(tn.Helmholtz(near, 2, source))
+    for field in (u, u * tn.separable(np.sin, 1)):
+        with pytest.raises(ValueError, match="source holds a wave from another grid"):
+            tn.Helmholtz(far, 2, field)
+
+
+def test_a_plane_wave_cannot_come_in_over_a_step():
+    with pytest.raises(ValueError, match="tend to one constant"):
+        tn.Helmholtz([tn.fd_axis(-8, 8, 80)], lambda x: 3 + np.tanh(3 * x), incident=[1])

@@ -143,3 +143,14 @@ def test_a_users_term_picks_tucker_and_is_not_assembled_wrongly():
     assert tn.solve(problem).format == "tucker"
     with pytest.raises(TypeError, match="cannot assemble"):
         tn.solve(problem, method=Assembling(), rank=2)
+
+
+def test_a_users_step_that_works_in_place_cannot_spoil_the_best_iterate():
+    class Doubling:
+        def sweep(self, x, run):
+            x.core[...] *= 2
+            return x
+
+    problem = small_problem(2)
+    u = tn.solve(problem, method=Doubling(), guess=tn.solve(problem), sweeps=3, rank=40)
+    assert distance(u.full(), direct(problem)) < 1e-5

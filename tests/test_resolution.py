@@ -55,9 +55,8 @@ def test_the_gallery_is_quiet(name):
     ("axes", "k2"),
     [
         ([AXIS] * 3, -500),
-        ([AXIS] * 3, -1e-4),
-        ([AXIS] * 2, 0),
-        ([AXIS] * 2, lambda x, y: np.exp(-(x**2) - y**2) / (1 + x**2 * y**2)),
+        ([AXIS] * 3, -0.05),
+        ([AXIS] * 2, lambda x, y: np.exp(-(x**2) - y**2) / (1 + x**2 * y**2) - 0.1),
         ([AXIS] * 3, 0.01 + 1j),
         ([AXIS] * 24, 2 + tn.radial(lambda r: np.exp(-(r**2)))),
         ([AXIS] * 2, lambda x, y: np.where(x**2 + y**2 < 9, -1e4, 2)),
@@ -181,3 +180,17 @@ def test_fibres_are_the_fields_values():
         fibres(field, points, shape), (full[:, j, k].T, full[i, :, k], full[i, j]), strict=True
     ):
         assert np.allclose(found, exact)
+
+
+@pytest.mark.parametrize("k2", [-1e-3, 0, 1e-3j])
+def test_a_wave_that_hardly_decays_is_warned_of(k2):
+    problem = tn.Helmholtz([tn.fd_axis(-8, 8, 60)], k2, lambda x: np.exp(-x * x))
+    with pytest.warns(tn.AccuracyWarning, match="at or just below threshold"):
+        tn.solve(problem)
+
+
+@pytest.mark.parametrize(
+    ("d", "k2"), [(3, -1e-4), (2, 0), (2, lambda x, y: np.exp(-x * x - y * y))]
+)
+def test_the_threshold_is_warned_of_in_any_dimension(d, k2):
+    assert "at or just below threshold" in messages([AXIS] * d, k2)

@@ -165,6 +165,13 @@ class Helmholtz:
                 f"incident needs a positive k2 far from the scatterer, but it is {k2.real:g} in "
                 "the corner of the box, where no wave can travel"
             )
+        ends = [[axis._box.start, axis._box.stop - 1] for axis in self.axes]
+        corners = [np.array([a, (a, b)[k % 2], (b, a)[k % 2]]) for k, (a, b) in enumerate(ends)]
+        if (step := np.abs(self._k2.sample(self._k2_grid, corners) - k2).max()) > 0.1 * abs(k2):
+            raise ValueError(
+                f"incident needs k2 to tend to one constant, but it differs by {step:.3g} between "
+                "the corners of the box; enlarge the box, or for a step in k2 give a source"
+            )
         waves = [partial(_plane_wave, np.sqrt(k2) * component) for component in direction]
         return (self._k2 - (k2 if k2.imag else k2.real)) * separable(*waves)
 

@@ -93,6 +93,14 @@ def _short_layer(mode: int, axis: Axis, end: int, k2: complex) -> Fault | None:
         unit = axis._layer.path(np.ones(1))[0] if isinstance(axis, ElementAxis) else 1
         width = abs(path[-1] / unit) * (-math.log(_GOOD_REFLECTION) - in_box) / in_layer
         remedy = f"use width ≥ {_rounded(width, math.ceil):g}"
+    if k2.real <= 1e-12 * axis._spacing**-2:
+        return Fault(
+            reflection / MOST_REFLECTION,
+            mode,
+            f"axis {mode} is too short for a wave at or just below threshold: with k² = "
+            f"{k2.real:.2g} it decays so slowly that the end reflects about {reflection:.0%} of "
+            f"it; {remedy if k.imag else 'give k² an imaginary part, or use walls'}",
+        )
     return Fault(
         reflection / MOST_REFLECTION,
         mode,

@@ -26,7 +26,8 @@ class Waves(NamedTuple):
 
     Attributes:
         shortest: At each node of the box, the largest real k² along the axis.
-        longest: For each absorbing end (0 left, 1 right) that a wave reaches, the least open k².
+        longest: For each absorbing end (0 left, 1 right), the least open k²; or, if no channel
+            is open, the k² that decays most slowly.
     """
 
     shortest: np.ndarray
@@ -57,8 +58,9 @@ def waves(axes: Sequence[Axis], k2: Expansion) -> list[Waves]:
         for end in (0, 1):
             edge = complex(profile[-end])
             opened = [k2 + edge for k2 in channels if k2.real + edge.real > rounding]
-            if axis._absorbs[end] and opened:
-                longest[end] = complex(min(opened, key=lambda k2: k2.real))
+            if axis._absorbs[end]:
+                slowest = max(channels, key=lambda k2: k2.real) + edge
+                longest[end] = complex(min(opened, key=lambda k2: k2.real, default=slowest))
         found.append(Waves((first - own[0]).real + profile.real + scatterers[mode], longest))
     return found
 

@@ -13,6 +13,7 @@ from ..backend import library_of, to_host
 from .field import Constant, Field
 from .function import Function
 from .nodal import Factored, Nodal
+from .placed import Placed
 
 _TENSORS = (CPTensor, TuckerTensor, TTTensor)
 
@@ -28,7 +29,8 @@ def as_field(value: Any, name: str) -> Field:
         return value
     tensor = getattr(value, "tensor", value)
     if isinstance(tensor, _TENSORS):
-        return Factored.of(tensor, name)
+        values = Factored.of(tensor, name)
+        return Placed((values,), tuple(value.axes)) if hasattr(value, "axes") else values
     if callable(value):
         return Function(value, 0.0)
     if isinstance(value, np.ndarray | list | tuple) or library_of(value) != "numpy":

@@ -44,7 +44,32 @@ class Pointwise(Field):
         return Samples.on(grid, grid.spans, lambda index: self._inside(grid, index))
 
     def check(self, grid: Grid) -> None:
-        self._inside(grid, [np.array([0, abs(x).argmin(), len(x) - 1]) for x in grid.points])
+        self._probe(grid, [int(abs(x).argmin()) for x in grid.points])
+
+    def _probe(self, grid: Grid, centre: list[int]) -> None:
+        """Sample around a centre and along a diagonal, all at once and then point by point.
+
+        A formula with a sum or a norm over its arguments gives other values for arrays.
+        """
+        index = [
+            np.clip(
+                np.r_[c, c + 1 + k % 2, c - len(x) // 16, np.linspace(0, len(x) - 1, 6)],
+                0,
+                len(x) - 1,
+            ).astype(int)
+            for k, (c, x) in enumerate(zip(centre, grid.points, strict=True))
+        ]
+        together = self._inside(grid, index)
+        alone = np.array(
+            [self._inside(grid, list(point)) for point in np.transpose(index)[..., None]]
+        ).ravel()
+        slack = 1e-5 * np.abs(alone - alone[0]).max() + 1e-11 * np.abs(alone).max()
+        if np.abs(together - alone).max() > slack:
+            raise ValueError(
+                f"{grid.name} gives other values for an array of points than for each point "
+                "alone; replace np.sum, np.max or np.linalg.norm over its arguments by "
+                "elementwise operations, or wrap it in np.vectorize"
+            )
 
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
         values = self._inside(grid, [grid.nearest(k, nodes) for k, nodes in enumerate(index)])

@@ -30,7 +30,10 @@ def _copy(value: Any, name: str) -> np.ndarray:
     except ValueError as error:
         raise ValueError(f"{name} must be an array of nodal values, but its rows differ") from error
     if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} must hold numbers, but its entries are of type {array.dtype}")
+        raise TypeError(
+            f"{name} must hold numbers, but its entries are of type {array.dtype}; pass a "
+            "function or a state on its own, not in a list"
+        )
     return np.array(array, complex if array.dtype.kind == "c" else float, order="C")
 
 

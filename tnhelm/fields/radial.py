@@ -64,7 +64,7 @@ class Radial(Pointwise):
 
     def check(self, grid: Grid) -> None:
         relative = self._relative(grid, grid.points)
-        self._inside(grid, [np.array([abs(x).argmin(), 0, len(x) - 1]) for x in relative])
+        self._probe(grid, [int(abs(x).argmin()) for x in relative])
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         self.check(grid)

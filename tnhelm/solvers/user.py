@@ -21,11 +21,17 @@ class UserStep(Step):
         self._rule = rule
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:
-        return _checked(self._rule.sweep(x, run), x, run)
+        return _checked(self._rule.sweep(_copied(x), run), x, run)
 
     def finish(self, x: Tucker, run: Run) -> Tucker:
         finish = getattr(self._rule, "finish", None)
-        return x if finish is None else _checked(finish(x, run), x, run)
+        inherited = getattr(finish, "__func__", None) is Step.finish
+        return x if finish is None or inherited else _checked(finish(_copied(x), run), x, run)
+
+
+def _copied(x: Tucker) -> Tucker:
+    """The loop may keep `x` as the best iterate, so a rule that works in place gets a copy."""
+    return x._map(lambda array: 1 * array)
 
 
 def _checked(new: Any, old: Tucker, run: Run) -> Tucker:

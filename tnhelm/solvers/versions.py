@@ -44,8 +44,9 @@ class Version2(Step):
         return x
 
     def finish(self, x: Tucker, run: Run) -> Tucker:
-        core = run.local(x.factors).solve(x.core, rtol=0.1 * run.tol if run.tol else 1e-14)
-        return Tucker(core, x.factors)
+        local, rtol = run.local(x.factors), 0.1 * run.tol if run.tol else 1e-14
+        # No sweep follows, so a second pass mends what an ill-conditioned first one leaves.
+        return Tucker(local.solve(local.solve(x.core, rtol=rtol), rtol=rtol), x.factors)
 
 
 class Version3(Step):
