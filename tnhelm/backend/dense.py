@@ -35,14 +35,14 @@ def add_scaled(y: Array, factor: complex, x: Array) -> Array:
     return y + factor * x
 
 
-def _is_large(a: Array) -> bool:
+def _suits_lapack(a: Array) -> bool:
     return type(a) is np.ndarray and a.dtype == complex and min(a.shape) > 1
 
 
 @kernel()
 def qr(a: Array) -> tuple[Array, Array]:
     """The reduced QR factorisation. LAPACK's recursive one is much faster on thin matrices."""
-    if not _is_large(a):
+    if not _suits_lapack(a):
         return namespace(a).linalg.qr(a)
     size = min(a.shape)
     packed, reflectors, _ = lapack.zgeqrt(min(_PANEL, size), a)
@@ -54,7 +54,7 @@ def qr(a: Array) -> tuple[Array, Array]:
 @kernel()
 def triangle(a: Array) -> Array:
     """The factor R of `qr(a)` alone."""
-    if not _is_large(a):
+    if not _suits_lapack(a):
         return qr(a)[1]
     size = min(a.shape)
     return np.triu(lapack.zgeqrt(min(_PANEL, size), a)[0][:size])

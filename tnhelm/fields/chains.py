@@ -7,11 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
+from ..tensors.bases import EPS
 from ..tensors.pieces import Chain, Piece, Products, Table
 
 Cores = list[np.ndarray]
-
-EPS = float(np.finfo(float).eps)
 
 
 def peak(values: np.ndarray) -> float:

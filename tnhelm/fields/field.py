@@ -11,8 +11,9 @@ import numpy as np
 
 from .. import checks
 from ..backend import Array, single_blas_thread
+from ..tensors.bases import EPS
 from .algebra import product
-from .chains import EPS, log_norm
+from .chains import log_norm
 from .compress import NOISE
 from .expansion import Expansion, from_products, total
 from .grid import Grid, Index, shape_of

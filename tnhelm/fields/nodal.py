@@ -10,6 +10,7 @@ from tensorly.cp_tensor import CPTensor
 from tensorly.tt_tensor import TTTensor
 
 from ..backend import Array, library_of, to_host
+from ..tensors.bases import EPS
 from ..tensors.pieces import Chain, Products, Table
 from . import chains
 from .additive import additive_part
@@ -169,7 +170,7 @@ def _shortened(cores: chains.Cores, bound: float) -> Expansion:
     unit, log_norm = chains.orthogonalize(cores)
     if log_norm <= math.log(bound):
         return Expansion(error=math.exp(log_norm))
-    if log_norm > math.log(bound / chains.EPS):
+    if log_norm > math.log(bound / EPS):
         return Expansion(pieces=gauged(Chain(cores)))
     unit, lost = chains.truncate(unit, bound / math.exp(log_norm))
     pieces = gauged(Chain([*unit[:-1], unit[-1] * math.exp(log_norm)]))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .chains import EPS
+from ..tensors.bases import EPS
 from .expansion import Expansion
 from .grid import Grid, Index
 

@@ -26,7 +26,12 @@ class Operator(Term):
 
     @property
     def size(self) -> float:  # type: ignore[override]
-        return self.separable.size + sum(term.size for term in self.terms)
+        return self.separable.size + self.coupling
+
+    @property
+    def coupling(self) -> float:
+        """The size of the terms that couple the modes."""
+        return sum(term.size for term in self.terms)
 
     def apply(self, x: Array) -> Array:
         total = self.separable.apply(x)

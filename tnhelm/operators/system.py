@@ -84,7 +84,7 @@ class System:
         if count > 1:
             mode = int(np.argmax(sizes))
             basis, width = bases[mode], -(-sizes[mode] // count)
-            basis = self.backend.asarray(np.eye(sizes[mode])) if basis is None else basis
+            basis = self.backend.identity(sizes[mode], sizes[mode]) if basis is None else basis
             slabs[mode] = [basis[:, i : i + width] for i in range(0, sizes[mode], width)]
         return math.hypot(*(norm(self.residual(x, test)) for test in itertools.product(*slabs)))
 

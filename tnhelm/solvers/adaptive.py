@@ -31,11 +31,12 @@ class Adaptive(Step):
         if x._norm():
             x = widened(x, [self._correction(x, k, counts.get(k), run) for k in everywhere])
         x = self._solved(x, run)
-        strength = sum(term.size for term in operator.terms)
         for mode in modes:
             least = run.rank[mode] if run.rank else 1
             rank = Chooser(run._allowance / math.sqrt(len(modes)), run.max_rank[mode], least)
-            x = cut(x, mode, operator.separable.span(mode, x.factors[mode]), strength, rank)
+            x = cut(
+                x, mode, operator.separable.span(mode, x.factors[mode]), operator.coupling, rank
+            )
         return x
 
     def _solved(self, x: Tucker, run: Run) -> Tucker:

@@ -52,7 +52,8 @@ class Job:
             x = None if guess is None else system.from_nodal(guess)
             count = options.sweeps and max(1, options.sweeps - len(self.history))
             for status in sweeps(step, x, run, count):
-                latest, self.best = self._nodal(status.latest), self._nodal(status.best)
+                latest = self._nodal(status.latest)
+                self.best = latest if status.best.x is status.latest.x else self._nodal(status.best)
                 self.history[-1] = self.history[-1]._replace(residual=latest.residual)
                 yield latest
             self.reason = status.reason or "stall"
@@ -105,9 +106,9 @@ class Job:
                 warn(self.compression.complaint)
             return solution
         closed = not any(any(axis._absorbs) for axis in self.problem.axes)
-        self.run.tol = self.options.tol or 0
+        tol = self.options.tol or 0
         message = explain(
-            self.reason, solution.residual, self.run, closed, self.compression.complaint
+            self.reason, solution.residual, tol, self.run, closed, self.compression.complaint
         )
         if self.strict:
             raise ConvergenceError(message, solution, self.reason)

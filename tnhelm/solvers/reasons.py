@@ -3,7 +3,9 @@
 from .run import Run
 
 
-def explain(reason: str, residual: float, run: Run, closed: bool, complaint: str = "") -> str:
+def explain(
+    reason: str, residual: float, tol: float, run: Run, closed: bool, complaint: str = ""
+) -> str:
     """The cause and the remedy. `closed` says that no axis has an absorbing layer."""
     top = max(run.history[-1].ranks)
     resonance = "move k² off the resonance, give it an imaginary part, or add an absorbing layer"
@@ -27,6 +29,6 @@ def explain(reason: str, residual: float, run: Run, closed: bool, complaint: str
         ),
     }
     return (
-        f"the residual is {residual:.2e} after {len(run.history)} sweeps, above tol={run.tol:g}: "
+        f"the residual is {residual:.2e} after {len(run.history)} sweeps, above tol={tol:g}: "
         + causes[reason]
     )

@@ -44,7 +44,7 @@ def compressed_system(
     k2, source = problem._expanded(accuracy)
     operator = helmholtz_operator(problem.axes, k2, backend)
     size = abs(k2.constant) + sum(float(np.abs(line).max()) for line in k2.lines.values())
-    relative = k2.error / (size + sum(term.size for term in operator.terms) or math.inf)
+    relative = k2.error / (size + operator.coupling or math.inf)
     complaints = [
         f"{name} could be compressed only to a relative error of {error:.1e}. {field.remedy}"
         for name, field, error in ((problem._name, k2, relative), ("source", source, source.error))

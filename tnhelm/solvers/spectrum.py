@@ -41,7 +41,7 @@ class Spectrum:
         energies = [energy for energy, _ in self.products[0].lowest(count + 8)]
         self.floor = energies[0]
         self.gap = (energies[-1] - energies[0]) / len(energies) or self.operator.size or 1.0
-        strength = sum(term.size for term in self.operator.terms)
+        strength = self.operator.coupling
         if self.k2.remedy and self.k2.error > tol * (abs(self.floor) + self.gap + strength):
             raise ValueError(
                 f"tol={tol:g} is out of reach: potential could be compressed only to an error of "
@@ -94,8 +94,7 @@ class Spectrum:
     def keep(self, pair: Eigenpair) -> None:
         self.found.append(pair)
         if not pair.residual <= self.tol:
-            pair.run.tol = self.tol
-            message = explain(pair.reason, pair.residual, pair.run, closed=False)
+            message = explain(pair.reason, pair.residual, self.tol, pair.run, closed=False)
             message = f"for state {len(self.found)}, {message}"
             raise ConvergenceError(message, self.states(), pair.reason)
 

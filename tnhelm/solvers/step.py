@@ -47,7 +47,7 @@ class Step(ABC):
 
     def _residual(self, x: Any, run: Run) -> float:
         """The true residual. Its bases are cut at a level that proves far below the result."""
-        level = max(run._hope, 0.2 * (run.tol or 0))
+        level = run._local_target
         while (residual := self._measure(x, run, 0.1 * level)) < level and level > 1e-16:
             level = 0.7 * residual
         return residual

@@ -85,7 +85,7 @@ class TrainStep(Step):
         """Make a left-orthonormal train right-orthonormal, dropping what L maps to little."""
         system, operator = self._system(run).mirrored, run._system.operator
         allowance = run._allowance / math.sqrt(2 * len(sites))
-        strength = sum(term.size for term in operator.terms)
+        strength = operator.coupling
         cores, factors, rights = [], [], [system.edge]
         site, xp = sites[-1], run._system.backend.xp
         for bond in reversed(range(len(sites))):

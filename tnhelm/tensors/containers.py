@@ -20,7 +20,7 @@ def to_tensorly(x: LowRank) -> TuckerTensor | TTTensor:
         tensor = object.__new__(TuckerTensor)
         tensor.core = x.core
         tensor.factors = [
-            backend_of(x).asarray(np.eye(size)) if factor is None else factor
+            backend_of(x).identity(size, size) if factor is None else factor
             for factor, size in zip(x.factors, x.shape, strict=True)
         ]
     tensor.shape, tensor.rank = x.shape, x.ranks
