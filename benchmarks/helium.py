@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 import tnhelm as tn
-from tnhelm.physics.atom.axes import graded_axis
-from tnhelm.physics.atom.continuum import DrivenEquation, Fluxes
-from tnhelm.solvers.full import FullGrid
+from tnhelm.physics.atoms.axes import graded_axis
+from tnhelm.physics.atoms.continuum import DrivenEquation, Fluxes
 from tnhelm.solvers.run import Run
+from tnhelm.solvers.steps.full import FullGrid
 from tnhelm.solvers.sweep import sweeps
 
 from .harness import Bench, require

@@ -4,7 +4,6 @@ import ast
 import graphlib
 import importlib
 import importlib.util
-import itertools
 import subprocess
 import sys
 from collections import defaultdict
@@ -17,9 +16,23 @@ import tnhelm as tn
 PACKAGE = Path(tn.__file__).parent
 LAZY = {"matplotlib", "torch", "jax", "dask", "distributed", "loky", "IPython"}
 LAYERS = [
-    *("cli", "plot", "gallery", "physics", "estimate", "scans", "solvers", "solution", "storage"),
-    *("hamiltonian", "problem", "operators", "fields", "grids", "tensors", "backend"),
+    ("__main__",),
+    ("cli",),
+    ("plot", "gallery", "extend"),
+    ("physics",),
+    ("accuracy",),
+    ("scans",),
+    ("storage",),
+    ("solvers",),
+    ("problems",),
+    ("operators",),
+    ("fields",),
+    ("grids",),
+    ("tensors",),
+    ("backend",),
+    ("_util", "units"),
 ]
+"""Those of docs/architecture.md. `units` holds only numbers, so every part may use it."""
 
 
 def loaded_by(code):
@@ -38,37 +51,45 @@ def test_solving_loads_none_even_where_they_are_installed():
     assert not loaded_by(solve) & LAZY
 
 
+def modules():
+    paths = PACKAGE.rglob("*.py")
+    return {".".join(p.relative_to(PACKAGE.parent).with_suffix("").parts): p for p in paths}
+
+
 def imports():
-    """For each part of the package, the other parts that it imports, inside functions too."""
-    parts = {path.stem for path in PACKAGE.iterdir()}
-    graph = defaultdict(set)
-    for path in PACKAGE.rglob("*.py"):
-        place = path.relative_to(PACKAGE.parent).with_suffix("").parts
+    """For each module, those of the package that it imports, inside functions too."""
+    known, graph = modules(), defaultdict(set)
+    for name, path in known.items():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if not isinstance(node, ast.Import | ast.ImportFrom):
-                continue
-            names = [alias.name for alias in node.names]
             if isinstance(node, ast.ImportFrom):
                 relative = "." * node.level + (node.module or "")
-                module = importlib.util.resolve_name(relative, ".".join(place[:-1]))
-                names = [f"{module}.{name}" for name in names]
-            for top, part, *_ in (f"{name}.".split(".") for name in names):
-                if top == "tnhelm" and part != place[1]:
-                    graph[place[1]].add(part if part in parts else "__init__")
+                source = importlib.util.resolve_name(relative, name.rpartition(".")[0])
+                for alias in node.names:
+                    member = f"{source}.{alias.name}"
+                    options = member, f"{member}.__init__", source, f"{source}.__init__"
+                    graph[name].update([option for option in options if option in known][:1])
     return graph
 
 
-def test_imports_point_one_way():
-    graph = imports()
-    assert "operators" in graph["solvers"]
-    # The layers are those of docs/architecture.md. Other modules may lie anywhere between them.
-    for above, below in itertools.pairwise(LAYERS):
-        graph[above].add(below)
+def test_only_public_modules_lie_loose():
+    loose = {path.stem for path in PACKAGE.glob("*.py")}
+    assert loose == {"__init__", "__main__", "extend", "gallery", "units"}
+
+
+def test_imports_point_down_the_layers():
+    level = {part: k for k, parts in enumerate(LAYERS) for part in parts}
+    edges = [(a, b) for a, imported in imports().items() for b in imported]
+    assert ("tnhelm.solvers.driver", "tnhelm.solvers.sweep") in edges
+    parts = [(a, b, a.split(".")[1], b.split(".")[1]) for a, b in edges]
+    upward = [(a, b) for a, b, p, q in parts if "__init__" not in (p, q) and level[p] > level[q]]
+    assert upward == []
+
+
+def test_no_import_goes_in_a_circle():
     try:
-        order = list(graphlib.TopologicalSorter(graph).static_order())
+        graphlib.TopologicalSorter(imports()).prepare()
     except graphlib.CycleError as error:
-        pytest.fail(f"an import points up the layers: {' ← '.join(error.args[1])}")
-    assert [part for part in order if part in LAYERS] == LAYERS[::-1]
+        pytest.fail(" ← ".join(error.args[1]))
 
 
 @pytest.mark.parametrize("name", ["tnhelm", "tnhelm.extend", "tnhelm.plot"])

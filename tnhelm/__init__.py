@@ -1,18 +1,19 @@
 """Wave scattering problems, solved directly in low-rank tensor form."""
 
 from . import gallery, units
-from .errors import AccuracyWarning, ConvergenceError
-from .estimate import estimate_error
+from ._util.errors import AccuracyWarning, ConvergenceError
+from .accuracy.estimate import estimate_error
+from .accuracy.solve import solve
 from .fields import analytic, cp_approximation, pair, radial, separable
 from .grids import ECS, PML, dvr_axis, fd_axis
-from .hamiltonian import Hamiltonian
-from .loading import load
 from .physics import breakup, coupled_channels, cross_section, far_field, flux, rank_study
-from .physics.atom import TwoElectronAtom
-from .problem import Helmholtz
+from .physics.atoms import TwoElectronAtom
+from .problems.hamiltonian import Hamiltonian
+from .problems.helmholtz import Helmholtz
+from .problems.solution import Solution
 from .scans import ScanError, scan
-from .solution import Solution
-from .solvers import eigenstates, solve
+from .solvers.eigen.eigenstates import eigenstates
+from .storage import load
 
 __version__ = "0.1.0"
 

@@ -4,7 +4,7 @@ from .grids import Axis
 from .operators import Term
 from .solvers.projectors import projector
 from .solvers.run import LocalSystem, Run
-from .solvers.step import Step
+from .solvers.steps.step import Step
 from .tensors.contraction import contract, fold, mode_product, unfold
 from .tensors.formats import Tucker
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import checks
+from ._util import checks
 from .fields import Field, analytic, pair, separable
 from .grids import ECS, dvr_axis, fd_axis
-from .hamiltonian import Hamiltonian
-from .problem import Helmholtz
+from .problems.hamiltonian import Hamiltonian
+from .problems.helmholtz import Helmholtz
 
 __all__ = [
     "PROBLEMS",

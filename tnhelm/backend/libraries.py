@@ -10,7 +10,7 @@ import array_api_compat
 import numpy as np
 import tensorly
 
-from .. import checks
+from .._util import checks
 
 Array = Any
 """An array of whichever library runs."""

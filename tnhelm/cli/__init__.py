@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from ..errors import ConvergenceError
+from .._util.errors import ConvergenceError
 from ..scans import ScanError
 from . import helium, info, solve, terminal
 

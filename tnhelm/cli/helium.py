@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from .. import checks
-from ..physics.atom import TwoElectronAtom, experiment_fit
+from .._util import checks
+from ..physics.atoms import TwoElectronAtom, experiment_fit
 from ..scans import ScanError, scan
 from ..storage.atomic import replacing
 from ..units import Mb, eV

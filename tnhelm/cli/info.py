@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..loading import load
+from ..storage.files import load
 
 SUMMARY = "describe a saved solution"
 

@@ -4,11 +4,11 @@ import argparse
 import os
 import time
 
-from ..errors import ConvergenceError
+from .._util.errors import ConvergenceError
+from ..accuracy.solve import solve
 from ..gallery import PROBLEMS
-from ..solution import Solution
-from ..solvers import solve
-from ..solvers.options import METHODS
+from ..problems.solution import Solution
+from ..solvers.controls import METHODS
 from . import outputs
 
 SUMMARY = "solve a problem of the gallery"

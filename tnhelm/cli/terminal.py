@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from ..errors import AccuracyWarning
+from .._util.errors import AccuracyWarning
 
 _PLAIN = {"×": "x", "²": "^2", "³": "^3", "Δ": "Laplacian", "≥": ">=", "≤": "<=", "π": "pi"}
 _PLAIN |= {"·": "*", "−": "-", "½": "1/2", "±": "+-"}

@@ -1,5 +1,6 @@
 """From a user's function to low-rank terms."""
 
+from .._util.moved import moved
 from .convert import as_field
 from .cp import CPApproximation, cp_approximation
 from .expansion import Expansion
@@ -8,6 +9,7 @@ from .function import analytic
 from .grid import Grid
 from .radial import radial
 from .structured import pair, separable
+from .wave import WaveField
 
 __all__ = [
     "CPApproximation",
@@ -21,3 +23,5 @@ __all__ = [
     "radial",
     "separable",
 ]
+
+moved("fields.placed", Placed=WaveField)

@@ -4,11 +4,12 @@ import itertools
 
 import numpy as np
 
-from ..tensors.pieces import Chain, Piece, Products, Table
+from ..tensors.formats import Train
+from ..tensors.pieces import CP, Dense, Piece
 from . import chains
 from .expansion import Expansion, from_products, total
-from .gauge import gauged
 from .grid import Grid
+from .scaling import normalised
 from .values import values_at
 
 
@@ -18,55 +19,55 @@ def product(first: Expansion, second: Expansion, grid: Grid) -> Expansion:
         crossed = itertools.product(_terms(first), _terms(second))
         parts = [_expansion(_times(a, b, grid), grid) for a, b in crossed]
         if first.constant:
-            parts.append(Expansion(0.0, second.lines, second.pieces).scaled(first.constant))
+            parts.append(Expansion(0.0, second.profiles, second.tensors).scaled(first.constant))
         if second.constant:
             parts.append(
-                Expansion(first.constant, first.lines, first.pieces).scaled(second.constant)
+                Expansion(first.constant, first.profiles, first.tensors).scaled(second.constant)
             )
         return total(parts)
-    if not (first.pieces and second.pieces):
+    if not (first.tensors and second.tensors):
         return Expansion()
-    kinds = {type(piece) for piece in first.pieces + second.pieces}
-    if Chain not in kinds or Table in kinds:
-        crossed = itertools.product(first.pieces, second.pieces)
+    kinds = {type(piece) for piece in first.tensors + second.tensors}
+    if Train not in kinds or Dense in kinds:
+        crossed = itertools.product(first.tensors, second.tensors)
         return total(_expansion(_times(a, b, grid), grid) for a, b in crossed)
     weights = grid.weights
     trains = [
-        chains.rounded(chains.joined(e.pieces, weights), weights, 0)[0] for e in (first, second)
+        chains.rounded(chains.joined(e.tensors, weights), weights, 0)[0] for e in (first, second)
     ]
     cores = chains.rounded(chains.multiply(*trains), weights, 0)[0]
-    return Expansion(pieces=gauged(Chain(cores)))
+    return Expansion(tensors=normalised(Train(cores)))
 
 
 def _terms(expansion: Expansion) -> list[Piece]:
-    return [*(Products({k: v[:, None]}) for k, v in expansion.lines.items()), *expansion.pieces]
+    return [*(CP({k: v[:, None]}) for k, v in expansion.profiles.items()), *expansion.tensors]
 
 
 def _expansion(piece: Piece, grid: Grid) -> Expansion:
-    if isinstance(piece, Products):
+    if isinstance(piece, CP):
         return from_products(piece.factors, grid.source)
-    return Expansion(pieces=gauged(piece))
+    return Expansion(tensors=normalised(piece))
 
 
 def _modes(piece: Piece) -> set[int]:
-    if isinstance(piece, Chain):
+    if isinstance(piece, Train):
         return set(range(len(piece.cores)))
-    return set(piece.modes if isinstance(piece, Table) else piece.factors)
+    return set(piece.modes if isinstance(piece, Dense) else piece.factors)
 
 
 def _times(a: Piece, b: Piece, grid: Grid) -> Piece:
     """The product of two pieces, in the cheapest shape that holds it exactly."""
     for table, other in ((a, b), (b, a)):
-        if isinstance(table, Table) and _modes(other) <= _modes(table):
+        if isinstance(table, Dense) and _modes(other) <= _modes(table):
             mesh = np.ix_(*(np.arange(n) for n in grid.shape)) if len(grid.shape) <= 32 else None
             if mesh is not None:
                 values = values_at(table, mesh) * values_at(other, mesh)
-                return Table(table.modes, values.reshape(table.values.shape))
-    if isinstance(a, Chain) or isinstance(b, Chain):
-        return Chain(chains.multiply(*(chains.as_cores(piece, grid.shape) for piece in (a, b))))
+                return Dense(table.modes, values.reshape(table.values.shape))
+    if isinstance(a, Train) or isinstance(b, Train):
+        return Train(chains.multiply(*(chains.as_cores(piece, grid.shape) for piece in (a, b))))
     left, right = chains.as_products(a).factors, chains.as_products(b).factors
     s, t = (next(iter(factors.values())).shape[1] for factors in (left, right))
-    return Products(
+    return CP(
         {
             k: (np.repeat(left[k], t, axis=1) if k in left else np.ones(1))
             * (np.tile(right[k], s) if k in right else np.ones(1))

@@ -8,9 +8,10 @@ import numpy as np
 import scipy.linalg
 
 from ..tensors.bases import EPS
-from ..tensors.pieces import Chain, Piece, Products, Table
+from ..tensors.formats import Train
+from ..tensors.pieces import CP, Dense, Piece
 
-Cores = list[np.ndarray]
+Cores = Sequence[np.ndarray]
 
 
 def peak(values: np.ndarray) -> float:
@@ -28,13 +29,13 @@ def log_l2(values: np.ndarray, log_weights: np.ndarray | float) -> float:
 
 def as_cores(piece: Piece, shape: Sequence[int]) -> Cores:
     """Any piece as a train on all of the modes, exactly."""
-    if isinstance(piece, Chain):
+    if isinstance(piece, Train):
         return piece.cores
-    if isinstance(piece, Table) and len(piece.modes) == len(shape):
+    if isinstance(piece, Dense) and len(piece.modes) == len(shape):
         return _unfold(piece.values)
     factors = as_products(piece).factors
     carry = np.ones((1, next(iter(factors.values())).shape[1]))
-    cores: Cores = []
+    cores: list[np.ndarray] = []
     for mode, size in enumerate(shape):
         block = carry[:, None, :] * factors.get(mode, np.ones((size, 1)))
         if mode == len(shape) - 1:
@@ -44,14 +45,14 @@ def as_cores(piece: Piece, shape: Sequence[int]) -> Cores:
     raise AssertionError("a grid has at least one axis")
 
 
-def as_products(piece: Products | Table) -> Products:
+def as_products(piece: CP | Dense) -> CP:
     """A table on two modes as a sum of products, one for each node of its shorter axis."""
-    if isinstance(piece, Products):
+    if isinstance(piece, CP):
         return piece
     (i, j), (rows, columns) = piece.modes, piece.values.shape
     if rows <= columns:
-        return Products({i: np.eye(rows), j: piece.values.T})
-    return Products({i: piece.values, j: np.eye(columns)})
+        return CP({i: np.eye(rows), j: piece.values.T})
+    return CP({i: piece.values, j: np.eye(columns)})
 
 
 def add(first: Cores, second: Cores) -> Cores:
@@ -71,7 +72,7 @@ def add(first: Cores, second: Cores) -> Cores:
 def multiply(first: Cores, second: Cores) -> Cores:
     """The pointwise product. Bonds multiply, less what is linearly dependent on the left."""
     carry = np.ones((1, 1, 1))
-    cores: Cores = []
+    cores: list[np.ndarray] = []
     for a, b in zip(first, second, strict=True):
         half = np.tensordot(carry, a, (1, 0)).transpose(2, 0, 3, 1)
         block = half.reshape(len(half), -1, len(b)) @ b.swapaxes(0, 1)

@@ -8,12 +8,12 @@ from tensorly.cp_tensor import CPTensor
 from tensorly.tt_tensor import TTTensor
 from tensorly.tucker_tensor import TuckerTensor
 
-from .. import checks
+from .._util import checks
 from ..backend import library_of, to_host
 from .field import Constant, Field
 from .function import Function
 from .nodal import Factored, Nodal
-from .placed import Placed
+from .wave import WaveField
 
 _TENSORS = (CPTensor, TuckerTensor, TTTensor)
 
@@ -30,7 +30,7 @@ def as_field(value: Any, name: str) -> Field:
     tensor = getattr(value, "tensor", value)
     if isinstance(tensor, _TENSORS):
         values = Factored.of(tensor, name)
-        return Placed((values,), tuple(value.axes)) if hasattr(value, "axes") else values
+        return WaveField((values,), tuple(value.axes)) if hasattr(value, "axes") else values
     if callable(value):
         return Function(value, 0.0)
     if isinstance(value, np.ndarray | list | tuple) or library_of(value) != "numpy":

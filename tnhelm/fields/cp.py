@@ -7,10 +7,10 @@ import numpy as np
 from tensorly.cp_tensor import CPTensor
 from tensorly.decomposition import parafac
 
-from .. import checks, memory
+from .._util import checks, memory
 from ..backend import get, single_blas_thread, to_host
 from ..grids import Axis
-from ..tensors.pieces import Piece, Products
+from ..tensors.pieces import CP, Piece
 from . import chains
 from .convert import as_field
 from .grid import Grid
@@ -49,11 +49,11 @@ def cp_approximation(
     field = as_field(field, "field")
     field.check(grid)
     expansion = field.expand(grid, _FIELD_TOL)
-    pieces: list[Piece] = [Products({0: np.full((grid.shape[0], 1), expansion.constant)})]
-    pieces += [Products({k: line[:, None]}) for k, line in expansion.lines.items()]
+    pieces: list[Piece] = [CP({0: np.full((grid.shape[0], 1), expansion.constant)})]
+    pieces += [CP({k: line[:, None]}) for k, line in expansion.profiles.items()]
     ones = [np.ones(size) for size in grid.shape]
     with single_blas_thread():
-        train, log_norm = chains.orthogonalize(chains.joined(pieces + expansion.pieces, ones))
+        train, log_norm = chains.orthogonalize(chains.joined(pieces + expansion.tensors, ones))
         core, bases = _tucker(train)
         factors, error = _alternate(core, rank, rng)
     factors = [basis @ factor for basis, factor in zip(bases, factors, strict=True)]
@@ -119,7 +119,7 @@ def _parafac(core: np.ndarray, start: list[np.ndarray], sweeps: int) -> list[np.
 
 def _dense(factors: list[np.ndarray]) -> np.ndarray | float:
     mesh = np.ix_(*(np.arange(len(factor)) for factor in factors))
-    return values_at(Products(dict(enumerate(factors))), mesh) if factors[0].size else 0.0
+    return values_at(CP(dict(enumerate(factors))), mesh) if factors[0].size else 0.0
 
 
 def _error(core: np.ndarray, factors: list[np.ndarray]) -> float:

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .._util import checks
 from ..backend import Array, single_blas_thread
 from ..tensors.bases import EPS
 from .algebra import product
 from .chains import log_norm
-from .compress import NOISE
+from .compression.compress import NOISE
+from .compression.samples import Samples
+from .compression.search import WHOLE, Search, Verdict
 from .expansion import Expansion, from_products, total
 from .grid import Grid, Index, shape_of
-from .samples import Samples
-from .search import WHOLE, Search, Verdict
 
 
 class Field(ABC):
@@ -89,7 +89,7 @@ class Field(ABC):
 
 
 def _operand(value: Any) -> Field:
-    from .convert import as_field  # the kinds that it returns are subclasses of Field
+    from .convert import as_field
 
     return as_field(value, "a term or factor of a field")
 
@@ -200,11 +200,11 @@ class Sum(Composite):
         result = total(terms)
         if not (grid.source and result.error) or len(terms) == 1:
             return result
-        whole = log_norm(result.pieces, grid.weights)
+        whole = log_norm(result.tensors, grid.weights)
         error = sum(
-            term.error * math.exp(min(log_norm(term.pieces, grid.weights) - whole, 100))
+            term.error * math.exp(min(log_norm(term.tensors, grid.weights) - whole, 100))
             for term in terms
-            if term.error and term.pieces
+            if term.error and term.tensors
         )
         return replace(result, error=min(error, 1.0))
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import warn
+from .._util.errors import warn
 from .calls import Formula, call, check_arguments, require_finite
-from .compress import compress
+from .compression.compress import compress
+from .compression.samples import Samples
+from .compression.search import WHOLE
 from .expansion import Expansion
 from .field import Composite, Field, _operand
 from .grid import Grid, Index
-from .samples import Samples
-from .search import WHOLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class Pointwise(Field):
         return grid.confine(np.array(values), index)
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
-        return compress(self._samples(grid), tol).mapped(grid.extend).gauged()
+        return compress(self._samples(grid), tol).mapped(grid.extend).normalised()
 
 
 class Function(Pointwise):
@@ -92,7 +92,7 @@ class Function(Pointwise):
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         result = super()._expand(grid, tol)
         sparse = len(grid.axes) > 3 and math.prod(map(len, grid.points)) > WHOLE
-        constant = not (result.lines or result.pieces or result.remedy)
+        constant = not (result.profiles or result.tensors or result.remedy)
         if sparse and constant and self._reads_arguments(grid):
             warn(
                 f"{grid.name} was constant wherever it was sampled, but in {len(grid.axes)} "

@@ -11,17 +11,18 @@ from tensorly.tt_tensor import TTTensor
 
 from ..backend import Array, library_of, to_host
 from ..tensors.bases import EPS
-from ..tensors.pieces import Chain, Products, Table
+from ..tensors.formats import Train
+from ..tensors.pieces import CP, Dense
 from . import chains
-from .additive import additive_part
 from .calls import require_finite
-from .compress import compress
+from .compression.additive import additive_part
+from .compression.compress import compress
+from .compression.samples import Samples
+from .compression.search import Search
 from .expansion import Expansion, from_products, total
 from .field import Field
-from .gauge import gauged
 from .grid import Grid, Index
-from .samples import Samples
-from .search import Search
+from .scaling import normalised
 from .values import values_at
 
 
@@ -84,14 +85,14 @@ class Nodal(Field):
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         self.check(grid)
         samples = Samples.on(grid, None, lambda index: self.values[tuple(index)])
-        return compress(replace(samples, held=True), tol).gauged()
+        return compress(replace(samples, held=True), tol).normalised()
 
 
 @dataclass(frozen=True, eq=False)
 class Factored(Field):
     """A CP tensor, or a Tucker tensor or a train as a chain."""
 
-    piece: Products | Chain
+    piece: CP | Train
     like: Array | None
 
     @classmethod
@@ -100,21 +101,21 @@ class Factored(Field):
         factors = [_copy(factor, name) for factor in tensor.factors]
         like = _foreign(*tensor.factors)
         if isinstance(tensor, TTTensor):
-            return cls(Chain(factors), like)
+            return cls(Train(factors), like)
         core = _copy(tensor.weights if isinstance(tensor, CPTensor) else tensor.core, name)
         if not np.isfinite(core).all():
             raise ValueError(f"{name} must be finite, but its core or weights hold NaN or infinity")
         with np.errstate(invalid="ignore"):
             if isinstance(tensor, CPTensor):
                 factors = [factor.reshape(len(factor), -1) for factor in factors]
-                return cls(Products(dict(enumerate([*factors[:-1], factors[-1] * core]))), like)
-            cores = chains.as_cores(Table(tuple(range(core.ndim)), core), core.shape)
-            return cls(Chain([u @ c for u, c in zip(factors, cores, strict=True)]), like)
+                return cls(CP(dict(enumerate([*factors[:-1], factors[-1] * core]))), like)
+            cores = chains.as_cores(Dense(tuple(range(core.ndim)), core), core.shape)
+            return cls(Train([u @ c for u, c in zip(factors, cores, strict=True)]), like)
 
     @functools.cached_property
     def _finite(self) -> list[np.ndarray]:
         """For each mode, the nodes at which its factor is finite."""
-        if isinstance(self.piece, Chain):
+        if isinstance(self.piece, Train):
             return [np.isfinite(core).all(axis=(0, 2)) for core in self.piece.cores]
         return [np.isfinite(factor).all(axis=1) for factor in self.piece.factors.values()]
 
@@ -137,27 +138,27 @@ class Factored(Field):
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         self.check(grid)
-        result = Expansion(pieces=gauged(self.piece))
-        if result.pieces and isinstance(result.pieces[0], Products):
-            result = from_products(result.pieces[0].factors, grid.source)
-        if grid.source or result.constant or result.lines or not result.pieces:
+        result = Expansion(tensors=normalised(self.piece))
+        if result.tensors and isinstance(result.tensors[0], CP):
+            result = from_products(result.tensors[0].factors, grid.source)
+        if grid.source or result.constant or result.profiles or not result.tensors:
             return result
         search = Search(Samples.on(grid, None, lambda index: values_at(self.piece, index)))
         known = additive_part(search)
-        if not (known.constant or known.lines):
+        if not (known.constant or known.profiles):
             return result
         opposite = _as_products(known.scaled(-1.0), grid.shape)
-        if isinstance(self.piece, Products):
-            return total([result, known, Expansion(pieces=gauged(opposite))])
+        if isinstance(self.piece, CP):
+            return total([result, known, Expansion(tensors=normalised(opposite))])
         rest = chains.add(self.piece.cores, chains.as_cores(opposite, grid.shape))
         return total([known, _shortened(rest, tol * search.scale / 2)])
 
 
-def _as_products(additive: Expansion, shape: tuple[int, ...]) -> Products:
+def _as_products(additive: Expansion, shape: tuple[int, ...]) -> CP:
     """A constant and lines as a sum of products on all of the modes."""
-    lines = additive.lines or {0: np.zeros(shape[0])}
+    lines = additive.profiles or {0: np.zeros(shape[0])}
     lines = lines | {min(lines): lines[min(lines)] + additive.constant}
-    return Products(
+    return CP(
         {
             k: np.column_stack([line if mode == k else np.ones(n) for mode, line in lines.items()])
             for k, n in enumerate(shape)
@@ -171,7 +172,7 @@ def _shortened(cores: chains.Cores, bound: float) -> Expansion:
     if log_norm <= math.log(bound):
         return Expansion(error=math.exp(log_norm))
     if log_norm > math.log(bound / EPS):
-        return Expansion(pieces=gauged(Chain(cores)))
+        return Expansion(tensors=normalised(Train(cores)))
     unit, lost = chains.truncate(unit, bound / math.exp(log_norm))
-    pieces = gauged(Chain([*unit[:-1], unit[-1] * math.exp(log_norm)]))
-    return Expansion(pieces=pieces, error=lost * math.exp(log_norm))
+    pieces = normalised(Train([*unit[:-1], unit[-1] * math.exp(log_norm)]))
+    return Expansion(tensors=pieces, error=lost * math.exp(log_norm))

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from .. import checks
+from .._util import checks
 from .calls import Formula, check_arguments, require_finite
 from .chains import peak
-from .compress import NOISE
+from .compression.compress import NOISE
+from .compression.gaussians import fit
+from .compression.points import cloud
+from .compression.samples import Samples
 from .expansion import Expansion, from_products, total
 from .field import Field
 from .function import Pointwise
-from .gaussians import fit
 from .grid import Grid
-from .points import cloud
-from .samples import Samples
 
 _REMEDY = (
     "This radial(f) is not a short sum of Gaussians; smooth its steps and shells, "

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..tensors.pieces import Chain, Piece, Products
+from .._util import checks
+from ..tensors.formats import Train
+from ..tensors.pieces import CP, Piece
 from .chains import as_products
 from .convert import as_field
 from .expansion import Expansion, from_products
 from .field import Composite, Field
-from .gauge import gauged
 from .grid import Grid, Index, shape_of
+from .scaling import normalised
 
 
 def separable(*factors: Any) -> Field:
@@ -97,15 +98,13 @@ class Pair(Composite):
         return values.reshape(shape_of(index))
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
-        result = self.parts[0]._expand(self._plane(grid), tol).placed(self.modes)
+        result = self.parts[0]._expand(self._plane(grid), tol).embedded(self.modes)
         others = [k for k in range(len(grid.axes)) if k not in self.modes] if grid.source else []
         pieces: list[Piece] = []
-        for piece in result.pieces:
-            if others and not isinstance(piece, Chain):
+        for piece in result.tensors:
+            if others and not isinstance(piece, Train):
                 ends = as_products(piece).factors
                 terms = ends[self.modes[0]].shape[1]
-                piece = Products(
-                    ends | {k: np.tile(grid.support(k)[:, None], terms) for k in others}
-                )
-            pieces += gauged(piece)
-        return replace(result, pieces=pieces)
+                piece = CP(ends | {k: np.tile(grid.support(k)[:, None], terms) for k in others})
+            pieces += normalised(piece)
+        return replace(result, tensors=pieces)

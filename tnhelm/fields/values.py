@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..tensors.pieces import Chain, Piece, Products, Table
+from ..tensors.formats import Train
+from ..tensors.pieces import CP, Dense, Piece
 from .grid import Index, shape_of
 
 SLAB = 2**15
@@ -14,7 +15,7 @@ SLAB = 2**15
 
 def values_at(piece: Piece, index: Index) -> np.ndarray:
     """The values at `index`, in a shape that broadcasts to that of `index`."""
-    if isinstance(piece, Table):
+    if isinstance(piece, Dense):
         return piece.values[tuple(index[k] for k in piece.modes)]
     if _is_mesh(index):
         return _on_mesh(piece, [nodes.ravel() for nodes in index])
@@ -32,14 +33,14 @@ def _is_mesh(index: Index) -> bool:
     return all(i.ndim == len(index) and i.size == i.shape[k] for k, i in enumerate(index))
 
 
-def _width(piece: Products | Chain) -> int:
-    if isinstance(piece, Products):
+def _width(piece: CP | Train) -> int:
+    if isinstance(piece, CP):
         return next(iter(piece.factors.values())).shape[1]
     return max(core.shape[0] * core.shape[2] for core in piece.cores)
 
 
-def _at_points(piece: Products | Chain, columns: Sequence[np.ndarray]) -> np.ndarray:
-    if isinstance(piece, Products):
+def _at_points(piece: CP | Train, columns: Sequence[np.ndarray]) -> np.ndarray:
+    if isinstance(piece, CP):
         return np.sum(math.prod(f[columns[k]] for k, f in piece.factors.items()), axis=1)
     left = np.ones((len(columns[0]), 1))
     for core, nodes in zip(piece.cores, columns, strict=True):
@@ -47,8 +48,8 @@ def _at_points(piece: Products | Chain, columns: Sequence[np.ndarray]) -> np.nda
     return left[:, 0]
 
 
-def _on_mesh(piece: Products | Chain, subsets: Sequence[np.ndarray]) -> np.ndarray:
-    if isinstance(piece, Chain):
+def _on_mesh(piece: CP | Train, subsets: Sequence[np.ndarray]) -> np.ndarray:
+    if isinstance(piece, Train):
         left = np.ones((1, 1))
         for core, nodes in zip(piece.cores, subsets, strict=True):
             left = np.dot(left.reshape(-1, len(core)), core[:, nodes].reshape(len(core), -1))

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .. import checks, memory
+from .._util import checks, memory
 from .axis import Axis, read_only
 from .lagrange import cardinal, lobatto
 from .layers import ECS, Layer

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
+from .._util import checks
 
 
 @dataclass(frozen=True)

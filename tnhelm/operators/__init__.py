@@ -3,7 +3,7 @@
 from .assembly import driven_system, helmholtz_operator
 from .hadamard import Hadamard
 from .kronecker import KroneckerSum, kronecker_sum
-from .lines import BandedLine, Line
+from .mode_matrices import BandedMatrix, ModeMatrix
 from .network import Network
 from .operator import Operator
 from .system import System
@@ -11,11 +11,11 @@ from .term import Frame, Term
 from .train_system import Side, TrainResidual, TrainSystem
 
 __all__ = [
-    "BandedLine",
+    "BandedMatrix",
     "Frame",
     "Hadamard",
     "KroneckerSum",
-    "Line",
+    "ModeMatrix",
     "Network",
     "Operator",
     "Side",

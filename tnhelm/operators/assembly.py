@@ -10,22 +10,22 @@ from ..fields import Expansion
 from ..grids import Axis
 from .hadamard import Hadamard, sites
 from .kronecker import KroneckerSum
-from .lines import BandedLine
+from .mode_matrices import BandedMatrix
 from .operator import Operator
 from .system import System
 
 
 def helmholtz_operator(axes: Sequence[Axis], k2: Expansion, backend: Backend) -> Operator:
     """-Δ - k². Each line takes an equal share of the constant, and its own one-axis term."""
-    shared: dict[tuple[int, bytes], BandedLine] = {}
+    shared: dict[tuple[int, bytes], BandedMatrix] = {}
     lines = []
     for mode, axis in enumerate(axes):
-        diagonal = np.full(len(axis), k2.constant / len(axes), complex) + k2.lines.get(mode, 0)
+        diagonal = np.full(len(axis), k2.constant / len(axes), complex) + k2.profiles.get(mode, 0)
         key = id(axis), diagonal.tobytes()
         if key not in shared:
-            shared[key] = BandedLine(axis._kinetic - scipy.sparse.diags_array(diagonal), backend)
+            shared[key] = BandedMatrix(axis._kinetic - scipy.sparse.diags_array(diagonal), backend)
         lines.append(shared[key])
-    terms = [Hadamard(piece, len(axes), backend) for piece in k2.scaled(-1).pieces]
+    terms = [Hadamard(piece, len(axes), backend) for piece in k2.scaled(-1).tensors]
     return Operator(KroneckerSum(lines), terms)
 
 
@@ -36,7 +36,7 @@ def driven_system(
 
     Each mode's factor is divided by its contribution to the norm, estimated without cross terms.
     """
-    chains = [sites(piece) for piece in source.pieces]
+    chains = [sites(piece) for piece in source.tensors]
     norms = [np.ones(1) for _ in chains]
     scales = []
     for mode, axis in enumerate(axes):
@@ -50,7 +50,7 @@ def driven_system(
     # The last factor holds the source's magnitude, which may be extreme: take it out as the unit.
     unit = float(np.abs(root).max() / np.abs(scales[-1]).max() / np.linalg.norm(root))
     scales[-1] = scales[-1] * unit
-    terms = [Hadamard(piece, len(axes), backend) for piece in source.scaled(1 / unit).pieces]
+    terms = [Hadamard(piece, len(axes), backend) for piece in source.scaled(1 / unit).tensors]
     return System(operator, terms, [backend.asarray(scale) for scale in scales], backend, unit)
 
 

@@ -1,5 +1,6 @@
 """Pointwise multiplication by a field, in the structure that the field has."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from ..backend import Array, Backend, kernel, svd
 from ..tensors.bases import EPS, kept
 from ..tensors.contraction import unfold
-from ..tensors.formats import Tucker
-from ..tensors.pieces import Chain, Piece, Products, Table
+from ..tensors.formats import Train, Tucker
+from ..tensors.pieces import CP, Dense, Piece
 from .network import Network, Operand
 
 
@@ -23,9 +24,9 @@ class Hadamard(Network):
     @cached_property
     def _weighted(self) -> tuple[float, dict[int, np.ndarray | None]]:
         """About the field's largest magnitude, and for each mode its fibres at their full size."""
-        if isinstance(self.piece, Table):
+        if isinstance(self.piece, Dense):
             return float(np.abs(self.piece.values).max()), dict.fromkeys(self.piece.modes)
-        if isinstance(self.piece, Products):
+        if isinstance(self.piece, CP):
             peaks = {k: np.abs(factor).max(axis=0) for k, factor in self.piece.factors.items()}
             sizes = np.prod(list(peaks.values()), axis=0)
             scaled = {k: f * (sizes / (peaks[k] + 1e-300)) for k, f in self.piece.factors.items()}
@@ -65,7 +66,7 @@ def _pairwise(a: Array, b: Array) -> Array:
     return (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
 
 
-def _peaks(cores: list[np.ndarray]) -> list[np.ndarray]:
+def _peaks(cores: Sequence[np.ndarray]) -> list[np.ndarray]:
     """At each bond, about the largest magnitude of the part on its left, for each bond index.
 
     Each index follows the nodes at which it has been largest so far.
@@ -80,11 +81,11 @@ def _peaks(cores: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _operands(piece: Piece, modes: int) -> list[Operand]:
-    if isinstance(piece, Products) and len(piece.factors) > 1:
+    if isinstance(piece, CP) and len(piece.factors) > 1:
         return [(factor.T, (modes, mode)) for mode, factor in sorted(piece.factors.items())]
-    if isinstance(piece, Products):
+    if isinstance(piece, CP):
         return [(factor.sum(axis=1), (mode,)) for mode, factor in piece.factors.items()]
-    if isinstance(piece, Chain):
+    if isinstance(piece, Train):
         operands: list[Operand] = [
             (core, (modes + k, k, modes + k + 1)) for k, core in enumerate(piece.cores)
         ]
@@ -96,9 +97,9 @@ def _operands(piece: Piece, modes: int) -> list[Operand]:
 
 def sites(piece: Piece) -> dict[int, np.ndarray]:
     """The piece as a chain: (a, n, b) for a full site, and (s, n) for one that keeps its bond."""
-    if isinstance(piece, Chain):
+    if isinstance(piece, Train):
         return dict(enumerate(piece.cores))
-    if isinstance(piece, Products):
+    if isinstance(piece, CP):
         result = {mode: factor.T for mode, factor in sorted(piece.factors.items())}
         first, last = min(result), max(result)
         if first == last:

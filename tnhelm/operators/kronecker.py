@@ -8,27 +8,27 @@ import scipy.sparse
 from ..backend import Array, kernel, namespace
 from ..tensors.bases import EPS, adjoint, products
 from ..tensors.contraction import contract, fold, mode_product, mode_products, unfold
-from .lines import BandedLine, Line
+from .mode_matrices import BandedMatrix, ModeMatrix
 from .term import Frame, Term
 
 
 class KroneckerSum(Term):
     """Σₖ lines[k] along mode k, with overlaps[j] along every other mode j (None: the identity)."""
 
-    def __init__(self, lines: Sequence[Line], overlaps: Frame | None = None) -> None:
-        self.lines = list(lines)
+    def __init__(self, lines: Sequence[ModeMatrix], overlaps: Frame | None = None) -> None:
+        self.matrices = list(lines)
         self.overlaps = [None] * len(lines) if overlaps is None else overlaps
 
     @property
     def size(self) -> float:  # type: ignore[override]
-        return sum(line.size for line in self.lines)
+        return sum(line.size for line in self.matrices)
 
     def apply(self, x: Array) -> Array:
         # `x` gathers the overlaps of the modes so far; `total` has had a line act in one of them.
-        order = sorted(range(x.ndim), key=lambda k: self.lines[k].shape[0] / x.shape[k])
+        order = sorted(range(x.ndim), key=lambda k: self.matrices[k].shape[0] / x.shape[k])
         total = None
         for mode in order:
-            image, overlap = self.lines[mode].apply(x, mode), self.overlaps[mode]
+            image, overlap = self.matrices[mode].apply(x, mode), self.overlaps[mode]
             if total is not None:
                 image += total if overlap is None else mode_product(total, overlap, mode=mode)
             total = image
@@ -37,29 +37,29 @@ class KroneckerSum(Term):
         return total
 
     def project(self, test: Frame, trial: Frame) -> "KroneckerSum":
-        lines = [line.project(t, u) for line, t, u in zip(self.lines, test, trial, strict=True)]
+        lines = [line.project(t, u) for line, t, u in zip(self.matrices, test, trial, strict=True)]
         return KroneckerSum(lines, [overlap(t, u) for t, u in zip(test, trial, strict=True)])
 
     def span(self, mode: int, columns: Array) -> Array:
-        return self.lines[mode].apply(columns, 0)
+        return self.matrices[mode].apply(columns, 0)
 
     def merge(self, mode: int, rows: Array, shape: Sequence[int]) -> "KroneckerSum":
         states = fold(rows, mode, shape)
-        image = sum(line.apply(states, k) for k, line in enumerate(self.lines) if k != mode)
+        image = sum(line.apply(states, k) for k, line in enumerate(self.matrices) if k != mode)
         others = contract("pq", (rows.conj(), "pj"), (unfold(image, mode), "qj"))
-        return KroneckerSum([self.lines[mode], Line(others)])
+        return KroneckerSum([self.matrices[mode], ModeMatrix(others)])
 
     def inverse(self, shift: complex = 0) -> Callable[[Array], Array]:
         """The inverse of self + shift: diagonalise all lines but one, which is solved as bands."""
-        lengths = [line.shape[0] for line in self.lines]
+        lengths = [line.shape[0] for line in self.matrices]
         banded = {
             mode: line.banded
-            for mode, line in enumerate(self.lines)
-            if isinstance(line, BandedLine)
+            for mode, line in enumerate(self.matrices)
+            if isinstance(line, BandedMatrix)
             and line.prefers_bands(math.prod(lengths) // line.shape[0])
         }
         solved = max(banded, key=lengths.__getitem__, default=None)
-        eigs = [(None,) * 3 if k == solved else line.eig for k, line in enumerate(self.lines)]
+        eigs = [(None,) * 3 if k == solved else line.eig for k, line in enumerate(self.matrices)]
         values, vectors, inverses = zip(*eigs, strict=True)
         values = tuple(v for v in values if v is not None)
         if solved is None:
@@ -79,7 +79,7 @@ class KroneckerSum(Term):
 
     def to_scipy(self) -> scipy.sparse.csr_array:
         """The sparse matrix, for arrays in C order."""
-        return kronecker_sum([line.to_scipy() for line in self.lines])
+        return kronecker_sum([line.to_scipy() for line in self.matrices])
 
 
 def overlap(test: Array | None, trial: Array | None) -> Array | None:

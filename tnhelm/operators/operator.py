@@ -9,7 +9,7 @@ import scipy.sparse
 
 from ..backend import Array, Backend, to_host
 from .kronecker import KroneckerSum
-from .lines import BandedLine, Line
+from .mode_matrices import BandedMatrix, ModeMatrix
 from .network import Network, Uniform
 from .term import Frame, Term
 
@@ -45,10 +45,10 @@ class Operator(Term):
 
     def merge(self, mode: int, rows: Array, shape: Sequence[int]) -> "Operator":
         terms = [term.merge(mode, rows, shape) for term in self.terms]
-        line, others = self.separable.merge(mode, rows, shape).lines
+        line, others = self.separable.merge(mode, rows, shape).matrices
         # A term that does not involve the mode is now one small matrix, and so is separable.
         uniform = [term.matrix for term in terms if isinstance(term, Uniform)]
-        separable = KroneckerSum([line, Line(sum(uniform, others.matrix))])
+        separable = KroneckerSum([line, ModeMatrix(sum(uniform, others.matrix))])
         return Operator(separable, [term for term in terms if not isinstance(term, Uniform)])
 
     def preconditioner(self, shift: complex = 0) -> Callable[[Array], Array]:
@@ -57,13 +57,13 @@ class Operator(Term):
 
     def to_scipy(self, backend: Backend) -> scipy.sparse.csr_array:
         """Assemble a Galerkin projection, whose coupling terms are diagonal in the open modes."""
-        matrix, lines = self.separable.to_scipy(), self.separable.lines
+        matrix, lines = self.separable.to_scipy(), self.separable.matrices
         if not self.terms:
             return matrix
         if not all(isinstance(term, Network) for term in self.terms):
             raise TypeError("to_scipy cannot assemble a problem's own terms; use apply or solve")
         shape = tuple(line.shape[0] for line in lines)
-        projected = [1 if isinstance(line, BandedLine) else line.shape[0] for line in lines]
+        projected = [1 if isinstance(line, BandedMatrix) else line.shape[0] for line in lines]
         index = np.arange(math.prod(shape)).reshape(shape)
         values, columns = [], []
         for position in np.ndindex(*projected):

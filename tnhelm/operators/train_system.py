@@ -9,8 +9,8 @@ from ..tensors.bases import column_basis, products, side_by_side
 from ..tensors.contraction import unfold
 from ..tensors.factored import FactoredTrain
 from ..tensors.formats import Train
+from .environments import PLAIN, Blocks, TrainOperator, closed, tested
 from .system import System
-from .trains import PLAIN, Blocks, TrainOperator, closed, tested
 
 _EXACT_COLUMNS = 128
 

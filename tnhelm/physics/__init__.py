@@ -1,10 +1,9 @@
 """From a solution to the numbers that physicists measure."""
 
-from .channel import Channel
-from .coupled import coupled_channels
-from .fragments import Breakup, breakup
-from .radiation import cross_section, far_field, flux
-from .ranks import RankStudy, rank_study
+from .._util.moved import moved
+from ..accuracy.rank_study import RankStudy, rank_study
+from .breakup import Breakup, Channel, breakup, coupled_channels
+from .scattering import cross_section, far_field, flux
 
 __all__ = [
     "Breakup",
@@ -17,3 +16,5 @@ __all__ = [
     "flux",
     "rank_study",
 ]
+
+moved("physics.ranks", RankStudy)

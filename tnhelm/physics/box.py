@@ -13,7 +13,7 @@ from ..grids import Axis
 from ..tensors.bases import kept
 from ..tensors.contraction import mode_product, unfold
 from ..tensors.formats import LowRank, Train, Tucker, dot
-from ..tensors.pieces import Chain, Piece, Products, Table
+from ..tensors.pieces import CP, Dense, Piece
 
 _ROUNDING = 1e-12
 
@@ -59,9 +59,9 @@ def source_values(source: Expansion, axes: Sequence[Axis]) -> LowRank:
     zero = Train([np.zeros((1, size, 1), complex) for size in shape])
     terms = [
         Tucker(piece.values + 0j, [None] * len(axes))
-        if isinstance(piece, Table)
+        if isinstance(piece, Dense)
         else Train([core + 0j for core in chains.as_cores(piece, shape)])
-        for piece in source.pieces
+        for piece in source.tensors
     ]
     return total(restricted(term, axes) for term in terms or [zero])
 
@@ -69,26 +69,26 @@ def source_values(source: Expansion, axes: Sequence[Axis]) -> LowRank:
 def times(field: Expansion, x: LowRank, axes: Sequence[Axis]) -> LowRank:
     """The pointwise product of a field and a function on the box."""
     field = field.mapped(lambda k, a, along: a[(slice(None),) * along + (axes[k]._box,)])
-    lines = [Products({k: line[:, None]}) for k, line in field.lines.items()]
-    terms = (term for piece in [*lines, *field.pieces] for term in _products(piece, x))
+    lines = [CP({k: line[:, None]}) for k, line in field.profiles.items()]
+    terms = (term for piece in [*lines, *field.tensors] for term in _products(piece, x))
     return total(itertools.chain([x._times(field.constant)], terms))
 
 
 def _products(piece: Piece, x: LowRank) -> Iterator[LowRank]:
     """Terms that add up to piece ∘ x."""
     modes = range(len(x.shape))
-    if isinstance(piece, Chain):
+    if isinstance(piece, Train):
         yield Train(chains.multiply(piece.cores, list(x._train().cores)))
-    elif isinstance(piece, Table) and len(piece.modes) == len(modes):
+    elif isinstance(piece, Dense) and len(piece.modes) == len(modes):
         yield Tucker(piece.values * x.full(), [None] * len(modes))
     else:
-        factors = _pair_factors(piece) if isinstance(piece, Table) else piece.factors
+        factors = _pair_factors(piece) if isinstance(piece, Dense) else piece.factors
         for term in range(next(iter(factors.values())).shape[1]):
             scales = [factors[k][:, term, None] if k in factors else np.ones(1) for k in modes]
             yield x._map_modes([functools.partial(np.multiply, scale) for scale in scales])
 
 
-def _pair_factors(table: Table) -> dict[int, np.ndarray]:
+def _pair_factors(table: Dense) -> dict[int, np.ndarray]:
     u, s, v = svd(table.values + 0j)
     rank = kept(s / (s[0] or 1.0), _ROUNDING)
     return dict(zip(table.modes, (u[:, :rank] * s[:rank], v[:rank].T), strict=True))

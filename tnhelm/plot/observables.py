@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from .. import checks, physics
-from ..solution import Solution
+from .. import physics
+from .._util import checks
+from ..problems.solution import Solution
 from ..units import Mb, eV
 from . import canvas
 

@@ -8,8 +8,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from .. import checks
-from ..solution import Wave
+from .._util import checks
+from ..problems.solution import Wave
 from . import canvas
 from .sampling import peak
 

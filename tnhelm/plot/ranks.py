@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from .. import checks
-from ..solution import Solution, Wave
+from .._util import checks
+from ..problems.solution import Solution, Wave
 from . import canvas
 from .sampling import pixels, singular_vectors
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ..grids import Axis
-from ..solution import Wave
+from ..problems.solution import Wave
 from ..tensors.formats import Tucker
 
 

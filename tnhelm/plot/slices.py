@@ -8,8 +8,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Rectangle
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..solution import Wave
+from .._util import checks
+from ..problems.solution import Wave
 from . import canvas
 from .sampling import peak, pixels, section
 

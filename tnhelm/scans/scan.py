@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..progress import Progress
+from .._util.progress import Progress
 from ..storage.atomic import Path
 from . import folder as files
 from .task import Outcome, Task

@@ -8,8 +8,8 @@ import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from .._util.recording import recording
 from ..backend import single_blas_thread
-from ..recording import recording
 
 _loading = threading.Lock()
 

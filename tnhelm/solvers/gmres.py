@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from .. import memory
+from .._util import memory
 from ..backend import Array, add_scaled, inner, norm
 from ..tensors.bases import EPS
 

@@ -1,17 +1,13 @@
 """From whatever a user offers as a guess to nodal values on the problem's grid."""
 
-import os
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..grids import Axis
-from ..loading import load
-from ..problem import Helmholtz
-from ..solution import Solution, Wave
+from ..problems.solution import Wave
 from ..tensors.containers import from_tensorly
 from ..tensors.formats import LowRank, Train
 
@@ -41,27 +37,6 @@ def nodal_guess(guess: Any, axes: tuple[Axis, ...]) -> LowRank:
     if not all(array is None or np.isfinite(array).all() for array in arrays):
         raise ValueError("guess must be finite, but it holds NaN or infinity")
     return values
-
-
-def resumed(checkpoint: str | os.PathLike[str], problem: Helmholtz) -> Solution | None:
-    """The solution in a checkpoint, if there is one. Another grid's file is never overwritten."""
-    if not isinstance(checkpoint, str | os.PathLike):
-        raise TypeError(f"checkpoint must be a path, but it is {checkpoint!r}")
-    path = Path(checkpoint)
-    if not path.parent.is_dir() or path.is_dir():
-        raise ValueError(f"checkpoint must name a file in a folder that exists, not {str(path)!r}")
-    if not path.exists():
-        return None
-    saved = load(path)
-    pairs = zip(saved.axes, problem.axes, strict=False)
-    if saved.shape != problem.shape or not all(
-        np.allclose(a.nodes, b.nodes, atol=0) for a, b in pairs
-    ):
-        raise ValueError(
-            f"checkpoint {str(path)!r} holds a solution on another grid, and would be overwritten; "
-            "choose a new file, and pass the old one as guess=load(...)"
-        )
-    return saved
 
 
 def _transferred(old: Axis, new: Axis, columns: np.ndarray) -> np.ndarray:

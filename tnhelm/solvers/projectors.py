@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .. import memory
+from .._util import memory
 from ..backend import Backend, qr, to_host
-from ..problem import Helmholtz
+from ..problems.discretisation import FINEST, compressed_system
+from ..problems.helmholtz import Helmholtz
 from ..tensors.bases import adjoint
 from ..tensors.contraction import mode_products
 from .run import LocalSystem, Run
-from .setup import FINEST, compressed_system
 
 
 def projector(problem: Helmholtz, factors: Sequence[np.ndarray | None]) -> LinearOperator:

@@ -7,7 +7,7 @@ import scipy.sparse
 
 from ..backend import Array, norm
 from ..operators import Frame, Operator, System
-from ..solution import SweepRecord
+from ..problems.solution import SweepRecord
 from ..tensors.bases import EPS
 from ..tensors.contraction import unfold
 from .gmres import gmres
@@ -49,7 +49,7 @@ class Run:
         return list(np.maximum(best[:-1], 1e-300) / np.maximum(best[1:], 1e-300))
 
     @property
-    def _hope(self) -> float:
+    def _expected_residual(self) -> float:
         """A residual somewhat below what the present sweep can be expected to reach."""
         gain = max(self._gains[-2:], default=1.0)
         return min(self.residual, 1.0) / min(max(10 * gain, 10), 1e3)
@@ -57,13 +57,15 @@ class Run:
     @property
     def _local_target(self) -> float:
         """The residual to which local systems are solved."""
-        return max(self._hope, 0.2 * (self.tol or 0))
+        return max(self._expected_residual, 0.2 * (self.tol or 0))
 
     @property
     def _allowance(self) -> float:
         """The residual that cutting the ranks may cause. It shrinks when sweeps gain little."""
         idle = sum(gain < 1.5 for gain in self._gains[-4:])
-        return max(max(0.01 * self._hope, 0.3 * (self.tol or 0)) / 3**idle, 0.3 * self._floor)
+        return max(
+            max(0.01 * self._expected_residual, 0.3 * (self.tol or 0)) / 3**idle, 0.3 * self._floor
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .. import memory
-from ..solution import SweepRecord
+from .._util import memory
+from ..problems.solution import SweepRecord
 from ..tensors.bases import EPS
 from ..tensors.formats import LowRank
-from .options import rank_limits
+from .controls import rank_limits
 from .run import Run
-from .step import Step
+from .steps.step import Step
 
 MOST_SWEEPS = 100
 

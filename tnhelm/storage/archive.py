@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .. import memory
+from .._util import memory
 from .atomic import Path, checked_path, replacing
 
 MAGIC = "tnhelm solution"

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..fields import Expansion, Field, Grid
 from ..fields.grid import Index
-from ..tensors.pieces import Chain, Piece, Products, Table
+from ..tensors.formats import Train
+from ..tensors.pieces import CP, Dense, Piece
 from .archive import Archive, Entries, within
 from .tensors import core_entries, read_cores
 
@@ -43,11 +44,11 @@ def field_entries(field: Expansion) -> Entries:
         "constant": complex(field.constant),
         "error": float(field.error),
         "remedy": field.remedy,
-        "lines": np.array(sorted(field.lines), np.int64),
-        "pieces": len(field.pieces),
+        "lines": np.array(sorted(field.profiles), np.int64),
+        "pieces": len(field.tensors),
     }
-    entries |= {f"line{k}": line for k, line in field.lines.items()}
-    for number, piece in enumerate(field.pieces):
+    entries |= {f"line{k}": line for k, line in field.profiles.items()}
+    for number, piece in enumerate(field.tensors):
         entries |= within(f"piece{number}", _piece_entries(piece))
     return entries
 
@@ -64,9 +65,9 @@ def read_field(group: Archive, shape: Sequence[int]) -> Expansion:
 
 
 def _piece_entries(piece: Piece) -> Entries:
-    if isinstance(piece, Chain):
+    if isinstance(piece, Train):
         return {"kind": "tt"} | core_entries(piece.cores)
-    if isinstance(piece, Table):
+    if isinstance(piece, Dense):
         return {"kind": "table", "modes": piece.modes, "values": piece.values}
     factors = {f"factor{k}": factor for k, factor in piece.factors.items()}
     return {"kind": "cp", "modes": sorted(piece.factors)} | factors
@@ -74,16 +75,16 @@ def _piece_entries(piece: Piece) -> Entries:
 
 def _read_piece(group: Archive, shape: Sequence[int]) -> Piece:
     if (kind := group.choice("kind", "cp", "tt", "table")) == "tt":
-        return Chain(read_cores(group, shape))
+        return Train(read_cores(group, shape))
     modes = _modes(group, "modes", shape)
     group.require(modes, "modes", "is empty")
     if kind == "table":
-        return Table(tuple(modes), group.array("values", complex, [shape[k] for k in modes]))
+        return Dense(tuple(modes), group.array("values", complex, [shape[k] for k in modes]))
     factors, terms = {}, None
     for k in modes:
         factors[k] = group.array(f"factor{k}", complex, [shape[k], terms])
         group.require(terms := factors[k].shape[1], f"factor{k}", "is empty")
-    return Products(factors)
+    return CP(factors)
 
 
 def _modes(group: Archive, key: str, shape: Sequence[int]) -> list[int]:

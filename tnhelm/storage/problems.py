@@ -4,8 +4,8 @@ import numpy as np
 
 from ..fields import Expansion
 from ..grids import Axis
-from ..hamiltonian import Driven, Hamiltonian
-from ..problem import Helmholtz
+from ..problems.hamiltonian import Driven, Hamiltonian
+from ..problems.helmholtz import Helmholtz
 from .archive import Archive, Entries, within
 from .fields import StoredField, field_entries, read_field
 
@@ -32,7 +32,9 @@ def read_problem(archive: Archive, axes: tuple[Axis, ...]) -> Helmholtz:
         StoredField(read_field(archive / name, shape), shape, accuracy) for name in ("k2", "source")
     )
     terms = source.expansion
-    archive.require(not (terms.constant or terms.lines), "source", "has terms of one axis or none")
+    archive.require(
+        not (terms.constant or terms.profiles), "source", "has terms of one axis or none"
+    )
     energy, incident = (
         archive.array("energy", complex, [None]),
         archive.array("incident", float, [None]),

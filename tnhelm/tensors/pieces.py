@@ -7,27 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .formats import Train
+
 
 @dataclass(frozen=True, eq=False)
-class Products:
+class CP:
     """Σₛ Πₖ factors[k][iₖ, s]: a CP tensor on some of the modes."""
 
     factors: dict[int, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
-    """Πₖ cores[k][:, iₖ, :]: a tensor train on all of the modes."""
-
-    cores: list[np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
+class Dense:
     """The values themselves, on increasing `modes`, for what is not of low rank."""
 
     modes: tuple[int, ...]
     values: np.ndarray
 
 
-Piece = Products | Chain | Table
+Piece = CP | Train | Dense

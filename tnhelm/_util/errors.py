@@ -1,0 +1,34 @@
+"""The ways in which tnhelm reports an answer that it cannot vouch for."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+
+class AccuracyWarning(UserWarning):
+    """The result may be less accurate than it looks. The message gives the figure and a remedy."""
+
+
+class ConvergenceError(RuntimeError):
+    """The tolerance was missed.
+
+    Attributes:
+        solution: The best solution found.
+        reason: Why the sweeps ended: `"rank"`, `"sweeps"`, `"stall"`, `"singular"`,
+            `"rounding"`, `"memory"` or `"field"`.
+    """
+
+    def __init__(self, message: str, solution: Any = None, reason: str = "stall") -> None:
+        super().__init__(message)
+        self.solution = solution
+        self.reason = reason
+
+
+def warn(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the first caller outside this package."""
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

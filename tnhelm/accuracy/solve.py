@@ -1,0 +1,105 @@
+"""The entry point: from a problem to a solution, or to an error that says why there is none."""
+
+import contextlib
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import backend as backends
+from .._util import checks
+from .._util.progress import Progress
+from ..problems.discretisation import Compression
+from ..problems.helmholtz import Helmholtz
+from ..problems.solution import Solution
+from ..solvers.controls import resolve
+from ..solvers.driver import Driver
+from ..solvers.guess import nodal_guess
+from ..storage.checkpoints import resumed
+from .resolution import check_resolution
+
+
+def solve(
+    problem: Helmholtz,
+    *,
+    tol: float | None = None,
+    rank: int | Sequence[int] | None = None,
+    max_rank: int | Sequence[int] | None = None,
+    sweeps: int | None = None,
+    method: Any = "adaptive",
+    format: str | None = None,
+    backend: str | None = None,
+    guess: Any = None,
+    seed: int | None = 0,
+    callback: Callable[[Solution], Any] | None = None,
+    progress: bool | None = None,
+    strict: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Solution:
+    """Solve a problem in low-rank form.
+
+    Args:
+        problem: A `Helmholtz` problem, or `Hamiltonian.driven(...)`.
+        tol: The relative residual to reach. By default 1e-6, or none if `rank` is given.
+        rank: Fixes the ranks: one integer, or one for each mode (Tucker) or bond (train). Ranks
+            that a tensor on this grid cannot have are lowered.
+        max_rank: Caps the adaptive ranks.
+        sweeps: The most sweeps to run. Without a tolerance exactly this many are run; without
+            either, the sweeps go on until they gain no more.
+        method: `"adaptive"`; `"v1"`, `"v2"` or `"v3"`, which need `rank`; `"full"`, on the full
+            grid; or an object with a method `sweep(x, run)`.
+        format: `"tucker"` or `"tt"`. By default Tucker in few dimensions, and a train in many.
+        backend: `"numpy"`, `"pytorch"` or `"jax"`. By default TensorLy's active backend.
+        guess: Where to start: a `Solution` on any grid, or a TensorLy tensor or an array of
+            nodal values.
+        seed: Seeds the random starts and sketches. None draws a fresh seed.
+        callback: Called with the `Solution` of each sweep. If it returns True, the solve ends
+            there without an error.
+        progress: Whether to show a progress bar. By default, long runs show one on a terminal
+            or in a notebook.
+        strict: If False, a missed tolerance gives an `AccuracyWarning` and the best solution.
+        checkpoint: A file that holds the best solution so far, saved after each sweep. If it
+            exists, the solve goes on from it, in place of `guess`.
+
+    Raises:
+        ConvergenceError: The tolerance was missed. Its `.solution` is the best one found.
+        KeyboardInterrupt: On Ctrl-C. Its `.solution` is the best one so far, or None.
+    """
+    if not isinstance(problem, Helmholtz):
+        raise TypeError(
+            "problem must be a Helmholtz problem or Hamiltonian.driven(energy, source), "
+            f"not {type(problem).__name__}"
+        )
+    format = "tucker" if format is None and problem._terms else format
+    options = resolve(problem.shape, tol, rank, max_rank, sweeps, method, format)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of one Solution, but it is {callback!r}")
+    rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0))
+    device = backends.get(backend, problem._template())
+    guess = guess if checkpoint is None else resumed(checkpoint, problem) or guess
+    start = None if guess is None else nodal_guess(guess, problem.axes)._map(device.asarray)
+
+    driver = Driver(problem, options, device, rng, strict, _check)
+    threads = contextlib.nullcontext() if driver.on_full_grid else backends.single_blas_thread()
+    try:
+        with threads, Progress(progress, "sweeps", options.sweeps) as bar:
+            for latest in driver.sweeps(start):
+                bar.advance(f"residual {latest.residual:.1e}, rank {max(latest.x.ranks)}")
+                if checkpoint is not None and driver.best is not None:
+                    driver.solution(driver.best).save(checkpoint)
+                if callback is not None and _is_true(callback(driver.solution(latest))):
+                    return driver.solution(latest)
+    except KeyboardInterrupt as interrupt:
+        interrupt.solution = driver.best and driver.solution(driver.best)  # type: ignore[attr-defined]
+        interrupt.add_note("tnhelm: the best solution so far is this exception's .solution")
+        raise
+    return driver.result()
+
+
+def _check(problem: Helmholtz, compression: Compression) -> None:
+    check_resolution(problem.axes, compression.k2)
+
+
+def _is_true(answer: Any) -> bool:
+    return isinstance(answer, bool | np.bool_) and bool(answer)

@@ -1,0 +1,1 @@
+"""From the values of a function to few low-rank terms."""

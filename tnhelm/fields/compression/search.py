@@ -1,0 +1,135 @@
+"""Looking for the nodes at which an approximation is worst."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import chains
+from ..expansion import Expansion
+from .points import cloud, landmarks, mesh, scatter, slabs
+from .samples import Samples
+
+WHOLE = 3e6
+"""The size of the largest grid on which every node is looked at."""
+
+_COARSE = 1e6  # the nodes in the scan of a larger one
+_SCAN_MODES = 9  # with more axes, a scan would see little but the corners
+_CLOUD = 600
+_CLIMBS = 12
+_KEPT = 32
+
+
+class Verdict(NamedTuple):
+    """The error of an approximation, and some bad nodes, the worst first."""
+
+    error: float
+    worst: np.ndarray
+
+
+class Search:
+    """Measures errors on fresh points, and remembers the features that it has come across.
+
+    Attributes:
+        scale: The largest magnitude among the values that have been seen.
+        features: Nodes at which the samples stand out from their value far away, most first.
+    """
+
+    def __init__(self, samples: Samples, scale: float = 0.0) -> None:
+        self.samples, self.scale = samples, scale
+        self.rng = np.random.default_rng(0)
+        self._landmarks = landmarks(samples)
+        far = 0.0 if samples.weights else samples.rows(samples.far[None]).item()
+        self._peak = self._landmarks[16:17]
+        self.features = self._near(Expansion(far), self._peak, self._landmarks).worst
+        if len(samples.shape) > 3:
+            self.features = self._near(Expansion(far), self.features[:2], self.features).worst
+        self._peak = self.features[:1]
+
+    def unit(self) -> float:
+        """What a relative tolerance is multiplied by, to compare it with an error."""
+        return 1.0 if self.samples.weights else self.scale
+
+    def glance(self, approximation: Expansion, pivots: np.ndarray) -> Verdict:
+        """A quick estimate, from around the largest feature and a few of the `pivots`."""
+        centres = np.vstack([self._peak, pivots[:1], pivots[self.rng.permutation(len(pivots))[:2]]])
+        return self._near(approximation, centres, np.vstack([self._landmarks, pivots]))
+
+    def examine(self, approximation: Expansion) -> Verdict:
+        """The error over the whole grid if it is small, or else as far as a search can tell.
+
+        The search scans a coarse mesh, and then climbs from the worst nodes, so that the faint
+        tail of a missed bump leads to its top.
+        """
+        samples = self.samples
+        verdict = Verdict(0.0, self.features)
+        if len(samples.shape) <= _SCAN_MODES:
+            whole = samples.held or samples.size <= WHOLE
+            subsets = mesh(samples, 2.0**60 if whole else _COARSE)
+            verdict = self._scan(approximation, subsets)
+            if whole:
+                return verdict
+        (error, worst), noise = verdict, 4 * samples.rounding * self.unit()
+        for climb in range(_CLIMBS):
+            centres = np.vstack([self._peak, worst[: 5 if climb % 2 == 0 else 2]])
+            known = np.vstack([self._landmarks, worst, np.array(samples.shape) - 1 - centres])
+            found, worst = self._near(approximation, centres, known, 2 * _CLOUD)
+            rising, error = found > 1.2 * error, max(error, found)
+            settled = error <= noise or (climb >= 5 and not rising)
+            if climb >= 2 and (settled or error > 1e-3 * self.unit()):
+                break
+        return Verdict(error, worst)
+
+    def _near(
+        self, approximation: Expansion, centres: np.ndarray, known: np.ndarray, count: int = _CLOUD
+    ) -> Verdict:
+        """Look at `known` nodes, and at fresh ones at every distance from the `centres`."""
+        samples = self.samples
+        fresh, log_density = cloud(centres, samples.shape, count, self.rng)
+        points = np.vstack([fresh, scatter(centres, samples.shape, count // 2, self.rng), known])
+        values = samples.rows(points)
+        errors = np.abs(values - approximation.sample(list(points.T)))
+        self._note(points, values)
+        groups = np.linspace(0, len(points) - 1, _KEPT * (len(points) // _KEPT + 1)).round()
+        groups = groups.astype(int).reshape(_KEPT, -1)
+        bad = groups[np.arange(_KEPT), errors[groups].argmax(axis=1)]
+        worst = points[bad[np.argsort(-errors[bad], kind="stable")]]
+        if not samples.weights:
+            return Verdict(float(errors.max()), worst)
+        logs = sum(np.log(w)[nodes] for w, nodes in zip(samples.weights, fresh.T, strict=True))
+        wrong, norm = (chains.log_l2(v[: len(fresh)], logs - log_density) for v in (errors, values))
+        return Verdict(_ratio(wrong, norm), worst)
+
+    def _scan(self, approximation: Expansion, subsets: list[np.ndarray]) -> Verdict:
+        """Look at every node of a mesh."""
+        weights, points, sizes, parts = self.samples.weights, [], [], []
+        for index in slabs(subsets):
+            errors = self.samples.at(index) - approximation.sample(index)
+            errors = np.abs(errors, out=errors if np.isrealobj(errors) else None)
+            where = np.unravel_index(errors.argmax(), errors.shape)
+            points.append([nodes.flat[i] for nodes, i in zip(index, where, strict=True)])
+            sizes.append(errors[where])
+            if weights:
+                errors /= sizes[-1] or 1.0
+                errors *= errors
+                for w, nodes in zip(weights[::-1], index[::-1], strict=True):
+                    errors = np.dot(errors.reshape(-1, nodes.size), w[nodes.ravel()])
+                parts.append(errors.item())
+        worst = np.array(points)[np.argsort(sizes, kind="stable")[::-1][:_KEPT]]
+        self._note(worst, self.samples.rows(worst))
+        if not weights:
+            return Verdict(float(max(sizes)), worst)
+        unseen = sum(math.log(w.sum() / w[s].sum()) for w, s in zip(weights, subsets, strict=True))
+        wrong = chains.log_l2(np.array(sizes) * np.sqrt(parts), unseen)
+        return Verdict(_ratio(wrong, chains.log_norm(approximation.tensors, weights)), worst)
+
+    def _note(self, points: np.ndarray, values: np.ndarray) -> None:
+        sizes = np.abs(values)
+        if sizes.max() > self.scale:
+            self.scale = float(sizes.max())
+            if self.samples.weights:
+                self._peak = points[sizes.argmax()][None]
+
+
+def _ratio(log_error: float, log_norm: float) -> float:
+    return 0.0 if log_error == -math.inf else math.exp(min(log_error - log_norm, 0.0))

@@ -1,0 +1,108 @@
+"""Operators along one mode: banded on an axis, and small and dense once projected."""
+
+import contextlib
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from ..backend import Array, Backend, Banded, kernel, namespace, norm, to_host
+from ..tensors.bases import products
+from ..tensors.contraction import fold, mode_product, unfold
+from .term import Memo
+
+_WORST_CONDITION = 1e9
+
+
+class ModeMatrix:
+    """A dense matrix that acts along one mode."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+        self._memo = Memo()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return self.matrix.shape
+
+    @cached_property
+    def size(self) -> float:
+        """An upper bound of the norm."""
+        return norm(self.matrix)
+
+    def apply(self, x: Array, mode: int) -> Array:
+        """Act along `mode` of `x`."""
+        return mode_product(x, self.matrix, mode=mode)
+
+    def times(self, basis: Array | None) -> Array:
+        """The product with a basis; None is the identity."""
+        return self.matrix if basis is None else self._memo(lambda: self.apply(basis, 0), basis)
+
+    def project(self, test: Array | None, trial: Array | None) -> "ModeMatrix":
+        """testᴴ·self·trial."""
+        if test is None:
+            return self if trial is None else ModeMatrix(self.times(trial))
+        return self._memo(lambda: ModeMatrix(products(test, self.times(trial))), test, trial)
+
+    def to_scipy(self) -> scipy.sparse.csr_array:
+        """The matrix, on the host."""
+        return scipy.sparse.csr_array(to_host(self.matrix))
+
+    @cached_property
+    def eig(self) -> tuple[Array, Array, Array]:
+        """Eigenvalues, eigenvectors and their inverse, for use in a preconditioner.
+
+        If the eigenvectors are nearly dependent, these are of a slightly perturbed matrix: a
+        random perturbation of size δ bounds their condition by about 1/δ (Davies, 2007).
+        """
+        matrix, length = self.matrix, self.shape[0]
+        for nudge in (1e-13, 1e-11, 1e-9, 1e-7, 1e-5):
+            with contextlib.suppress(np.linalg.LinAlgError, RuntimeError):  # exactly defective
+                values, vectors, inverse, condition = _diagonalised(matrix)
+                if float(condition) < _WORST_CONDITION:
+                    break
+            noise = Backend.of(matrix).random(np.random.default_rng(0), length, length)
+            matrix = self.matrix + (nudge * self.size / length) * noise
+        return values, vectors, inverse
+
+
+@kernel()
+def _diagonalised(matrix: Array) -> tuple[Array, Array, Array, Array]:
+    linalg = namespace(matrix).linalg
+    values, vectors = linalg.eig(matrix)
+    inverse = linalg.inv(vectors)
+    return values, vectors, inverse, abs(inverse).max()
+
+
+class BandedMatrix(ModeMatrix):
+    """-d²/dz² plus a one-axis potential. Its dense form is built only if it is asked for."""
+
+    def __init__(self, matrix: scipy.sparse.csr_array, backend: Backend) -> None:
+        self.banded = Banded(matrix, backend)
+        self._memo = Memo()
+
+    @cached_property
+    def matrix(self) -> Array:
+        return self.banded.backend.asarray(self.banded.matrix.toarray())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.banded.matrix.shape
+
+    @cached_property
+    def size(self) -> float:
+        return self.banded.norm
+
+    def apply(self, x: Array, mode: int) -> Array:
+        if self.banded.is_short:
+            return super().apply(x, mode)
+        return fold(self.banded @ unfold(x, mode), mode, x.shape)
+
+    def to_scipy(self) -> scipy.sparse.csr_array:
+        return self.banded.matrix
+
+    def prefers_bands(self, shifts: int) -> bool:
+        """Whether banded solves for this many shifts beat diagonalising the line once."""
+        length, width = self.shape[0], self.banded.width
+        return not self.banded.is_short and (width == 1 or 8 * shifts * width**2 < length**2)

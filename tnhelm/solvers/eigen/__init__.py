@@ -1,0 +1,1 @@
+"""Eigenstates, by the same sweeps with an eigenproblem at each local solve."""

@@ -1,0 +1,105 @@
+"""Growing and cutting the factor of one mode. The Tucker and the train sweep both do this."""
+
+import math
+from collections.abc import Sequence
+
+from ...backend import Array, Backend, kernel, norm, qr, svd, triangle
+from ...operators import KroneckerSum, Operator
+from ...tensors.bases import adjoint, dominant, extended, kept, outside, row_split, side_by_side
+from ...tensors.contraction import mode_product, mode_products, unfold
+from ...tensors.formats import Tucker
+from ..gmres import gmres
+from ..run import Run
+
+
+def widened(x: Tucker, directions: Sequence[Array | None]) -> Tucker:
+    """The same tensor, in factors that also span `directions`. None adds nothing."""
+    factors, embeddings = list(x.factors), [None] * len(directions)
+    for mode, new in enumerate(directions):
+        if new is not None and new.shape[1]:
+            factors[mode] = factor = extended(x.factors[mode], new)
+            embeddings[mode] = Backend.of(factor).identity(factor.shape[1], x.ranks[mode])
+    return Tucker(mode_products(x.core, embeddings), factors)
+
+
+def growth(rank: int, least: int, run: Run) -> int:
+    """How many directions to add to a basis: fewer when the last gain shows that few are needed."""
+    count, gain = max(least, rank // 2), max(run._gains[-1:], default=1.0)
+    if run.tol and gain > 3 and run.residual > run.tol:
+        count = min(count, 3 + int(1.5 * count * math.log(3 * run.residual / run.tol, gain)))
+    return run._system.backend.bucket(count)
+
+
+def corrections(
+    x: Tucker, mode: int, operator: Operator, rhs: Array, shift: complex, count: int, run: Run
+) -> Array:
+    """At most `count` new directions for a factor, from a rough solve with its mode left open.
+
+    `operator` and `rhs` (or 0) are projected on `x.frame(mode)`. Where the unfolding is much wider
+    than the rank, only its row space is used: n × r unknowns in place of n × r^(d-1).
+    """
+    factor, unfolded = x.factors[mode], unfold(x.core, mode)
+    if unfolded.shape[1] <= 2 * len(unfolded) or not isinstance(operator.separable, KroneckerSum):
+        step = unfold(operator.preconditioner(shift)(rhs - operator.apply(x.opened(mode))), mode)
+    else:
+        weighted, rows = row_split(factor, unfolded)
+        thin = operator.merge(mode, rows, x.ranks)
+        driven = 0 if isinstance(rhs, int) else unfold(rhs, mode) @ adjoint(rows)
+        residual = driven - thin.apply(weighted)
+        step, iterations = gmres(
+            lambda y: thin.apply(y) + shift * y if shift else thin.apply(y),
+            thin.preconditioner(shift),
+            0 * residual,
+            residual,
+            0.05 * norm(residual),
+        )
+        run._iterations += iterations
+    return dominant(outside(factor, step), count, run.rng)
+
+
+class Chooser:
+    """Picks the lowest rank whose loss is within an allowance, between two bounds."""
+
+    def __init__(self, allowance: float, limit: int, least: int = 1) -> None:
+        self.allowance, self.limit, self.least = allowance, limit, least
+
+    def __call__(self, effects: Array) -> int:
+        rank = Backend.of(effects).bucket(kept(effects, self.allowance))
+        return min(max(rank, self.least), self.limit)
+
+
+def cut(x: Tucker, mode: int, image: Array, strength: float, rank: Chooser) -> Tucker:
+    """Lower one rank, judging each part δ of the tensor by the residual L δ that it would leave.
+
+    L magnifies rough parts, so the singular vectors are those of the unfolding stacked with its
+    image under the mode's line.
+
+    Args:
+        x: The tensor, with orthonormal factors.
+        mode: The mode to cut.
+        image: The mode's line times its factor.
+        strength: The size of the operator's other terms.
+        rank: Chooses the new rank from the effects on the residual.
+    """
+    r, effects, rows = _effects(x.core, image, strength, mode=mode)
+    if (count := rank(effects)) >= x.ranks[mode]:
+        return x
+    return x.replaced(mode, *_restricted(x.core, x.factors[mode], r, rows, mode, count))
+
+
+@kernel("mode", "count")
+def _restricted(
+    core: Array, factor: Array, r: Array, rows: Array, mode: int, count: int
+) -> tuple[Array, Array]:
+    q, _ = qr(r @ adjoint(rows[:count]))
+    return factor @ q, mode_product(core, adjoint(q), mode)
+
+
+@kernel("mode")
+def _effects(core: Array, image: Array, strength: float, mode: int) -> tuple[Array, Array, Array]:
+    r = triangle(unfold(core, mode).T).T
+    rough = triangle(image @ r)
+    # The other lines act on the dropped part about as strongly as this one does on the whole.
+    typical = abs(rough).max() / (abs(r).max() + 1e-300) + strength
+    _, effects, rows = svd(side_by_side([rough.T, typical * r.T]).T)
+    return r, effects, rows

@@ -1,0 +1,69 @@
+"""From a solution to a file, and back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import backend as backends
+from ..grids import Axis
+from ..problems.helmholtz import checked_axes
+from ..problems.solution import Solution, SweepRecord
+from ..problems.solution import write as writer
+from .archive import Archive, Entries, reading, within, write
+from .atomic import Path
+from .axes import axis_entries, read_axes
+from .problems import problem_entries, read_problem
+from .tensors import read_tensor, tensor_entries
+
+
+def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution:
+    """Read a file that `Solution.save` wrote. No code in it is run.
+
+    Args:
+        path: The file's name, exactly.
+        axes: The axes on which it was saved. Only axes of your own class need this, and only
+            to interpolate.
+
+    Returns:
+        The solution, in arrays of TensorLy's active backend. Its problem holds the fields as
+        low-rank terms on the saved grid, so it gives observables and can be solved again.
+
+    Raises:
+        ValueError: The file is damaged, foreign, too large, or from a newer release.
+    """
+    with reading(path) as archive:
+        grid = read_axes(archive, None if axes is None else checked_axes(axes))
+        converged = archive.value("converged", bool)
+        residual = archive.value("residual", float, finite=converged)
+        values = read_tensor(archive, tuple(map(len, grid)), finite=converged)
+        problem, history = read_problem(archive, grid), _read_history(archive / "history")
+    values = values._map(backends.get(None, None).asarray)
+    return Solution(problem, values, residual, converged, history)
+
+
+def _read_history(group: Archive) -> list[SweepRecord]:
+    residuals = group.array("residual", float, [None], finite=False).tolist()
+    ranks = map(tuple, group.array("ranks", int, [len(residuals), None]).tolist())
+    seconds = group.array("seconds", float, [len(residuals)]).tolist()
+    iterations = group.array("iterations", int, [len(residuals)]).tolist()
+    return list(map(SweepRecord, residuals, ranks, seconds, iterations))
+
+
+@writer.register
+def _write_solution(u: Solution, path: Path) -> None:
+    entries: Entries = {"shape": u.shape, "residual": float(u.residual)}
+    entries |= {"converged": bool(u.converged)} | tensor_entries(u._host)
+    for mode, axis in enumerate(u.axes):
+        entries |= within(f"axis{mode}", axis_entries(axis))
+    entries |= within("history", _history_entries(u.history))
+    write(path, entries | problem_entries(u.problem, u._fields, u._accuracy))
+
+
+def _history_entries(history: Sequence[SweepRecord]) -> Entries:
+    ranks = np.array([record.ranks for record in history], np.int64)
+    return {
+        "residual": np.array([record.residual for record in history], float),
+        "ranks": ranks if history else ranks.reshape(0, 0),
+        "seconds": np.array([record.seconds for record in history], float),
+        "iterations": np.array([record.iterations for record in history], np.int64),
+    }
