@@ -1,5 +1,6 @@
 """What the rest of the package needs to know about an axis."""
 
+import cmath
 from abc import ABC, abstractmethod
 from functools import cached_property
 
@@ -13,12 +14,14 @@ class Axis(ABC):
     Make one with `fd_axis` or `dvr_axis`, or subclass this for another discretisation.
 
     Attributes:
-        nodes: The complex nodes, layers included and walls left out.
+        nodes: The complex nodes, layers included. A Dirichlet wall has none, and a Neumann
+            wall has one on it.
         weights: Their complex quadrature weights.
         stiffness: The sparse symmetric matrix of ∫ φᵢ′ φⱼ′ dz, so that -u″ ≈ stiffness·u / weights.
         start: The left end of the box.
         stop: The right end of the box.
-        ends: The two complex points at which the contour ends, and u = 0.
+        ends: The two complex points at which the contour ends. There u = 0, unless a node lies
+            on the point: then u′ = 0.
     """
 
     nodes: np.ndarray
@@ -47,6 +50,31 @@ class Axis(ABC):
     def _absorbs(self) -> tuple[bool, bool]:
         """Whether the left and the right end have a layer."""
         return bool(self.ends[0].imag), bool(self.ends[1].imag)
+
+    @property
+    def _neumann(self) -> tuple[bool, bool]:
+        """Whether the left and the right end are walls with u′ = 0."""
+        return bool(self.nodes[0] == self.ends[0]), bool(self.nodes[-1] == self.ends[1])
+
+    @property
+    def _dirichlet(self) -> tuple[bool, bool]:
+        """Whether the left and the right end of the box are walls with u = 0, and so no node."""
+        left, right = (not any(end) for end in zip(self._absorbs, self._neumann, strict=True))
+        return left, right
+
+    @property
+    def _walls(self) -> tuple[str, str]:
+        """The condition at each end of the contour, as `walls=` names it."""
+        left, right = ("neumann" if neumann else "dirichlet" for neumann in self._neumann)
+        return left, right
+
+    def _reflection(self, end: int, k2: complex) -> float:
+        """The share of a wave's amplitude that the left (0) or the right layer sends back.
+
+        Here `k2` is the squared wave number along the axis. This default knows the contour alone.
+        """
+        depth = self.ends[1] - self.stop if end else self.start - self.ends[0]
+        return abs(cmath.exp(2j * cmath.sqrt(k2 + 0j) * depth))
 
     @cached_property
     def _box(self) -> slice:

@@ -13,11 +13,14 @@ from .._util import memory
 from .atomic import Path, checked_path, replacing
 
 MAGIC = "tnhelm solution"
-VERSION = 1
+VERSION = 2
+"""The newest format. A file names the oldest version whose readers understand all of it."""
 
 Entries = dict[str, Any]
 """Arrays, numbers and strings by key."""
 
+_SINCE_VERSION_2 = {"wavelength", "walls", "layered", "content"}
+"""The names of entries that a reader of version 1 would skip, and so misread the file."""
 _KINDS = {bool: "b", int: "iu", float: "f", complex: "fc", str: "U"}
 _DEFLATION = 1032  # the most by which a zip file can shrink its contents
 
@@ -33,8 +36,9 @@ def within(group: str, entries: Entries) -> Entries:
 
 def write(path: Path, entries: Entries) -> None:
     """Write the entries, atomically."""
+    version = 2 if any(key.rpartition("/")[2] in _SINCE_VERSION_2 for key in entries) else 1
     with replacing(path) as file:
-        np.savez(file, magic=MAGIC, version=VERSION, **entries)
+        np.savez(file, magic=MAGIC, version=version, **entries)
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,14 @@ class Archive:
         """Report an entry's `fault` unless `condition` holds."""
         if not condition:
             raise Damage(f"{self.prefix + key!r} {fault}")
+
+    @contextlib.contextmanager
+    def checking(self) -> Iterator[None]:
+        """Report a constructor's complaint about this group's entries as damage."""
+        try:
+            yield
+        except ValueError as error:
+            raise Damage(f"in {self.prefix!r}, {error}") from None
 
     def array(
         self, key: str, kind: type, shape: Sequence[int | None], *, finite: bool = True

@@ -8,7 +8,8 @@ import scipy.sparse
 
 from ..grids import ECS, PML, Axis, ElementAxis, Layer
 from ..grids.axis import read_only
-from .archive import Archive, Damage, Entries, within
+from ..grids.layers import demands
+from .archive import Archive, Entries, within
 
 
 class StoredAxis(Axis):
@@ -41,6 +42,7 @@ def axis_entries(axis: Axis) -> Entries:
         "box": np.array([axis.start, axis.stop], float),
         "ends": np.array(axis.ends, complex),
     }
+    entries |= {"walls": np.array(axis._walls)} if any(axis._neumann) else {}
     if type(axis) is ElementAxis and type(axis._layer) in (ECS, PML):
         recipe = {"boundaries": np.asarray(axis._boundaries, float), "order": axis._order}
         recipe |= {"kind": "elements", "absorb": axis._absorb or "none"}
@@ -88,29 +90,38 @@ def _element_axis(group: Archive, size: int, made: dict[tuple, Axis]) -> Axis:
     group.require(len(edges) > 1 and (np.diff(edges) > 0).all(), "boundaries", "do not increase")
     width = layer.width or (edges[-1] - edges[0]) / 3
     sides = {"left": edges[1] - edges[0], "right": edges[-1] - edges[-2]}
-    added = sum(float(width) / float(step) for s, step in sides.items() if absorb in ("both", s))
+    even = [step for s, step in sides.items() if absorb in ("both", s) and not layer.wavelength]
+    added = sum(float(width) / float(step) for step in even)
     claimed = (len(edges) - 1 + added) * (order - 1) - 1
-    group.require(0 < claimed < size + 1, "order", f"and the layer claim {claimed:.3g} nodes")
-    if (key := (edges.tobytes(), order, absorb, layer)) not in made:
-        made[key] = ElementAxis(edges, order, None if absorb == "none" else absorb, layer)  # type: ignore[arg-type]
+    group.require(0 <= claimed < size + 1, "order", f"and the layer claim {claimed:.3g} nodes")
+    walls = tuple(group.array("walls", str, [2]).tolist()) if "walls" in group else "dirichlet"
+    if (key := (edges.tobytes(), order, absorb, layer, walls)) not in made:
+        with group.checking():
+            made[key] = ElementAxis(
+                edges, order, None if absorb == "none" else absorb, layer, walls
+            )  # type: ignore[arg-type]
     return made[key]
 
 
 def _layer_entries(layer: Layer) -> Entries:
-    width = math.nan if layer.width is None else layer.width
+    size: Entries = {"width": math.nan if layer.width is None else layer.width}
+    if layer.wavelength is not None:
+        *wavelengths, reflection = demands(layer)
+        size |= {"wavelength": np.array(wavelengths), "reflection": reflection}
     if isinstance(layer, ECS):
-        return {"kind": "ecs", "width": width, "angle": layer.angle}
-    return {"kind": "pml", "width": width, "strength": layer.strength, "power": layer.power}
+        return size | {"kind": "ecs", "angle": layer.angle}
+    return size | {"kind": "pml", "strength": layer.strength, "power": layer.power}
 
 
 def _read_layer(group: Archive) -> Layer:
     width = group.value("width", float, finite=False)
-    options = {"width": None if math.isnan(width) else width}
+    options: Entries = {"width": None if math.isnan(width) else width}
+    if "wavelength" in group:
+        options["wavelength"] = group.array("wavelength", float, [2])
+        options["reflection"] = group.value("reflection", float)
     if scaled := group.choice("kind", "ecs", "pml") == "ecs":
         options |= {"angle": group.value("angle", float)}
     else:
         options |= {"strength": group.value("strength", float), "power": group.value("power", int)}
-    try:
-        return (ECS if scaled else PML)(**options)  # type: ignore[arg-type]
-    except ValueError as error:
-        raise Damage(f"in {group.prefix!r}, {error}") from None
+    with group.checking():
+        return (ECS if scaled else PML)(**options)

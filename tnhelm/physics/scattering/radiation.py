@@ -105,7 +105,8 @@ def _waves(axis: Axis, k: complex, cosines: np.ndarray) -> np.ndarray:
     if all(axis._absorbs):
         return scale * np.exp(-1j * q * y)
     wall = box.origin(axis)
-    return -2j * scale * np.exp(-1j * q * wall) * np.sin(q * (y - wall))
+    pair = 2 * np.cos(q * (y - wall)) if any(axis._neumann) else -2j * np.sin(q * (y - wall))
+    return scale * np.exp(-1j * q * wall) * pair
 
 
 def _background(u: Solution, k2: Expansion) -> complex:
