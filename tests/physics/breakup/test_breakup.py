@@ -35,11 +35,11 @@ def two_body():
     ("name", "format"), [("two-body", "tucker"), ("two-body", "tt"), ("temkin-poet", "tucker")]
 )
 def test_two_particle_channels_add_up_to_the_flux(name, format):
-    u = tn.solve(gallery.PROBLEMS[name].build(), tol=3e-3, format=format)
+    u = tn.solve(gallery.PROBLEMS[name].build(), tol=1e-4, format=format)
     result = tn.breakup(u)
     assert result.single + result.double == pytest.approx(tn.flux(u), rel=0.01)
     assert result.double > 0.03 * result.total
-    assert result.channel(0).flux == pytest.approx(result.channel(1).flux, rel=0.01)
+    assert result.channel(0).flux == pytest.approx(result.channel(1).flux, rel=2e-3)
     if name == "temkin-poet":
         thresholds = [result.channel(0, state=n).threshold for n in range(4)]
         np.testing.assert_allclose(thresholds, -2 / np.arange(1, 5) ** 2, rtol=1e-7)

@@ -1,7 +1,6 @@
 """The wave where a particle leaves the box, and what becomes of the particles that stay behind."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -12,6 +11,7 @@ from ...tensors.bases import column_basis, kept
 from ...tensors.contraction import contract, mode_products, unfold
 from ...tensors.formats import Tucker
 from .. import box
+from .pairs import bound_pairs
 from .particle import Particle, first_peak
 from .potentials import Asymptotics
 
@@ -94,13 +94,19 @@ class PairFace(Face):
         self, x: Tucker, particles: Sequence[Particle], far: Asymptotics, mode: int, end: int
     ) -> None:
         super().__init__(x, particles, far, mode, end)
+        potential, interaction = self._potentials(far)
+        pair = [particles[k] for k in self.others]
+        self._bound_levels, states = bound_pairs(pair, potential, interaction.real.min())
+        states = self._bases[0].T @ states @ self._bases[1]
+        self._bound_traces = np.tensordot(states, self._traces, ((1, 2), (1, 2)))
+
         bases = [self._basis(x, k) for k in self.others]
         changes = [new.conj().T @ old for new, old in zip(bases, self._bases, strict=True)]
         self._bases, self._traces = bases, mode_products(self._traces, [None, *changes])
         size = self._traces[0].size
         memory.require(8 * size**2, f"the {size} states of a pair", "solve with a lower max_rank")
 
-        hamiltonian, interaction = self._matrices(far)
+        hamiltonian, interaction = self._matrices(potential, interaction)
         self._levels, self._states = scipy.linalg.eig(hamiltonian)
         self._overlaps = scipy.linalg.solve(self._states, self._traces.reshape(2, -1).T).T
         self._scattered = (interaction @ self._states).T
@@ -114,12 +120,8 @@ class PairFace(Face):
         bound[particle.axis._box] = particle.levels[1][: len(particle.bound)].T
         return column_basis(bound, 1e-3, basis) if bound.size else basis
 
-    def _matrices(self, far: Asymptotics) -> tuple[np.ndarray, np.ndarray]:
-        """H₂, and its interaction W on the box, in the product basis.
-
-        H₂ is complex symmetric, so testing it with the transposed basis, not the adjoint, makes the
-        errors of its resonances second order.
-        """
+    def _potentials(self, far: Asymptotics) -> tuple[np.ndarray, np.ndarray]:
+        """The pair's potential on its nodes, and its interaction W on the box."""
         first, second = (self._particles[k] for k in self.others)
         leaving = self._particles[self.mode].axis
         index = list(np.ix_(np.arange(len(first.axis)), np.arange(len(second.axis))))
@@ -128,6 +130,17 @@ class PairFace(Face):
         inside = first.axis._box, second.axis._box
         interaction = np.zeros_like(potential)
         interaction[inside] = potential[inside] - first.potential[:, None] - second.potential
+        return potential, interaction
+
+    def _matrices(
+        self, potential: np.ndarray, interaction: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """H₂ and W in the product basis.
+
+        H₂ is complex symmetric, so testing it with the transposed basis, not the adjoint, makes the
+        errors of its resonances second order.
+        """
+        first, second = (self._particles[k] for k in self.others)
         duals = [np.linalg.solve(basis.T @ basis, basis.T).T for basis in self._bases]
         a, b = (
             dual.T @ (particle.axis._kinetic @ basis) / 2
@@ -147,25 +160,24 @@ class PairFace(Face):
         sources = super()._sources(mix, energies)
         return sources - (waves @ self._scattered).reshape(sources.shape)
 
-    @cached_property
-    def _bound(self) -> np.ndarray:
-        """Which eigenvalues are real and below the pair's continuum, from the lowest up."""
-        threshold = min(self._particles[k].bound.min(initial=0) for k in self.others)
-        found = np.flatnonzero(100 * np.abs(self._levels.imag) < threshold - self._levels.real)
-        return found[np.argsort(self._levels[found].real)]
-
     @property
     def bound(self) -> np.ndarray:
-        return self._levels[self._bound].real
+        return self._bound_levels
 
     def bound_amplitudes(self, waves: np.ndarray, state: int) -> np.ndarray:
-        # The left eigenvector is free of the directions that the transposed basis barely sees.
-        right = self._states[:, self._bound[state]].reshape(self._traces[0].shape)
-        left = mode_products(right, [basis.T @ basis for basis in self._bases])
-        values = mode_products(left, [basis.conj() for basis in self._bases])
-        peak = first_peak(values.reshape(1, -1))
-        overlaps = np.tensordot(self._traces, left, 2) / np.linalg.norm(left)
-        return self._mix(waves) @ overlaps * abs(peak) / peak
+        return self._mix(waves) @ self._bound_traces[state]
+
+    def __setstate__(self, state: dict) -> None:
+        """Read the pickles of version 0.1 too, whose bound states are among `_states`."""
+        vars(self).update(state)
+        if (bound := state.get("_bound")) is not None:
+            states = np.kron(*(u.T @ u for u in self._bases)) @ self._states[:, bound]
+            tables = states.T.reshape(-1, *self._traces[0].shape)
+            values = self._bases[0].conj() @ tables @ self._bases[1].conj().T
+            peaks = first_peak(values.reshape(len(bound), values.shape[1] * values.shape[2]))
+            states *= np.abs(peaks) / peaks / np.linalg.norm(states, axis=0)
+            self._bound_traces = (self._traces.reshape(2, -1) @ states).T
+            self._bound_levels = self._levels[bound].real
 
 
 def _on_box(factor: np.ndarray, particle: Particle) -> np.ndarray:

@@ -54,6 +54,11 @@ class Particle:
         """The energies of the bound states."""
         return self.levels[0][self.levels[0] < 0]
 
+    @property
+    def floor(self) -> float:
+        """The lowest energy with zero slope on the open ends: no state lies below it."""
+        return float(self._open_levels[0][0]) / 2
+
     @cached_property
     def _open_levels(self) -> tuple[np.ndarray, np.ndarray]:
         return _eigh(self._matrix)
