@@ -18,7 +18,7 @@ _SPAN = 0.2, 1.6
 """The wave numbers that the elements absorb best, in those of the longest and the shortest wave.
 A wider span costs nodes, and serves grazing and evanescent waves better."""
 _COARSEST = 7
-"""Steps to the shortest wave that a layer is made for. With fewer, its contour would turn back."""
+"""Steps to the shortest wave that a layer is made for. With fewer, its weights grow erratic."""
 _MOST_STEPS = 200  # more would mean a slip in the angle or the wavelengths
 
 

@@ -72,7 +72,8 @@ def growing_layer(layer: Layer, size: float, order: int) -> Segment:
     """A layer whose steps grow, next to an element of that size and order."""
     chord = complex(layer.path(np.ones(1))[0])
     steps, masses = difference_scheme(chord / abs(chord), *demands(layer), size * (order == 2))
-    depths = np.concatenate([[0], np.cumsum(steps)])
+    # Next to coarse differences a step may point back. The nodes must go on outward all the same.
+    depths = np.concatenate([[0], np.cumsum(np.abs(steps.real) + 1j * np.abs(steps.imag))])
     return Segment(
         np.stack([depths[:-1], depths[1:]], axis=1),
         masses[:, None] * [1, 0],
