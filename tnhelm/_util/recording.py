@@ -9,9 +9,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-_lock = threading.Lock()
-_patch = contextlib.ExitStack()
-_users = 0
+from .sharing import Shared
+
 _thread = threading.local()
 
 
@@ -24,32 +23,27 @@ class _Recorded(Warning, metaclass=_WhileRecording):
     """As a filter's category, this matches every warning of a thread that records, and no other."""
 
 
+@Shared
 @contextlib.contextmanager
-def recording() -> Iterator[list[Warning]]:
-    """Divert this thread's warnings to a list. The first caller sets a hook, the last lifts it."""
-    global _users
-    with _lock:
-        if _users == 0:
-            _patch.enter_context(warnings.catch_warnings(action="always", category=_Recorded))
-            warnings.showwarning = _diverted(warnings.showwarning)
-        _users += 1
-    outer = getattr(_thread, "log", None)
-    _thread.log = []
-    try:
-        yield _thread.log
-    finally:
-        _thread.log = outer
-        with _lock:
-            _users -= 1
-            if _users == 0:
-                _patch.close()
-
-
-def _diverted(show: Any) -> Any:
-    def showwarning(message: Warning, *details: Any, **options: Any) -> None:
+def _hook() -> Iterator[None]:
+    def divert(message: Any, *details: Any, **options: Any) -> None:
         if (log := getattr(_thread, "log", None)) is None:
             show(message, *details, **options)
         else:
             log.append(message)
 
-    return showwarning
+    with warnings.catch_warnings(action="always", category=_Recorded):
+        show, warnings.showwarning = warnings.showwarning, divert
+        yield
+
+
+@contextlib.contextmanager
+def recording() -> Iterator[list[Warning]]:
+    """Divert this thread's warnings to a list."""
+    with _hook:
+        outer = getattr(_thread, "log", None)
+        _thread.log = []
+        try:
+            yield _thread.log
+        finally:
+            _thread.log = outer
