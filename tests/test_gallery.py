@@ -1,5 +1,7 @@
 """The gallery's problems are the paper's, and solve quietly."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -46,3 +48,15 @@ def test_one_well_binds_at_the_stated_energy():
         for points in (199, 399)
     ]
     assert (4 * levels[1] - levels[0]) / 3 == pytest.approx(-1.020304, abs=2e-5)
+
+
+@pytest.mark.filterwarnings("ignore::tnhelm.AccuracyWarning")
+@pytest.mark.parametrize("name", gallery.PROBLEMS)
+def test_problems_and_their_solutions_survive_plain_pickle(name):
+    problem = gallery.PROBLEMS[name].build(points=12)
+    copy = pickle.loads(pickle.dumps(problem))
+    (matrix, rhs), (copied, copied_rhs) = problem.to_scipy(), copy.to_scipy()
+    assert (matrix != copied).nnz == 0
+    assert np.array_equal(rhs, copied_rhs)
+    u = tn.solve(copy, rank=2, sweeps=1)
+    assert np.array_equal(pickle.loads(pickle.dumps(u)).full(), u.full())

@@ -3,6 +3,11 @@
 In each, `points` is the number of nodes inside the box on one axis. A DVR rounds it to whole
 elements. The first five follow Snoeijer and Vanroose, "Solving for the low-rank tensor components
 of a scattering wave function".
+
+Example:
+    >>> import tnhelm as tn
+    >>> tn.gallery.gaussian_2d(points=40).shape
+    (68, 68)
 """
 
 from collections.abc import Callable, Mapping
@@ -33,11 +38,7 @@ __all__ = [
 
 def gaussian_3d(*, points: int = 100) -> Helmholtz:
     """k² = 2 + exp(-r²) and f = -exp(-r²) on [-10, 10]³."""
-    return Helmholtz(
-        [fd_axis(-10, 10, points)] * 3,
-        k2=lambda x, y, z: 2 + np.exp(-(x**2) - y**2 - z**2),
-        source=lambda x, y, z: -np.exp(-(x**2) - y**2 - z**2),
-    )
+    return Helmholtz([fd_axis(-10, 10, points)] * 3, k2=_gaussian_medium, source=_gaussian_source)
 
 
 def gaussian_2d(*, points: int = 1000) -> Helmholtz:
@@ -60,11 +61,7 @@ def dvr_3d(*, points: int | None = None, order: int = 7) -> Helmholtz:
     order = checks.integer("order", order, 2)
     elements = 5 if points is None else _elements(points, order)
     axis = dvr_axis(np.linspace(-10, 10, elements + 1), order, layer=ECS(width=4))
-    return Helmholtz(
-        [axis] * 3,
-        k2=lambda x, y, z: 2 + np.cosh(np.sqrt(x**2 + y**2 + z**2)) ** -2,
-        source=-separable(*[_gaussian] * 3),
-    )
+    return Helmholtz([axis] * 3, k2=_sech_medium, source=-separable(*[_gaussian] * 3))
 
 
 def quadrant(energy: float = 2, *, points: int = 1000) -> Helmholtz:
@@ -72,7 +69,7 @@ def quadrant(energy: float = 2, *, points: int = 1000) -> Helmholtz:
 
     The ridge follows the contour into the layers, on each side of its kink.
     """
-    ridge = analytic(pair(0, 1, lambda x, y: np.exp(np.where(x.real > y.real, y - x, x - y))))
+    ridge = analytic(pair(0, 1, _ridge))
     return Helmholtz(
         [fd_axis(0, 10, points, absorb="right")] * 2,
         k2=checks.real("energy", energy) - ridge,
@@ -101,22 +98,61 @@ def temkin_poet(energy: float = 1, *, points: int = 180) -> Helmholtz:
     """
     edges = 60 * np.linspace(0, 1, _elements(points, 10) + 1) ** 1.3
     axis = dvr_axis(edges, 10, absorb="right", layer=ECS(width=30))
-    repulsion = pair(0, 1, lambda r, s: np.where(r.real > s.real, 1 / r, 1 / s))
-    potential = analytic(_on_each_axis(2, lambda r: -2 / r) + repulsion)
-    orbitals = separable(*[lambda r: r * np.exp(-27 / 16 * r)] * 2)
+    repulsion = pair(0, 1, _monopole)
+    potential = analytic(_on_each_axis(2, _nucleus) + repulsion)
+    orbitals = separable(*[_orbital] * 2)
     return Hamiltonian([axis] * 2, potential).driven(energy, _on_each_axis(2, abs) * orbitals)
 
 
 def _particles_in_wells(count: int, energy: float, points: int) -> Helmholtz:
     potential = -4.5 * _on_each_axis(count, _gaussian)
     for i, j in combinations(range(count), 2):
-        potential += pair(i, j, lambda x, y: 2 * np.exp(-0.1 * (x + y) ** 2))
+        potential += pair(i, j, _soft_repulsion)
     hamiltonian = Hamiltonian([fd_axis(0, 20, points, absorb="right")] * count, potential)
-    return hamiltonian.driven(energy, separable(*[lambda x: x * _gaussian(x)] * count))
+    return hamiltonian.driven(energy, separable(*[_odd_gaussian] * count))
+
+
+# Plain pickle stores a function by its name, so these are no lambdas, and keep their names.
 
 
 def _gaussian(x: np.ndarray) -> np.ndarray:
     return np.exp(-(x**2))
+
+
+def _odd_gaussian(x: np.ndarray) -> np.ndarray:
+    return x * _gaussian(x)
+
+
+def _gaussian_medium(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    return 2 + np.exp(-(x**2) - y**2 - z**2)
+
+
+def _gaussian_source(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    return -np.exp(-(x**2) - y**2 - z**2)
+
+
+def _sech_medium(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    return 2 + np.cosh(np.sqrt(x**2 + y**2 + z**2)) ** -2
+
+
+def _ridge(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return np.exp(np.where(x.real > y.real, y - x, x - y))
+
+
+def _soft_repulsion(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return 2 * np.exp(-0.1 * (x + y) ** 2)
+
+
+def _monopole(r: np.ndarray, s: np.ndarray) -> np.ndarray:
+    return np.where(r.real > s.real, 1 / r, 1 / s)
+
+
+def _nucleus(r: np.ndarray) -> np.ndarray:
+    return -2 / r
+
+
+def _orbital(r: np.ndarray) -> np.ndarray:
+    return r * np.exp(-27 / 16 * r)
 
 
 def _on_each_axis(count: int, function: Callable[[np.ndarray], np.ndarray]) -> Field:
