@@ -4,27 +4,53 @@ import contextlib
 import functools
 import math
 import os
-from pathlib import Path
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+import psutil
 
 ITEM = 16
 """Bytes in one complex128."""
 
+_SHARE = 0.7  # of the memory: more admits larger problems, and less leaves room for temporaries
+
+
+def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """The limits of this process's control group and of those above it, in versions 1 and 2."""
+    groups = [("", "/"), ("memory", "/")]
+    with contextlib.suppress(OSError, ValueError):
+        lines = (root / "proc/self/cgroup").read_text(encoding="utf-8").splitlines()
+        groups += [(kinds, path) for _, kinds, path in (line.split(":", 2) for line in lines)]
+    for controllers, path in groups:
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount, group = root / "sys/fs/cgroup" / controllers, PurePosixPath(path.lstrip("/"))
+        names = ["memory.limit_in_bytes"] if controllers else ["memory.max", "memory.high"]
+        for file in (mount / each / name for each in (group, *group.parents) for name in names):
+            with contextlib.suppress(OSError, ValueError):  # no such group, or "max"
+                yield int(file.read_text(encoding="ascii"))
+
+
+def _address_limits() -> Iterator[int]:
+    """What `ulimit -v` and `ulimit -d` leave, beyond what the libraries have mapped."""
+    process = psutil.Process()
+    for name, mapped in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
+        if hasattr(psutil, name):
+            allowed, _ = process.rlimit(getattr(psutil, name))
+            if allowed != psutil.RLIM_INFINITY:
+                yield max(allowed - getattr(process.memory_info(), mapped), allowed // 10)
+
 
 @functools.cache
 def _installed() -> int:
-    total = 16 * 10**9  # for systems that do not say
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with contextlib.suppress(ValueError, OSError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total
+    return min([psutil.virtual_memory().total, *_cgroup_limits(), *_address_limits()])
 
 
 def limit() -> int:
-    """Bytes that one job may plan for: `TNHELM_MEMORY_GB`, or 70 % of the machine's memory."""
+    """Bytes that a solve may plan for: `TNHELM_MEMORY_GB`, or 70 % of what the process may have."""
     setting = os.environ.get("TNHELM_MEMORY_GB")
     if not setting:
-        return int(0.7 * _installed())
+        return int(_SHARE * _installed())
     try:
         return int(float(setting) * 1e9)
     except (ValueError, OverflowError):

@@ -5,7 +5,7 @@ import time
 from types import TracebackType
 from typing import Any
 
-_PATIENCE = 2.0
+_PATIENCE = 2.0  # seconds: less clutters short runs with bars, and more leaves a person waiting
 
 
 def _is_watched() -> bool:
@@ -34,6 +34,9 @@ class Progress:
             from tqdm import tqdm
 
             self._bar = tqdm(total=self._total, unit=f" {self._unit}", smoothing=0)
+            if self._bar.disable:  # by TQDM_DISABLE
+                self._show = False
+                return
             self._bar.start_t -= time.perf_counter() - self._started
         self._bar.set_postfix_str(status, refresh=False)
         self._bar.update(self._done - self._bar.n)
