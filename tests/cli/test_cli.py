@@ -1,9 +1,11 @@
 """The command, as a person at a terminal meets it."""
 
+import io
 import os
 import subprocess
 import sys
 
+import matplotlib
 import numpy as np
 import pytest
 import scipy.sparse.linalg
@@ -139,9 +141,11 @@ def test_warning_is_one_line(command):
     assert complaint.startswith("tnhelm: warning:")
 
 
-def test_missed_tolerance_still_saves(command):
-    status, _, (complaint,) = command(*SMALL, "--max-rank", "3", "--save", "w.npz")
+def test_missed_tolerance_still_saves_and_draws(command, tmp_path):
+    files = ("--save", "w.npz", "--plot", "w.svg")
+    status, _, (complaint,) = command(*SMALL, "--max-rank", "3", *files)
     assert status == 1
+    assert "NOT converged" in (tmp_path / "w.svg").read_text(encoding="utf-8")
     assert "--max-rank" in complaint
     u = tn.load("w.npz")
     assert (u.ranks, u.converged) == ((3, 3), False)
@@ -165,12 +169,49 @@ def test_checkpoint_goes_on(command):
     assert tn.load("w.npz").history[0].residual < min(sweep.residual for sweep in fresh)
 
 
-def test_no_display_and_ascii_output(tmp_path):
+def test_no_display_and_a_closed_pipe(tmp_path):
     env = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
-    env |= {"PYTHONIOENCODING": "ascii", "MPLBACKEND": "TkAgg"}
-    line = [sys.executable, "-m", "tnhelm", *SMALL, "--plot", tmp_path / "wave"]
-    assert "68 x 68" in subprocess.check_output(line, env=env).decode("ascii")
+    env |= {"HOME": str(tmp_path), "MPLBACKEND": "TkAgg", "MPLCONFIGDIR": matplotlib.get_cachedir()}
+    reading, writing = os.pipe()
+    os.close(reading)
+    line = [sys.executable, "-m", "tnhelm", *SMALL, "--plot=~/wave", "--save=~/wave.npz"]
+    done = subprocess.run(line, env=env, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")
     assert (tmp_path / "wave").read_bytes().startswith(b"\x89PNG")
+    assert tn.load(tmp_path / "wave.npz").converged
+
+
+@pytest.mark.parametrize(("encoding", "shape"), [("ascii", "68 x 68"), ("cp1252", "68 × 68")])
+def test_a_console_with_few_characters(command, monkeypatch, encoding, shape):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(raw := io.BytesIO(), encoding))
+    for line in (SMALL, ("solve", "--help"), ("helium", "--help")):
+        assert command(*line)[0] == 0
+    text = raw.getvalue().decode(encoding)
+    assert shape in text
+    assert "?" not in text
+
+
+def test_files_that_go_to_a_log_are_appended(tmp_path):
+    (log := tmp_path / "log").write_bytes(b"earlier\n")
+    with open(log, "ab") as stream:
+        cli.outputs.write_csv([{"a": 0.1, "b": 2.0}], f"/dev/fd/{stream.fileno()}")
+        line = [sys.executable, "-m", "tnhelm", *SMALL, "--save", "/dev/stdout"]
+        assert b"residual" in subprocess.run(line, stdout=stream, stderr=subprocess.PIPE).stderr
+    before, after = log.read_bytes().split(b"2.0\n", 1)
+    assert before == b"earlier\na,b\n0.1,"
+    (tmp_path / "wave").write_bytes(after)
+    assert tn.load(tmp_path / "wave").converged
+
+
+def test_one_file_that_fails_costs_no_other(command, monkeypatch, tmp_path):
+    def full(u, path):
+        raise OSError(28, "No space left on device", path)
+
+    monkeypatch.setattr(tn.Solution, "save", full)
+    status, _, (complaint,) = command(*SMALL, "--save", "w.npz", "--plot", "w.svg")
+    assert (status, complaint) == (2, "tnhelm: error: w.npz: No space left on device")
+    assert (tmp_path / "w.svg").exists()
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import argparse
 
 from ..storage.files import load
+from .terminal import say
 
 SUMMARY = "describe a saved solution"
 
@@ -15,8 +16,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(given: argparse.Namespace) -> None:
     """Print the summary, and a line for each sweep."""
     u = load(given.file)
-    print(u)
+    say(u)
     if u.history:
-        print("\nsweep  residual  largest rank  iterations  seconds")
+        say("\nsweep  residual  largest rank  iterations  seconds")
     for number, (residual, ranks, seconds, iterations) in enumerate(u.history, 1):
-        print(f"{number:5}  {residual:8.1e}  {max(ranks):12}  {iterations:10}  {seconds:7.3f}")
+        say(f"{number:5}  {residual:8.1e}  {max(ranks):12}  {iterations:10}  {seconds:7.3f}")

@@ -3,6 +3,7 @@
 import argparse
 import os
 import time
+from functools import partial
 
 from .._util.errors import ConvergenceError
 from ..accuracy.solve import solve
@@ -54,20 +55,12 @@ def run(given: argparse.Namespace) -> None:
             _report(best, started, given)
         raise
     _report(u, started, given)
-    if given.plot is not None:
-        _draw(u, given.problem, given.plot)
 
 
 def _report(u: Solution, started: float, given: argparse.Namespace) -> None:
-    seconds = time.perf_counter() - started
-    try:
-        print(f"{given.problem}: {PROBLEMS[given.problem].summary}", u, sep="\n")
-        print(f"  time      {seconds:.3g} s, set-up included")
-    finally:  # a closed pipe must not cost the solution
-        if given.save is not None:
-            u.save(given.save)
-    if given.save is not None:
-        print(f"Wrote {given.save}")
+    title = f"{given.problem}: {PROBLEMS[given.problem].summary}"
+    lines = [title, u, f"  time      {time.perf_counter() - started:.3g} s, set-up included"]
+    outputs.deliver(lines, (given.save, u.save), (given.plot, partial(_draw, u, given.problem)))
 
 
 def _draw(u: Solution, name: str, path: str) -> None:
@@ -81,5 +74,6 @@ def _draw(u: Solution, name: str, path: str) -> None:
         plot.wave(u, ax=figure.add_subplot(grid[:, 0]))
     plot.convergence(u, ax=figure.add_subplot(grid[0, 1]))
     plot.singular_values(u, ax=figure.add_subplot(grid[1, 1]))
-    figure.suptitle(f"{name}: {PROBLEMS[name].summary}")
+    missed = "" if u.converged else f" (NOT converged: residual {u.residual:.1e})"
+    figure.suptitle(f"{name}: {PROBLEMS[name].summary}{missed}")
     outputs.write_figure(figure, path)

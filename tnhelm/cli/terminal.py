@@ -2,18 +2,17 @@
 
 import codecs
 import contextlib
+import errno
 import io
+import os
 import re
 import sys
-import unicodedata
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TextIO
 
 from .._util.errors import AccuracyWarning
-
-_PLAIN = {"×": "x", "²": "^2", "³": "^3", "Δ": "Laplacian", "≥": ">=", "≤": "<=", "π": "pi"}
-_PLAIN |= {"·": "*", "−": "-", "½": "1/2", "±": "+-"}
+from .._util.text import spelled_out
 
 _FLAGS = {
     r"\b(tol|rank)=(?=[\d.])": r"--\1 ",
@@ -28,9 +27,7 @@ _FLAGS = {
 
 def _transliterated(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
-    text = "".join(_PLAIN.get(letter, letter) for letter in error.object[error.start : error.end])
-    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return "".join(letters).encode("ascii", "replace").decode(), error.end
+    return spelled_out(error.object[error.start : error.end]), error.end
 
 
 @contextlib.contextmanager
@@ -50,11 +47,27 @@ def plain_output() -> Iterator[None]:
         yield
 
 
+def say(*lines: object) -> None:
+    """Print lines on standard output."""
+    _print("\n".join(map(str, lines)), sys.stdout)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    """A reader that has gone, as `head` does, ends the printing but not the work."""
+    try:
+        print(text, file=stream, flush=True)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is Windows' name for it
+            raise
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
 def complain(message: str) -> None:
     """Print one line on standard error."""
     for pattern, replacement in _FLAGS.items():
         message = re.sub(pattern, replacement, message)
-    print("tnhelm:", *message.split(), file=sys.stderr)
+    _print(" ".join(["tnhelm:", *message.split()]), sys.stderr)
 
 
 def failed(error: BaseException, status: int) -> int:
