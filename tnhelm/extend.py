@@ -2,13 +2,17 @@
 
 from .grids import Axis
 from .operators import Term
+from .solvers.local import LocalSystem
 from .solvers.projectors import projector
-from .solvers.run import LocalSystem, Run
+from .solvers.run import Run
+from .solvers.steps.adaptive import Adaptive
 from .solvers.steps.step import Step
+from .solvers.steps.updates import core_update, thin_update, wide_update
 from .tensors.contraction import contract, fold, mode_product, unfold
 from .tensors.formats import Tucker
 
 __all__ = [
+    "Adaptive",
     "Axis",
     "LocalSystem",
     "Run",
@@ -16,8 +20,11 @@ __all__ = [
     "Term",
     "Tucker",
     "contract",
+    "core_update",
     "fold",
     "mode_product",
     "projector",
+    "thin_update",
     "unfold",
+    "wide_update",
 ]

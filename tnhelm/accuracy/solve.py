@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from .. import backend as backends
-from .._util import checks
 from .._util.progress import Progress
 from ..problems.discretisation import Compression
 from ..problems.helmholtz import Helmholtz
 from ..problems.solution import Solution
-from ..solvers.controls import resolve
+from ..solvers.controls import DEFAULT_TOL, Controls
 from ..solvers.driver import Driver
 from ..solvers.guess import nodal_guess
+from ..solvers.local import LocalSolver
+from ..solvers.methods import chosen_format, chosen_step
+from ..solvers.steps.full import FullGrid
 from ..storage.checkpoints import resumed
 from .resolution import check_resolution
 
@@ -36,6 +38,7 @@ def solve(
     progress: bool | None = None,
     strict: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
+    local_solver: LocalSolver | None = None,
 ) -> Solution:
     """Solve a problem in low-rank form.
 
@@ -61,6 +64,7 @@ def solve(
         strict: If False, a missed tolerance gives an `AccuracyWarning` and the best solution.
         checkpoint: A file that holds the best solution so far, saved after each sweep. If it
             exists, the solve goes on from it, in place of `guess`.
+        local_solver: A function `f(system, guess, rtol)` that solves each `LocalSystem`.
 
     Raises:
         ConvergenceError: The tolerance was missed. Its `.solution` is the best one found.
@@ -71,19 +75,36 @@ def solve(
             "problem must be a Helmholtz problem or Hamiltonian.driven(energy, source), "
             f"not {type(problem).__name__}"
         )
-    format = "tucker" if format is None and problem._terms else format
-    options = resolve(problem.shape, tol, rank, max_rank, sweeps, method, format)
+    format = (
+        "tucker" if format is None and problem._terms and isinstance(method, str | None) else format
+    )
+    method = "adaptive" if method is None else method
+    format = chosen_format(problem.shape, method, format, rank if max_rank is None else max_rank)
+    if method == "full" and (rank is not None or max_rank is not None):
+        raise ValueError("method 'full' has no ranks; drop rank and max_rank, or use 'adaptive'")
+    controls = Controls.of(
+        problem.shape,
+        format,
+        tol=DEFAULT_TOL if tol is None and rank is None else tol,
+        rank=rank,
+        max_rank=max_rank,
+        sweeps=sweeps,
+        seed=seed,
+        local_solver=local_solver,
+    )
+    step, controls = chosen_step(method, controls, problem.shape, format)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one Solution, but it is {callback!r}")
-    rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0))
     device = backends.get(backend, problem._template())
     guess = guess if checkpoint is None else resumed(checkpoint, problem) or guess
     start = None if guess is None else nodal_guess(guess, problem.axes)._map(device.asarray)
 
-    driver = Driver(problem, options, device, rng, strict, _check)
-    threads = contextlib.nullcontext() if driver.on_full_grid else backends.single_blas_thread()
+    driver = Driver(problem, step, controls, format, device, strict, _check)
+    threads = (
+        contextlib.nullcontext() if isinstance(step, FullGrid) else backends.single_blas_thread()
+    )
     try:
-        with threads, Progress(progress, "sweeps", options.sweeps) as bar:
+        with threads, Progress(progress, "sweeps", controls.sweeps) as bar:
             for latest in driver.sweeps(start):
                 bar.advance(f"residual {latest.residual:.1e}, rank {max(latest.x.ranks)}")
                 if checkpoint is not None and driver.best is not None:

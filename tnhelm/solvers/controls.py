@@ -1,92 +1,95 @@
-"""The arguments of `solve`, checked and resolved against a problem's shape."""
+"""When the sweeps stop, and what they may use on the way."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from .._util import checks, memory
-from ..problems.helmholtz import describe_shape
-from .steps.adaptive import Adaptive
-from .steps.amen import TrainStep
-from .steps.fixed_rank import Version1, Version2, Version3
-from .steps.full import FullGrid
-from .steps.step import Step
-from .steps.user import UserStep
-
-METHODS: dict[str, Callable[[], Step]] = {
-    "adaptive": Adaptive,
-    "v1": Version1,
-    "v2": Version2,
-    "v3": Version3,
-    "full": FullGrid,
-}
+from .._util import checks
+from .local import LocalSolver
+from .methods import METHODS, chosen_format, chosen_step  # noqa: F401
+from .run import Run
 
 DEFAULT_TOL = 1e-6
-TRAINS_FROM = 4
-"""The dimension from which a train is faster than a Tucker tensor; see docs/performance.md."""
 
-_TYPICAL_RANK = 8
+StoppingRule = Callable[[Any, Run], bool]
 
 
 @dataclass(frozen=True)
 class Controls:
-    """What to run, and when to stop."""
+    """Tolerance, rank limits, randomness, stopping rule and local solver. `of` builds them.
 
-    step: Step
-    format: str
+    The sweeps have converged when the residual is within `tol` and `stop` agrees, as far as
+    either is given.
+
+    Attributes:
+        tol: The relative residual to reach, or None.
+        rank: The fixed ranks, or None.
+        max_rank: The highest ranks allowed. They equal `rank` if that is given.
+        full_rank: The highest ranks that a tensor of this shape can have.
+        sweeps: The most sweeps, or None for as many as gain something.
+        rng: The source of all randomness.
+        stop: Called as `stop(x, run)` after every sweep; it says whether `x` is good enough.
+        local_solver: Called as `local_solver(system, guess, rtol)` in place of GMRES.
+    """
+
     tol: float | None
     rank: tuple[int, ...] | None
     max_rank: tuple[int, ...]
+    full_rank: tuple[int, ...]
     sweeps: int | None
+    rng: np.random.Generator
+    stop: StoppingRule | None
+    local_solver: LocalSolver | None
+
+    @classmethod
+    def of(
+        cls,
+        shape: tuple[int, ...],
+        format: str = "tucker",
+        *,
+        tol: Any = None,
+        rank: Any = None,
+        max_rank: Any = None,
+        sweeps: Any = None,
+        seed: Any = 0,
+        stop: StoppingRule | None = None,
+        local_solver: Any = None,
+    ) -> "Controls":
+        """Check the arguments, which are those of `solve`, and lower the ranks to fit `shape`.
+
+        For a format other than `"tucker"` and `"tt"`, `shape` holds the most that each rank can be.
+        """
+        tol = None if tol is None else checked_tol(tol)
+        sweeps = None if sweeps is None else checks.integer("sweeps", sweeps)
+        if rank is not None and max_rank is not None:
+            raise ValueError("rank fixes the ranks and max_rank caps adaptive ones; give only one")
+        name, given = ("rank", rank) if max_rank is None else ("max_rank", max_rank)
+        limits, full = (rank_limits(name, ranks, shape, format) for ranks in (given, None))
+        rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0))
+        if local_solver is not None and not callable(local_solver):
+            raise TypeError(
+                f"local_solver must be a function f(system, guess, rtol), but it is {local_solver!r}"
+            )
+        fixed = None if rank is None else limits
+        return cls(tol, fixed, limits, full, sweeps, rng, stop, local_solver)
+
+    def begin(self, system: Any, history: list[Any] | None = None) -> Run:
+        """A run on `system`. It adds to `history`, if it goes on from an earlier one."""
+        history = [] if history is None else history
+        return Run(system, self.tol, self.rank, self.max_rank, self.rng, history, self.local_solver)
 
 
-def resolve(
-    shape: tuple[int, ...],
-    tol: Any,
-    rank: Any,
-    max_rank: Any,
-    sweeps: Any,
-    method: Any,
-    format: Any,
-) -> Controls:
-    """Check the arguments one by one and against each other, and fill in the defaults."""
-    checks.choice("format", format, ("tucker", "tt", None))
-    tol = checked_tol(tol) if tol is not None else DEFAULT_TOL if rank is None else None
-    sweeps = None if sweeps is None else checks.integer("sweeps", sweeps)
-    method = "adaptive" if method is None else method
-    name = checks.choice("method", method, METHODS) if isinstance(method, str) else None
-    if rank is not None and max_rank is not None:
-        raise ValueError("rank fixes the ranks and max_rank caps adaptive ones; give only one")
-    if name in ("v1", "v2", "v3") and rank is None:
-        raise ValueError(f"method {name!r} works at fixed rank; give rank=, or use 'adaptive'")
-    if name == "full" and (rank is not None or max_rank is not None):
-        raise ValueError("method 'full' has no ranks; drop rank and max_rank, or use 'adaptive'")
-    if format == "tt" and name not in ("adaptive", "full"):
-        raise ValueError(
-            f"method {method!r} sweeps Tucker tensors; use format='tucker', or method='adaptive'"
-        )
-    given = rank if max_rank is None else max_rank
-    if format is None:
-        per_mode = np.ndim(given) == 1 and len(given) == len(shape)
-        format = (
-            "tt" if name == "adaptive" and len(shape) >= TRAINS_FROM and not per_mode else "tucker"
-        )
-    limits = rank_limits("rank" if max_rank is None else "max_rank", given, shape, format)
-
-    step = METHODS[name]() if name else UserStep(method)
-    if len(shape) == 1 or name == "full":
-        step, rank, limits = FullGrid(), None, shape
-    elif format == "tt" and len(shape) == 2:  # a matrix, for which the Tucker sweep is faster
-        limits = (limits[1], limits[1])
-    elif format == "tt":
-        step = TrainStep()
-    require_memory(
-        step, shape, limits if rank is not None else [min(r, _TYPICAL_RANK) for r in limits]
+def resolve(shape: Any, tol: Any, rank: Any, max_rank: Any, *more: Any) -> Any:
+    """Superseded by `Controls.of` and `chosen_step`."""
+    format = chosen_format(shape, "adaptive", more[2], max_rank)
+    step, controls = chosen_step(
+        "adaptive", Controls.of(shape, format, tol=tol, max_rank=max_rank), shape, format
     )
-    return Controls(step, format, tol, None if rank is None else limits, limits, sweeps)
+    return SimpleNamespace(step=step, format=format, tol=controls.tol, max_rank=controls.max_rank)
 
 
 def checked_tol(tol: Any) -> float:
@@ -99,7 +102,7 @@ def checked_tol(tol: Any) -> float:
 def rank_limits(name: str, given: Any, shape: tuple[int, ...], format: str) -> tuple[int, ...]:
     """One rank for each mode or bond, lowered to what a tensor of this shape can have."""
     modes = len(shape)
-    count = modes if format == "tucker" else modes - 1
+    count = modes - 1 if format == "tt" else modes
     if given is None or np.ndim(given) == 0:
         ranks = [2**62 if given is None else checks.integer(name, given)] * count
     else:
@@ -111,22 +114,13 @@ def rank_limits(name: str, given: Any, shape: tuple[int, ...], format: str) -> t
                 f"{name} must be one integer, or {count} of them for format {format!r} in "
                 f"{modes} dimensions, but it has {len(ranks)}"
             )
-    if format == "tucker":
+    if format != "tt":
         ranks = [min(pair) for pair in zip(ranks, shape, strict=True)]
-        return tuple(min(rank, math.prod(ranks) // rank) for rank in ranks)
+        others = [math.prod(ranks) // rank for rank in ranks] if format == "tucker" else ranks
+        return tuple(map(min, ranks, others))
     ranks = [1, *ranks, 1]
     for bond in range(1, modes):
         ranks[bond] = min(ranks[bond], ranks[bond - 1] * shape[bond - 1])
     for bond in reversed(range(1, modes)):
         ranks[bond] = min(ranks[bond], ranks[bond + 1] * shape[bond])
     return tuple(ranks)
-
-
-def require_memory(step: Step, shape: tuple[int, ...], ranks: Sequence[int]) -> None:
-    """Refuse a job whose sweeps cannot fit."""
-    what, remedy = f"a Tucker solve at rank {max(ranks)}", "use format='tt', or a lower rank"
-    if isinstance(step, FullGrid):
-        what, remedy = "a full-grid solve", "use method='adaptive', or fewer points"
-    elif isinstance(step, TrainStep):
-        what, remedy = f"a train of rank {max(ranks)}", "use a lower rank, or fewer points"
-    memory.require(step._entries(shape, ranks), f"{what} on {describe_shape(shape)} nodes", remedy)

@@ -12,7 +12,8 @@ from ..problems.discretisation import FINEST, compressed_system
 from ..problems.helmholtz import Helmholtz
 from ..tensors.bases import adjoint
 from ..tensors.contraction import mode_products
-from .run import LocalSystem, Run
+from .controls import Controls
+from .local import LocalSystem
 
 
 def projector(problem: Helmholtz, factors: Sequence[np.ndarray | None]) -> LinearOperator:
@@ -42,7 +43,7 @@ def projector(problem: Helmholtz, factors: Sequence[np.ndarray | None]) -> Linea
     bras = [None if u is None else adjoint(u) for u in frame]
     local = system.operator.project(frame, frame)
     scale = math.prod(np.ix_(*roots))
-    run = Run(system, None, None, shape, np.random.default_rng(0))
+    run = Controls.of(shape).begin(system)
 
     def apply(vector: np.ndarray) -> np.ndarray:
         residual = vector.reshape(shape) * scale

@@ -1,16 +1,14 @@
 """What a step may ask for during a solve: local systems, and how accurate to be."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-import scipy.sparse
 
-from ..backend import Array, norm
-from ..operators import Frame, Operator, System
+from ..backend import Backend
+from ..operators import Frame, TrainSystem
 from ..problems.solution import SweepRecord
-from ..tensors.bases import EPS
-from ..tensors.contraction import unfold
-from .gmres import gmres
+from .local import LocalSolver, LocalSystem
 
 
 @dataclass(eq=False)
@@ -18,99 +16,87 @@ class Run:
     """One solve in progress. Its unknowns are the nodal values times √weights, with ‖f‖ = 1.
 
     Attributes:
+        system: The equation L x = f. For a Tucker tensor, `system.residual(x, test)` is f - L x
+            projected on any frame `test`, and `system.operator` is L, as a `Term`.
         tol: The residual to reach, or None.
         rank: The fixed ranks, or None.
         max_rank: The highest ranks allowed. They equal `rank` if that is given.
         rng: The source of all randomness.
         history: The sweeps so far.
+        local_solver: The function that solves local systems, or None for GMRES.
         residual: The true residual of the current iterate.
+        iterations: The inner iterations of the present sweep, so far.
+        floor: The residual that rounding alone causes.
+        state: A dictionary in which a step may keep what it carries from sweep to sweep.
     """
 
-    _system: System
+    system: Any
     tol: float | None
     rank: tuple[int, ...] | None
     max_rank: tuple[int, ...]
     rng: np.random.Generator
     history: list[SweepRecord] = field(default_factory=list)
+    local_solver: LocalSolver | None = None
     residual: float = 1.0
-    _iterations: int = 0
-    _floor: float = 0.0  # the residual that rounding alone causes
-
-    def local(self, frame: Frame) -> "LocalSystem":
-        """The Galerkin system in a frame: orthonormal factors, with None for each open mode."""
-        return LocalSystem(
-            self._system.operator.project(frame, frame), self._system.rhs(frame), self
-        )
+    iterations: int = 0
+    floor: float = 0.0
+    state: dict[str, Any] = field(default_factory=dict)
+    _trains: TrainSystem | None = None
 
     @property
-    def _gains(self) -> list[float]:
+    def shape(self) -> tuple[int, ...]:
+        """The number of nodes on each axis."""
+        return self.system.shape
+
+    @property
+    def backend(self) -> Backend:
+        """The array library: `.name`, `.xp`, `.asarray(values)`, `.random(run.rng, *shape)`."""
+        return self.system.backend
+
+    def local(self, frame: Frame) -> LocalSystem:
+        """The Galerkin system in a frame: orthonormal factors, with None for each open mode."""
+        return LocalSystem(self.system.operator.project(frame, frame), self.system.rhs(frame), self)
+
+    @property
+    def gains(self) -> list[float]:
         """The factor by which each sweep reduced the best residual so far."""
         best = np.minimum.accumulate([1.0, *(record.residual for record in self.history)])
         return list(np.maximum(best[:-1], 1e-300) / np.maximum(best[1:], 1e-300))
 
     @property
-    def _expected_residual(self) -> float:
-        """A residual somewhat below what the present sweep can be expected to reach."""
-        gain = max(self._gains[-2:], default=1.0)
-        return min(self.residual, 1.0) / min(max(10 * gain, 10), 1e3)
-
-    @property
-    def _local_target(self) -> float:
-        """The residual to which local systems are solved."""
+    def target(self) -> float:
+        """The residual to which local systems are solved in the present sweep."""
         return max(self._expected_residual, 0.2 * (self.tol or 0))
 
     @property
-    def _allowance(self) -> float:
+    def allowance(self) -> float:
         """The residual that cutting the ranks may cause. It shrinks when sweeps gain little."""
-        idle = sum(gain < 1.5 for gain in self._gains[-4:])
+        idle = sum(gain < 1.5 for gain in self.gains[-4:])
         return max(
-            max(0.01 * self._expected_residual, 0.3 * (self.tol or 0)) / 3**idle, 0.3 * self._floor
+            max(0.01 * self._expected_residual, 0.3 * (self.tol or 0)) / 3**idle, 0.3 * self.floor
         )
 
+    @property
+    def train_system(self) -> TrainSystem:
+        """`system`, with each term written as a train."""
+        if self._trains is None or self._trains.system is not self.system:
+            self._trains = TrainSystem.of(self.system)
+        return self._trains
 
-@dataclass(frozen=True, eq=False)
-class LocalSystem:
-    """The problem projected on a frame. Its unknown is an array with one index for each mode.
+    @property
+    def _expected_residual(self) -> float:
+        """A residual somewhat below what the present sweep can be expected to reach."""
+        gain = max(self.gains[-2:], default=1.0)
+        return min(self.residual, 1.0) / min(max(10 * gain, 10), 1e3)
 
-    Attributes:
-        rhs: The projected source.
-    """
 
-    _operator: Operator
-    rhs: Array
-    _run: Run
+def _alias(name: str) -> property:
+    return property(lambda run: getattr(run, name), lambda run, value: setattr(run, name, value))
 
-    def apply(self, x: Array) -> Array:
-        """The projected operator times `x`."""
-        return self._operator.apply(x)
 
-    def solve(self, guess: Array | None = None, *, rtol: float | None = None) -> Array:
-        """Solve by GMRES, preconditioned with the exact inverse of the separable part.
-
-        Args:
-            guess: Where to start.
-            rtol: The residual to reach, relative to `rhs`. By default it follows the sweeps.
-        """
-        size = norm(self.rhs)
-        residual = self.rhs if guess is None else self.rhs - self.apply(guess)
-        start = norm(residual)
-        if guess is None or not start <= max(size, 10 * self._run.residual):
-            guess, residual, start = 0 * self.rhs, self.rhs, size
-        target = min(self._run._local_target, 0.3 * start) if rtol is None else rtol * size
-        x, count = gmres(
-            self.apply, self._operator.preconditioner(), guess, residual, max(target, EPS * size)
-        )
-        self._run._iterations += count
-        return x
-
-    def thin(self, mode: int, rows: Array) -> "LocalSystem":
-        """The system for a matrix X, where the unknown's unfolding along `mode` is X @ rows.
-
-        `rows` must be orthonormal.
-        """
-        operator = self._operator.merge(mode, rows, self.rhs.shape)
-        return LocalSystem(operator, unfold(self.rhs, mode) @ rows.conj().T, self._run)
-
-    def to_scipy(self) -> scipy.sparse.csr_array:
-        """The assembled matrix, for the unknown in C order. The solver itself never forms it."""
-        return self._operator.to_scipy(self._run._system.backend)
+for _old, _new in (
+    ("_system", "system"),
+    ("_iterations", "iterations"),
+    ("_local_target", "target"),
+):
+    setattr(Run, _old, _alias(_new))

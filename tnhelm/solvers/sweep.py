@@ -1,25 +1,28 @@
-"""The one sweep loop: history, the best iterate so far, and when to stop."""
+"""The one sweep loop: history, the best iterate so far, and when to stop.
+
+It asks of an iterate only its `ranks`, and of a system only its `shape`. The rest is the step's.
+"""
 
 import math
 import time
+from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._util import memory
 from ..problems.solution import SweepRecord
-from ..tensors.bases import EPS
-from ..tensors.formats import LowRank
-from .controls import rank_limits
+from .controls import Controls
 from .run import Run
 from .steps.step import Step
 
 MOST_SWEEPS = 100
+"""Without `sweeps=`. A solve that needs more is nearly always one that will not converge."""
 
 
 class Iterate(NamedTuple):
     """A tensor and its true residual."""
 
-    x: LowRank
+    x: Any
     residual: float
 
 
@@ -29,64 +32,96 @@ class Status(NamedTuple):
     latest: Iterate
     best: Iterate
     reason: str | None
+    run: Run
 
 
-def sweeps(step: Step, guess: LowRank | None, run: Run, count: int | None) -> Iterator[Status]:
-    """Sweep at most `count` times, and report after each. The last report gives the reason."""
-    x = step._start(guess, run)
-    best = None
+def converge(step: Step, system: Any, controls: Controls, guess: Any = None) -> Status:
+    """Sweep to the end. The reason is `"converged"` if the controls are met."""
+    return deque(iterates(step, system, controls, guess), maxlen=1)[0]
+
+
+def iterates(
+    step: Step,
+    system: Any,
+    controls: Controls,
+    guess: Any = None,
+    history: list[SweepRecord] | None = None,
+) -> Iterator[Status]:
+    """Sweep, and report after each sweep. The last report gives the reason for stopping."""
+    return _iterates(step, controls.begin(system, history), controls, guess)
+
+
+def sweeps(step: Step, guess: Any, run: Run, count: int | None) -> Iterator[Status]:
+    """Superseded by `iterates`."""
+    full = Controls.of(run.shape, step.format).full_rank
+    controls = Controls(run.tol, run.rank, run.max_rank, full, count, run.rng, None, None)
+    return _iterates(step, run, controls, guess)
+
+
+def _iterates(step: Step, run: Run, controls: Controls, guess: Any) -> Iterator[Status]:
+    x, best = type(step).start(step, guess, run), None
     if guess is not None:
-        run.residual = step._residual(x, run)
+        run.residual = step.true_residual(x, run)
         if run.residual <= 1:
             best = Iterate(x, run.residual)
         else:  # worse than nothing, but its factors may still be of use
-            x, run.residual = x._times(0), 1.0
+            x, run.residual = step.zeroed(x), 1.0
     earlier, reason = len(run.history), None
     while reason is None:
-        started, run._iterations = time.perf_counter(), 0
+        started, run.iterations = time.perf_counter(), 0
         x = step.sweep(x, run)
         _record(step, x, run, started)
-        reason = _reason(step, run, earlier, count)
-        if reason is not None and (polished := step.finish(x, run)) is not x:
-            unpolished = run.history.pop()
-            _record(step, polished, run, started)
-            if run.residual < unpolished.residual:
-                x = polished
-            else:
-                run.history[-1], run.residual = unpolished, unpolished.residual
-        if best is None or run.residual < best.residual:
+        reason = _reason(step, x, run, controls, run.history[earlier:])
+        if reason is not None:
+            x = _finished(step, x, run, started)
+        # What a stopping rule has accepted is the answer, whatever its residual.
+        accepted = reason == "converged" and controls.stop is not None
+        if best is None or run.residual < best.residual or accepted:
             best = Iterate(x, run.residual)
-        if run.tol is not None and best.residual <= run.tol:
+        if controls.stop is None and run.tol is not None and best.residual <= run.tol:
             reason = "converged"
-        yield Status(Iterate(x, run.residual), best, reason)
+        yield Status(Iterate(x, run.residual), best, reason, run)
 
 
-def _record(step: Step, x: LowRank, run: Run, started: float) -> None:
-    size = x._norm()
-    run._floor = EPS * run._system.operator.size * size
-    run.residual = step._residual(x, run) if math.isfinite(size) else math.inf
+def _record(step: Step, x: Any, run: Run, started: float) -> None:
+    run.floor = step.rounding_floor(x, run)
+    run.residual = step.true_residual(x, run) if math.isfinite(run.floor) else math.inf
     seconds = time.perf_counter() - started
-    run.history.append(SweepRecord(run.residual, x.ranks, seconds, run._iterations))
+    run.history.append(SweepRecord(run.residual, x.ranks, seconds, run.iterations))
 
 
-def _reason(step: Step, run: Run, earlier: int, count: int | None) -> str | None:
-    history = run.history[earlier:]
-    ranks = history[-1].ranks
+def _finished(step: Step, x: Any, run: Run, started: float) -> Any:
+    """The polished iterate, which takes the last sweep's place in the history if it is better."""
+    if (polished := step.finish(x, run)) is x:
+        return x
+    unpolished = run.history.pop()
+    _record(step, polished, run, started)
+    if run.residual < unpolished.residual:
+        return polished
+    run.history[-1], run.residual = unpolished, unpolished.residual
+    return x
+
+
+def _reason(
+    step: Step, x: Any, run: Run, controls: Controls, history: list[SweepRecord]
+) -> str | None:
     if not math.isfinite(run.residual):
         return "singular"
-    if run.tol is not None and run.residual <= run.tol:
+    goals = [] if run.tol is None else [run.residual <= run.tol]
+    goals += [] if controls.stop is None else [controls.stop(x, run)]
+    if goals and all(goals):
         return "converged"
-    if (run.tol is not None or count is None) and (stalled := _stalled(run, history)):
+    if (goals or controls.sweeps is None) and (stalled := _stalled(run, controls, history)):
         return stalled
-    if len(history) >= (count or MOST_SWEEPS):
+    if len(history) >= (controls.sweeps or MOST_SWEEPS):
         return "sweeps"
-    grown = [min(2 * rank, limit) for rank, limit in zip(ranks, run.max_rank, strict=True)]
-    if not run.rank and not memory.fits(step._entries(run._system.shape, grown)):
+    grown = [min(2 * rank, limit) for rank, limit in zip(x.ranks, run.max_rank, strict=True)]
+    if not run.rank and not memory.fits(step.work_entries(run.shape, grown)):
         return "memory"
     return None
 
 
-def _stalled(run: Run, history: list[SweepRecord]) -> str | None:
+def _stalled(run: Run, controls: Controls, history: list[SweepRecord]) -> str | None:
     def gain(last: int) -> float:
         """By how much the last sweeps improved on those before them."""
         residuals = [record.residual for record in history]
@@ -97,17 +132,10 @@ def _stalled(run: Run, history: list[SweepRecord]) -> str | None:
         sizes = [sum(record.ranks) for record in history]
         return max(sizes[-last:]) > 1.1 * max(sizes[:-last], default=0)
 
-    if run.residual < 10 * run._floor and gain(2) < 2:
-        return "singular" if run._floor > 1e-5 else "rounding"
+    if run.residual < 10 * run.floor and gain(2) < 2:
+        return "singular" if run.floor > 1e-5 else "rounding"
     if (gain(4) < 1.1 and not grew(4)) or gain(12) < 1.1:
-        return "rank" if _is_capped(history[-1].ranks, run) else "stall"
+        # Only a limit that the user set counts, not the size of the grid.
+        limits = zip(history[-1].ranks, controls.max_rank, controls.full_rank, strict=True)
+        return "rank" if any(rank >= limit < full for rank, limit, full in limits) else "stall"
     return None
-
-
-def _is_capped(ranks: tuple[int, ...], run: Run) -> bool:
-    """Whether a rank has met a limit that the user set, and not just the size of the grid."""
-    shape = run._system.shape
-    natural = rank_limits("rank", None, shape, "tucker" if len(ranks) == len(shape) else "tt")
-    return any(
-        r >= limit < most for r, limit, most in zip(ranks, run.max_rank, natural, strict=True)
-    )

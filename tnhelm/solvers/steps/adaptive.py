@@ -1,52 +1,94 @@
 """The default Tucker sweep: widen the factors, solve for the core, and cut what does not matter."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ...backend import Array, inner, qr, to_host
+from ...backend import Array, inner, norm, qr, to_host
 from ...operators import KroneckerSum, ModeMatrix, System
 from ...tensors.bases import side_by_side
 from ...tensors.contraction import unfold
-from ...tensors.formats import LowRank, Tucker
+from ...tensors.factored import FactoredTrain
+from ...tensors.formats import Tucker
 from ..run import Run
+from . import workspace
+from .amen import TrainStep
 from .factors import Chooser, corrections, cut, growth, widened
+from .starts import zero
 from .step import Step
 
 _ENERGIES = np.array([0, 0.2, 0.6, 1.4, 3.5]) * (1 - 0.3j) - 0.02j
 
 
 class Adaptive(Step):
-    """Finds each mode's rank. A mode whose factor is None is held in full throughout."""
+    """The default step, which finds the ranks. Subclass it to change one of its three stages.
 
-    def sweep(self, x: Tucker, run: Run) -> Tucker:
-        operator, everywhere = run._system.operator, range(len(x.ranks))
-        modes = [k for k in everywhere if x.factors[k] is not None]
-        counts = {k: self._growth(x, k, run) for k in modes}
-        if len(modes) == 2 or (run._gains[-1:] < [3] and len(run.history) > 2):
+    A sweep is `cut(solve_core(widen(x)))`. A mode whose factor is None is held in full throughout.
+    With `format = "tt"`, `start` and `sweep` are those for trains, which do the same at one core
+    after another (AMEn: Dolgov and Savostyanov, SIAM J. Sci. Comput. 36, 2014).
+
+    Attributes:
+        shift: What to add to the operator before inverting it for new directions.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> from tnhelm.extend import Adaptive
+        >>> class NeverCut(Adaptive):
+        ...     def cut(self, x, run):
+        ...         return x
+        >>> problem = tn.gallery.gaussian_2d(points=60)
+        >>> tn.solve(problem, method=NeverCut()).ranks > tn.solve(problem).ranks
+        True
+    """
+
+    shift: complex = 0
+
+    def sweep(self, x: Any, run: Run) -> Any:
+        if self.format == "tt":
+            return TrainStep().sweep(FactoredTrain.from_train(x), run)
+        return self.cut(self.solve_core(self.widen(x, run), run), run)
+
+    def widen(self, x: Tucker, run: Run) -> Tucker:
+        """The same tensor, in factors that also span the preconditioned residual's directions."""
+        everywhere = range(len(x.ranks))
+        counts = {k: self._growth(x, k, run) for k in everywhere if x.factors[k] is not None}
+        if len(counts) == 2 or (run.gains[-1:] < [3] and len(run.history) > 2):
             # The other factors may be blind to the residual: by symmetry, or because they are few.
-            share, bucket = 1 if len(modes) == 2 else 3, run._system.backend.bucket
+            share, bucket = 1 if len(counts) == 2 else 3, run.backend.bucket
             few = {k: bucket(max(2, count // share)) for k, count in counts.items()}
             x = widened(x, [self._sketch(x, k, few.get(k), run) for k in everywhere])
-        if x._norm():
+        if norm(x.core):
             x = widened(x, [self._correction(x, k, counts.get(k), run) for k in everywhere])
-        x = self._solved(x, run)
+        return x
+
+    def solve_core(self, x: Tucker, run: Run) -> Tucker:
+        """The Galerkin solution in the factors of `x`, to the residual `run.target`."""
+        return Tucker(run.local(x.factors).solve(x.core), x.factors)
+
+    def cut(self, x: Tucker, run: Run) -> Tucker:
+        """Drop the directions whose loss adds less than `run.allowance` to the residual."""
+        operator = run.system.operator
+        modes = [k for k, factor in enumerate(x.factors) if factor is not None]
         for mode in modes:
             least = run.rank[mode] if run.rank else 1
-            rank = Chooser(run._allowance / math.sqrt(len(modes)), run.max_rank[mode], least)
+            rank = Chooser(run.allowance / math.sqrt(len(modes)), run.max_rank[mode], least)
             x = cut(
                 x, mode, operator.separable.span(mode, x.factors[mode]), operator.coupling, rank
             )
         return x
 
-    def _solved(self, x: Tucker, run: Run) -> Tucker:
-        return Tucker(run.local(x.factors).solve(x.core), x.factors)
+    def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
+        if self.format == "tt":
+            return TrainStep().work_entries(shape, ranks)
+        return workspace.adaptive_tucker(shape, ranks)
 
-    def _start(self, guess: LowRank | None, run: Run) -> Tucker:
+    def start(self, guess: Any, run: Run) -> Any:
         """The guess; or zero, in factors that hold the source and the axes' responses to it."""
-        if guess is not None:
-            return super()._start(guess, run)
-        system, x = run._system, self._zero(run._system)
+        if guess is not None or self.format == "tt":
+            return super().start(guess, run)
+        system, x = run.system, zero(run.system, "tucker")
         assert isinstance(x, Tucker)
         ranks = run.rank or [min(system.backend.bucket(7), limit) for limit in run.max_rank]
         sketches = [qr(self._sketch(x, mode, rank, run))[0] for mode, rank in enumerate(ranks)]
@@ -65,7 +107,7 @@ class Adaptive(Step):
         """Random combinations of the fibres of the true residual."""
         if count is None or x.ranks[mode] == x.shape[mode] > 1:
             return None
-        system = run._system
+        system = run.system
         width = math.ceil(count ** (1 / max(1, len(x.ranks) - 1)))
         test = [
             None if k == mode else system.backend.random(run.rng, n, width)
@@ -76,9 +118,9 @@ class Adaptive(Step):
     def _correction(self, x: Tucker, mode: int, count: int | None, run: Run) -> Array | None:
         if count is None or x.ranks[mode] == x.shape[mode]:
             return None
-        system, frame = run._system, x.frame(mode)
+        system, frame = run.system, x.frame(mode)
         operator = system.operator.project(frame, frame)
-        return corrections(x, mode, operator, system.rhs(frame), self._shift, count, run)
+        return corrections(x, mode, operator, system.rhs(frame), self.shift, count, run)
 
 
 def _responses(columns: list[Array], system: System) -> list[Array]:

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Sequence
 
-from ...backend import Array, Backend, kernel, norm, qr, svd, triangle
+from ...backend import Array, Backend, kernel, qr, svd, triangle
 from ...operators import KroneckerSum, Operator
 from ...tensors.bases import adjoint, dominant, extended, kept, outside, row_split, side_by_side
 from ...tensors.contraction import mode_product, mode_products, unfold
 from ...tensors.formats import Tucker
-from ..gmres import gmres
+from ..local import LocalSystem
 from ..run import Run
+
+_ROUGH = 0.05
+"""The accuracy of a solve for new directions: finer costs iterations, coarser costs sweeps."""
 
 
 def widened(x: Tucker, directions: Sequence[Array | None]) -> Tucker:
@@ -24,10 +27,10 @@ def widened(x: Tucker, directions: Sequence[Array | None]) -> Tucker:
 
 def growth(rank: int, least: int, run: Run) -> int:
     """How many directions to add to a basis: fewer when the last gain shows that few are needed."""
-    count, gain = max(least, rank // 2), max(run._gains[-1:], default=1.0)
+    count, gain = max(least, rank // 2), max(run.gains[-1:], default=1.0)
     if run.tol and gain > 3 and run.residual > run.tol:
         count = min(count, 3 + int(1.5 * count * math.log(3 * run.residual / run.tol, gain)))
-    return run._system.backend.bucket(count)
+    return run.backend.bucket(count)
 
 
 def corrections(
@@ -46,14 +49,7 @@ def corrections(
         thin = operator.merge(mode, rows, x.ranks)
         driven = 0 if isinstance(rhs, int) else unfold(rhs, mode) @ adjoint(rows)
         residual = driven - thin.apply(weighted)
-        step, iterations = gmres(
-            lambda y: thin.apply(y) + shift * y if shift else thin.apply(y),
-            thin.preconditioner(shift),
-            0 * residual,
-            residual,
-            0.05 * norm(residual),
-        )
-        run._iterations += iterations
+        step = LocalSystem(thin, residual, run, shift).solve(rtol=_ROUGH)
     return dominant(outside(factor, step), count, run.rng)
 
 

@@ -1,34 +1,35 @@
 """The full grid as the local system with every mode open."""
 
-import math
 from collections.abc import Sequence
 
+from ...backend import Backend
 from ...operators import System
+from ...problems.discretisation import Compression, sampled_system
+from ...problems.helmholtz import Helmholtz
 from ...tensors.formats import LowRank, Tucker
 from ..run import Run
-from .step import WORK_ARRAYS, Step
+from . import workspace
+from .step import Step
 
 
 class FullGrid(Step):
     """GMRES on all nodes, preconditioned by fast diagonalisation. In 1D, one banded solve."""
 
+    def start(self, guess: LowRank | None, run: Run) -> Tucker:
+        values = run.backend.zeros(run.shape) if guess is None else guess.full()
+        return Tucker(values, [None] * len(run.shape))
+
     def sweep(self, x: Tucker, run: Run) -> Tucker:
         rtol = 0.8 * run.tol if run.tol else 1e-14
         return Tucker(run.local(x.factors).solve(x.core, rtol=rtol), x.factors)
 
-    def _start(self, guess: LowRank | None, run: Run) -> LowRank:
-        system = run._system
-        return (
-            self._zero(system)
-            if guess is None
-            else Tucker(guess.full(), [None] * len(system.shape))
-        )
+    def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
+        return workspace.full_grid(shape)
 
-    def _zero(self, system: System) -> LowRank:
-        return Tucker(system.backend.zeros(system.shape), [None] * len(system.shape))
+    def discretise(
+        self, problem: Helmholtz, accuracy: float, backend: Backend
+    ) -> tuple[System, Compression]:
+        return self._normalised(lambda on: sampled_system(problem, on), backend)
 
-    def _residual(self, x: Tucker, run: Run) -> float:
-        return self._measure(x, run, 0.0)
-
-    def _entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
-        return 2 * WORK_ARRAYS * math.prod(shape)
+    def true_residual(self, x: Tucker, run: Run) -> float:
+        return run.system.residual_norm(x, 0.0)

@@ -1,65 +1,124 @@
 """The replaceable part of the sweep loop."""
 
-import math
+import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...backend import qr
-from ...operators import System
-from ...tensors.formats import LowRank, Tucker
+from ...backend import Backend
+from ...operators import System, TrainSystem
+from ...problems.discretisation import Compression, compressed_system
+from ...problems.helmholtz import Helmholtz
+from ...tensors.bases import EPS
 from ..run import Run
-from .factors import widened
+from . import workspace
+from .starts import first_train, first_tucker, zero
 
-WORK_ARRAYS = 12
-"""How many arrays of a local system's size are alive at once, at the least."""
+_SOURCE_ACCURACY = 1e-6
+"""What the bases may miss of f while its norm is taken. The error in the norm is the square."""
 
 
 class Step(ABC):
-    """A rule for one sweep. Subclass it, define `sweep`, and pass an instance as `method`."""
+    """A rule for one sweep. Subclass it, define `sweep`, and pass an instance as `method`.
+
+    The loop around it calls `start`, then `sweep` until the tolerance is met or the sweeps stall,
+    and then `finish`. It measures the true residual, and keeps the history and the best iterate.
+    Iterates hold the nodal values times √weights, in arrays of the backend. What a step carries
+    from one sweep to the next belongs in `run.state`, so that an instance can serve many solves.
+
+    Attributes:
+        format: `"tucker"` if the iterates are `Tucker` tensors, and `"tt"` if they are `Train`s.
+
+    Example:
+        The first version of Snoeijer and Vanroose:
+
+        >>> import tnhelm as tn
+        >>> from tnhelm.extend import Step, wide_update
+        >>> class Wide(Step):
+        ...     def sweep(self, x, run):
+        ...         for mode in range(len(run.shape)):
+        ...             x = wide_update(x, mode, run)
+        ...         return x
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60), method=Wide(), rank=12, sweeps=3)
+        >>> u.ranks, u.residual < 1e-3
+        ((12, 12), True)
+    """
+
+    format = "tucker"
+
+    def __init_subclass__(cls) -> None:
+        names = {"_start": "start", "_residual": "true_residual", "_shift": "shift"}
+        names |= {"_solved": "solve_core", "_open_rhs": "open_rhs", "_solve_site": "solve_site"}
+        for old, new in (names | {"_residual_system": "residual_system"}).items():
+            if old in vars(cls) and cls.__module__.startswith("tnhelm"):
+                setattr(cls, new, vars(cls)[old])
+
+    def start(self, guess: Any, run: Run) -> Any:
+        """The first iterate.
+
+        By default it is the guess, cut to `run.max_rank`. Without one, a Tucker tensor is faint
+        noise of the ranks `run.rank`, or of rank one; a train is zero, in cores that span the source.
+
+        Args:
+            guess: None, or the user's guess as an orthonormal tensor in the step's format.
+            run: The solve in progress.
+        """
+        return first_train(guess, run) if self.format == "tt" else first_tucker(guess, run)
 
     @abstractmethod
     def sweep(self, x: Any, run: Run) -> Any:
-        """Return a better `Tucker` tensor than `x`. The factors of both are orthonormal."""
+        """Return a better tensor than `x`, in the same format.
+
+        `x` is orthonormal: each factor of a Tucker tensor has orthonormal columns, and each core of
+        a train but the first has orthonormal rows. A user's step need not return it so.
+        """
 
     def finish(self, x: Any, run: Run) -> Any:
-        """Polish the last iterate. By default it is left as it is."""
+        """Polish the last iterate. The result is kept if it is better. By default it is `x`."""
         return x
 
-    @property
-    def _shift(self) -> complex:
-        """What to add to the operator before inverting it for new directions."""
-        return 0
+    def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
+        """About how many complex numbers a sweep holds at once, on this grid at these ranks."""
+        return (workspace.open_cores if self.format == "tt" else workspace.open_modes)(shape, ranks)
 
-    def _start(self, guess: LowRank | None, run: Run) -> Any:
-        """The HOSVD of the guess, filled up to the fixed ranks with random directions."""
-        system = run._system
-        backend, ranks = system.backend, run.rank or (1,) * len(system.shape)
-        if guess is None:
-            pairs = zip(system.shape, ranks, strict=True)
-            factors = [qr(backend.random(run.rng, n, rank))[0] for n, rank in pairs]
-            # A faint core gives the rules that read its row space something to read.
-            return Tucker(backend.random(run.rng, *ranks) * (1e-9 / system.operator.size), factors)
-        x = guess._tucker()._truncated(run.max_rank)
-        missing = [max(0, wanted - rank) for wanted, rank in zip(ranks, x.ranks, strict=True)]
-        pairs = zip(system.shape, missing, strict=True)
-        return widened(x, [backend.random(run.rng, n, count) for n, count in pairs])
+    def discretise(
+        self, problem: Helmholtz, accuracy: float, backend: Backend
+    ) -> tuple[System, Compression]:
+        """`run.system`, with ‖f‖ = 1, and how far its fields are from the user's."""
+        return self._normalised(lambda on: compressed_system(problem, accuracy, on), backend)
 
-    def _residual(self, x: Any, run: Run) -> float:
-        """The true residual. Its bases are cut at a level that proves far below the result."""
-        level = run._local_target
+    def true_residual(self, x: Any, run: Run) -> float:
+        """‖f - L x‖. Only a step with a kind of tensor or system of its own replaces this."""
+        # The residual's bases are cut at a level that proves far below the result.
+        level = run.target
         while (residual := self._measure(x, run, 0.1 * level)) < level and level > 1e-16:
             level = 0.7 * residual
         return residual
 
+    def rounding_floor(self, x: Any, run: Run) -> float:
+        """ε ‖L‖ ‖x‖, the residual that rounding causes. It is not finite if `x` is not."""
+        return EPS * run.system.operator.size * x._norm()
+
+    def zeroed(self, x: Any) -> Any:
+        """Zero, in the bases of `x`. It replaces a guess that proves worse than zero."""
+        return x._times(0)
+
     def _measure(self, x: Any, run: Run, error: float) -> float:
-        return run._system.residual_norm(x, error)
+        return _residual_norm(x, run.system, self.format, error)
 
-    def _zero(self, system: System) -> LowRank:
-        factors = [qr(scale)[0] for scale in system.scales]
-        return Tucker(system.backend.zeros((1,) * len(factors)), factors)
+    def _normalised(
+        self, build: Callable[[Backend], tuple[System, Compression]], backend: Backend
+    ) -> tuple[System, Compression]:
+        system, compression = build(backend)
+        if not system.source:
+            return system, compression
+        # ‖f‖ is the residual of zero. It is found on the host, where its shapes cost no compiling.
+        host = system if backend.name == "numpy" else build(Backend())[0]
+        size = _residual_norm(zero(host, self.format), host, self.format, _SOURCE_ACCURACY)
+        return system.divided(size) if size else dataclasses.replace(system, source=[]), compression
 
-    def _entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
-        """The complex numbers that a sweep at these ranks holds."""
-        pairs = zip(shape, ranks, strict=True)
-        return WORK_ARRAYS * max(math.prod(ranks) // rank * size for size, rank in pairs)
+
+def _residual_norm(x: Any, system: System, format: str, error: float) -> float:
+    if format == "tt":
+        return TrainSystem.of(system).residual(x, error).norm
+    return system.residual_norm(x, error)

@@ -1,0 +1,86 @@
+"""From the arguments `method` and `format` to a step."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._util import checks, memory
+from ..problems.helmholtz import describe_shape
+from .steps.adaptive import Adaptive
+from .steps.amen import TrainStep
+from .steps.fixed_rank import Version1, Version2, Version3
+from .steps.full import FullGrid
+from .steps.step import Step
+from .steps.user import UserStep
+
+METHODS: dict[str, Callable[[], Step]] = {
+    "adaptive": Adaptive,
+    "v1": Version1,
+    "v2": Version2,
+    "v3": Version3,
+    "full": FullGrid,
+}
+
+TRAINS_FROM = 4
+"""The dimension from which a train is faster than a Tucker tensor; see docs/performance.md."""
+
+_TYPICAL_RANK = 8
+"""Adaptive ranks must fit in memory up to here: higher refuses sooner, and more that would fit."""
+
+
+def chosen_format(shape: tuple[int, ...], method: Any, format: Any, ranks: Any = None) -> str:
+    """The format of the result: as asked, or as the method needs, or the faster one."""
+    checks.choice("format", format, ("tucker", "tt", None))
+    if not isinstance(method, str):
+        own = UserStep(method).format
+        if format not in (None, own):
+            raise ValueError(
+                f"method {method!r} sweeps {'trains' if own == 'tt' else 'Tucker tensors'}; use "
+                f"format={own!r}, or give its class the attribute format = {format!r}"
+            )
+        return own
+    checks.choice("method", method, METHODS)
+    if format == "tt" and method not in ("adaptive", "full"):
+        raise ValueError(
+            f"method {method!r} sweeps Tucker tensors; use format='tucker', or method='adaptive'"
+        )
+    per_mode = np.ndim(ranks) == 1 and len(ranks) == len(shape)
+    suits_trains = method == "adaptive" and len(shape) >= TRAINS_FROM and not per_mode
+    return format or ("tt" if suits_trains else "tucker")
+
+
+def chosen_step(
+    method: Any, controls: Any, shape: tuple[int, ...], format: str
+) -> tuple[Step, Any]:
+    """The step for a method, and the controls with rank limits in that step's own format.
+
+    Raises:
+        ValueError: The ranks do not suit the method, or its sweeps cannot fit in memory.
+    """
+    name = method if isinstance(method, str) else None
+    if name in ("v1", "v2", "v3") and controls.rank is None:
+        raise ValueError(f"method {name!r} works at fixed rank; give rank=, or use 'adaptive'")
+    step = METHODS[name]() if name else UserStep(method)
+    if name and (len(shape) == 1 or name == "full"):
+        step = FullGrid()
+        controls = dataclasses.replace(controls, rank=None, max_rank=shape, full_rank=shape)
+    elif name and format == "tt" and len(shape) == 2:  # a matrix: the Tucker sweep is faster
+        names = ["max_rank", "full_rank", *(["rank"] if controls.rank else [])]
+        controls = dataclasses.replace(
+            controls, **{n: getattr(controls, n)[1:2] * 2 for n in names}
+        )
+    elif name and format == "tt":
+        step = TrainStep()
+
+    ranks = controls.rank or [min(rank, _TYPICAL_RANK) for rank in controls.max_rank]
+    what, remedy = f"a Tucker solve at rank {max(ranks)}", "use format='tt', or a lower rank"
+    if isinstance(step, FullGrid):
+        what, remedy = "a full-grid solve", "use method='adaptive', or fewer points"
+    elif step.format == "tt":
+        what, remedy = f"a train of rank {max(ranks)}", "use a lower rank, or fewer points"
+    memory.require(
+        step.work_entries(shape, ranks), f"{what} on {describe_shape(shape)} nodes", remedy
+    )
+    return step, controls
