@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import backend as backends
 from .._util.progress import Progress
-from ..problems.discretisation import Compression
 from ..problems.helmholtz import Helmholtz
 from ..problems.solution import Solution
 from ..solvers.controls import DEFAULT_TOL, Controls
@@ -19,7 +18,7 @@ from ..solvers.local import LocalSolver
 from ..solvers.methods import chosen_format, chosen_step
 from ..solvers.steps.full import FullGrid
 from ..storage.checkpoints import resumed
-from .resolution import check_resolution
+from .guards import check_problem
 
 
 def solve(
@@ -92,14 +91,14 @@ def solve(
         seed=seed,
         local_solver=local_solver,
     )
-    step, controls = chosen_step(method, controls, problem.shape, format)
+    step, controls = chosen_step(method, controls, format)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one Solution, but it is {callback!r}")
     device = backends.get(backend, problem._template())
     guess = guess if checkpoint is None else resumed(checkpoint, problem) or guess
     start = None if guess is None else nodal_guess(guess, problem.axes)._map(device.asarray)
 
-    driver = Driver(problem, step, controls, format, device, strict, _check)
+    driver = Driver(problem, step, controls, format, device, strict, check_problem)
     threads = (
         contextlib.nullcontext() if isinstance(step, FullGrid) else backends.single_blas_thread()
     )
@@ -116,10 +115,6 @@ def solve(
         interrupt.add_note("tnhelm: the best solution so far is this exception's .solution")
         raise
     return driver.result()
-
-
-def _check(problem: Helmholtz, compression: Compression) -> None:
-    check_resolution(problem.axes, compression.k2)
 
 
 def _is_true(answer: Any) -> bool:

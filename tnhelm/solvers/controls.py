@@ -26,6 +26,7 @@ class Controls:
     either is given.
 
     Attributes:
+        shape: The number of nodes on each axis.
         tol: The relative residual to reach, or None.
         rank: The fixed ranks, or None.
         max_rank: The highest ranks allowed. They equal `rank` if that is given.
@@ -36,6 +37,7 @@ class Controls:
         local_solver: Called as `local_solver(system, guess, rtol)` in place of GMRES.
     """
 
+    shape: tuple[int, ...]
     tol: float | None
     rank: tuple[int, ...] | None
     max_rank: tuple[int, ...]
@@ -72,22 +74,31 @@ class Controls:
         rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0))
         if local_solver is not None and not callable(local_solver):
             raise TypeError(
-                f"local_solver must be a function f(system, guess, rtol), but it is {local_solver!r}"
+                f"local_solver must be a function f(system, guess, rtol), not {local_solver!r}"
             )
         fixed = None if rank is None else limits
-        return cls(tol, fixed, limits, full, sweeps, rng, stop, local_solver)
+        return cls(shape, tol, fixed, limits, full, sweeps, rng, stop, local_solver)
 
     def begin(self, system: Any, history: list[Any] | None = None) -> Run:
         """A run on `system`. It adds to `history`, if it goes on from an earlier one."""
         history = [] if history is None else history
-        return Run(system, self.tol, self.rank, self.max_rank, self.rng, history, self.local_solver)
+        return Run(
+            system,
+            self.tol,
+            self.rank,
+            self.max_rank,
+            self.rng,
+            history,
+            self.shape,
+            self.local_solver,
+        )
 
 
 def resolve(shape: Any, tol: Any, rank: Any, max_rank: Any, *more: Any) -> Any:
     """Superseded by `Controls.of` and `chosen_step`."""
     format = chosen_format(shape, "adaptive", more[2], max_rank)
     step, controls = chosen_step(
-        "adaptive", Controls.of(shape, format, tol=tol, max_rank=max_rank), shape, format
+        "adaptive", Controls.of(shape, format, tol=tol, max_rank=max_rank), format
     )
     return SimpleNamespace(step=step, format=format, tol=controls.tol, max_rank=controls.max_rank)
 

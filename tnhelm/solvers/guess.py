@@ -47,7 +47,12 @@ def _transferred(old: Axis, new: Axis, columns: np.ndarray) -> np.ndarray:
     values = old.interpolation(points) @ columns
     offsets = np.abs(new.nodes - points) * np.sign(new.nodes.real - points)
     left, right = slice(old._box.start, None, -1), slice(old._box.stop - 1, None)
-    for sign, layer, end in ((-1, left, old.ends[0]), (1, right, old.ends[1])):
+    for sign, layer, end, absorbs in zip(
+        (-1, 1), (left, right), old.ends, old._absorbs, strict=True
+    ):
+        if not absorbs:
+            values[sign * offsets > 0] = 0
+            continue
         path, beyond = np.r_[old.nodes[layer], end], sign * offsets > 0
         depths, known = np.abs(path - path[0]), np.vstack([columns[layer], 0 * columns[:1]])
         values[beyond] = CubicSpline(depths, known)(np.minimum(sign * offsets[beyond], depths[-1]))

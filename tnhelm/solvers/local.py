@@ -19,7 +19,7 @@ from .gmres import Map, gmres
 LocalSolver = Callable[["LocalSystem", Array, float], Array]
 
 _LEAST_GAIN = 0.3
-"""Every solve lowers its residual by this factor at least: lower costs iterations, higher sweeps."""
+"""Every solve lowers its residual at least so far: lower costs iterations, higher costs sweeps."""
 
 
 class Progress(Protocol):

@@ -51,15 +51,13 @@ def chosen_format(shape: tuple[int, ...], method: Any, format: Any, ranks: Any =
     return format or ("tt" if suits_trains else "tucker")
 
 
-def chosen_step(
-    method: Any, controls: Any, shape: tuple[int, ...], format: str
-) -> tuple[Step, Any]:
+def chosen_step(method: Any, controls: Any, format: str) -> tuple[Step, Any]:
     """The step for a method, and the controls with rank limits in that step's own format.
 
     Raises:
         ValueError: The ranks do not suit the method, or its sweeps cannot fit in memory.
     """
-    name = method if isinstance(method, str) else None
+    shape, name = controls.shape, method if isinstance(method, str) else None
     if name in ("v1", "v2", "v3") and controls.rank is None:
         raise ValueError(f"method {name!r} works at fixed rank; give rank=, or use 'adaptive'")
     step = METHODS[name]() if name else UserStep(method)

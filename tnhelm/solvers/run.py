@@ -23,6 +23,7 @@ class Run:
         max_rank: The highest ranks allowed. They equal `rank` if that is given.
         rng: The source of all randomness.
         history: The sweeps so far.
+        shape: The number of nodes on each axis.
         local_solver: The function that solves local systems, or None for GMRES.
         residual: The true residual of the current iterate.
         iterations: The inner iterations of the present sweep, so far.
@@ -36,17 +37,13 @@ class Run:
     max_rank: tuple[int, ...]
     rng: np.random.Generator
     history: list[SweepRecord] = field(default_factory=list)
+    shape: tuple[int, ...] = ()
     local_solver: LocalSolver | None = None
     residual: float = 1.0
     iterations: int = 0
     floor: float = 0.0
     state: dict[str, Any] = field(default_factory=dict)
     _trains: TrainSystem | None = None
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The number of nodes on each axis."""
-        return self.system.shape
 
     @property
     def backend(self) -> Backend:

@@ -1,6 +1,6 @@
 """The one sweep loop: history, the best iterate so far, and when to stop.
 
-It asks of an iterate only its `ranks`, and of a system only its `shape`. The rest is the step's.
+It asks of an iterate only its `ranks`, and nothing of the system. The rest is the step's.
 """
 
 import math
@@ -53,8 +53,11 @@ def iterates(
 
 def sweeps(step: Step, guess: Any, run: Run, count: int | None) -> Iterator[Status]:
     """Superseded by `iterates`."""
+    run.shape = run.system.shape
     full = Controls.of(run.shape, step.format).full_rank
-    controls = Controls(run.tol, run.rank, run.max_rank, full, count, run.rng, None, None)
+    controls = Controls(
+        run.shape, run.tol, run.rank, run.max_rank, full, count, run.rng, None, None
+    )
     return _iterates(step, run, controls, guess)
 
 

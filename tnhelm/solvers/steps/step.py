@@ -57,7 +57,8 @@ class Step(ABC):
         """The first iterate.
 
         By default it is the guess, cut to `run.max_rank`. Without one, a Tucker tensor is faint
-        noise of the ranks `run.rank`, or of rank one; a train is zero, in cores that span the source.
+        noise of the ranks `run.rank`, or of rank one; a train is zero, in cores that span
+        the source.
 
         Args:
             guess: None, or the user's guess as an orthonormal tensor in the step's format.
