@@ -1,6 +1,7 @@
 """Warn of a grid or a layer that cannot carry a problem's waves, whatever the residual says."""
 
 import cmath
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,16 +11,20 @@ import numpy as np
 from .._util.errors import warn
 from ..fields import Expansion
 from ..grids import Axis, ElementAxis
+from .dispersion import points_for, wave_error
 from .wavenumbers import waves
 
-FEWEST_POINTS = 5
-"""In a wavelength. Below it, even a DVR of high order is wrong by a percent or more."""
+MOST_DISPERSION = 0.01
+"""The error of a wave on one element from which a grid counts as too coarse."""
+
+ENOUGH_POINTS = 5
+"""In a wavelength, for any order. Differences err by far more than a percent on so few, but a
+limit that followed their error would warn of nearly every grid on which they are used."""
 
 MOST_REFLECTION = 0.03
 """In amplitude. The wave in the box is wrong by 0.6 (3D) to 1.4 (1D) times the reflection."""
 
-_GOOD_REFLECTION = 1e-3
-_STEEPEST = 3.0  # the most radians |k Δz| that one step of a layer can span and still absorb
+_GOOD_REFLECTION = 1e-3  # what a remedy aims at: a wider layer for a smaller error
 
 
 class Fault(NamedTuple):
@@ -31,86 +36,107 @@ class Fault(NamedTuple):
 
 
 def check_resolution(axes: Sequence[Axis], k2: Expansion) -> None:
-    """Issue an `AccuracyWarning` for the coarsest axis and one for the shortest layer, if due."""
-    coarse, short = [], []
+    """Issue an `AccuracyWarning` for the coarsest axis and one for the worst layer, if due."""
+    coarse, reflecting, measured = [], [], functools.cache(reflection)
     for mode, (axis, along) in enumerate(zip(axes, waves(axes, k2), strict=True)):
         coarse.append(_coarse_grid(mode, axis, along.shortest))
-        short += [_short_layer(mode, axis, end, value) for end, value in along.longest.items()]
-    for found in (coarse, short):
-        if faults := [fault for fault in found if fault]:
+        for end, value in along.longest.items():
+            if (share := measured(axis, end, value)) > MOST_REFLECTION:
+                message = _explain_reflection(mode, axis, end, value, share)
+                reflecting.append(Fault(share / MOST_REFLECTION, mode, message))
+    for faults in ([fault for fault in coarse if fault], reflecting):
+        if faults:
             worst = max(faults, key=lambda fault: round(fault.excess, 3))
             others = ", ".join(map(str, sorted({fault.mode for fault in faults} - {worst.mode})))
             warn(worst.message + (f" (other axes with this fault: {others})" if others else ""))
 
 
+def reflection(axis: Axis, end: int, k2: complex) -> float:
+    """The share of a wave from the middle of the box that the discrete layer sends back to it.
+
+    Any layer reflects about as much as the box's last element errs. That much is left out, since
+    only a finer grid would lower it.
+
+    Args:
+        axis: An axis that absorbs at that end.
+        end: 0 for the left end, and 1 for the right.
+        k2: The squared wave number along the axis.
+    """
+    k = _wave_number(k2)
+    if (in_box := math.exp(-k.imag * (axis.stop - axis.start))) < 1e-16:
+        return 0.0
+    share = axis._reflection(end, k * k)
+    if isinstance(axis, ElementAxis):
+        share -= 3 * float(wave_error(axis._order, abs(k) * axis._last_size(end)))
+    return in_box * max(share, 0)
+
+
+def layer_remedy(axis: Axis, end: int, k2: complex) -> tuple[str, str]:
+    """What is wrong with a layer that reflects this wave, and what to use instead."""
+    k = _wave_number(k2)
+    if isinstance(axis, ElementAxis) and axis._layer.wavelength is not None:
+        wavelength = f"{2 * math.pi / abs(k):.3g}" if k else "that"
+        return "made for other waves", f"use wavelength=(shortest, longest) to cover {wavelength}"
+    depth = axis.ends[1] - axis.stop if end else axis.start - axis.ends[0]
+    in_box, in_layer = k.imag * (axis.stop - axis.start), 2 * (k * depth).imag
+    if in_layer <= 0 or in_box + in_layer > -math.log(MOST_REFLECTION / 2):
+        return "too steep", "use a weaker PML or a smaller angle, or more points"
+    unit = axis._layer.path(np.ones(1))[0] if isinstance(axis, ElementAxis) else 1
+    width = abs(depth / unit) * (-math.log(_GOOD_REFLECTION) - in_box) / in_layer
+    return "too short", f"use width ≥ {rounded(width, math.ceil):g}"
+
+
+def rounded(value: float, direction: Callable[[float], int]) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return direction(value / unit) * unit
+
+
+def _wave_number(k2: complex) -> complex:
+    """Gain has a warning of its own, and is read as loss here."""
+    return cmath.sqrt(complex(k2.real, abs(k2.imag)))
+
+
+def _explain_reflection(mode: int, axis: Axis, end: int, k2: complex, share: float) -> str:
+    k, (fault, remedy) = _wave_number(k2), layer_remedy(axis, end, k2)
+    if k2.real <= 1e-12 * axis._spacing**-2:
+        return (
+            f"axis {mode} is too short for a wave at or just below threshold: with k² = "
+            f"{k2.real:.2g} it decays so slowly that the end reflects about {share:.0%} of "
+            f"it; {remedy if k.imag else 'give k² an imaginary part, or use walls'}"
+        )
+    return (
+        f"the layer of axis {mode} is {fault}: it reflects about {share:.0%} of the amplitude "
+        f"of the longest open wave (of length {2 * math.pi / k.real:.3g}); {remedy}"
+    )
+
+
 def _coarse_grid(mode: int, axis: Axis, k2: np.ndarray) -> Fault | None:
     """Count the nodes a wavelength from the phase ∫ k dx over each stretch of a few nodes."""
     order = axis._order if isinstance(axis, ElementAxis) else 2
-    if not k2.max() * axis._spacing**2 > (2 * math.pi / FEWEST_POINTS) ** 2:
+    if not k2.max() * axis._spacing**2 > (2 * math.pi / ENOUGH_POINTS) ** 2:
         return None
+    fewest = min(ENOUGH_POINTS, points_for(order, MOST_DISPERSION))
     x = axis.nodes[axis._box].real
     cells = np.convolve(np.diff(np.r_[axis.start, x, axis.stop]), [0.5, 0.5], "valid")
     stretch = min(max(order - 1, 4), len(x))
     phases = np.convolve(np.sqrt(np.maximum(k2, 0)) * cells, np.ones(stretch), "valid")
     worst = int(phases.argmax())
-    if not phases[worst] * FEWEST_POINTS > 2 * math.pi * stretch:
+    if not phases[worst] * fewest > 2 * math.pi * stretch:
         return None
     points = 2 * math.pi * stretch / phases[worst]
     wavelength = points * cells[worst : worst + stretch].mean()
-    good = 20 if order == 2 else 10 if order < 7 else 7
+    good = 20 if order == 2 else min(10, math.ceil(points_for(order, MOST_DISPERSION / 3)))
     needed = math.ceil((len(x) + 1) * good / points)
     remedy = f"use points ≥ {needed}"
     if order > 2:
-        length = _rounded(wavelength * (order - 1) / good, math.floor)
+        length = rounded(wavelength * (order - 1) / good, math.floor)
         remedy = f"use elements of length ≤ {length:g} there, or about {needed} points in all"
     return Fault(
-        FEWEST_POINTS / points,
+        fewest / points,
         mode,
-        f"the grid is too coarse: axis {mode} has {_rounded(points, math.floor):g} points a "
+        f"the grid is too coarse: axis {mode} has {rounded(points, math.floor):g} points a "
         f"wavelength for the shortest wave (of length {wavelength:.3g}, near "
-        f"{x[worst + stretch // 2]:.3g}), and fewer than {FEWEST_POINTS} give a wrong answer; "
+        f"{x[worst + stretch // 2]:.3g}), and fewer than {fewest:.2g} give a wrong answer; "
         f"{remedy}, for {good} points a wavelength",
     )
-
-
-def _short_layer(mode: int, axis: Axis, end: int, k2: complex) -> Fault | None:
-    """A wave comes back from the point z of the contour with the amplitude |exp(2ikz)|.
-
-    z counts from the middle of the box, up to the contour's end or its first overlong step.
-    """
-    k = cmath.sqrt(complex(k2.real, abs(k2.imag)))
-    edge, box = (axis.start, axis.stop)[end], axis._box
-    outside = axis.nodes[box.stop :] if end else axis.nodes[: box.start][::-1]
-    path = (np.concatenate([[edge], outside, [axis.ends[end]]]) - edge) * (1 if end else -1)
-    steep = np.abs(path[1:] - path[:-1]) * abs(k) > _STEEPEST
-    cut = steep.any() and abs(k) * axis._spacing < _STEEPEST / 2  # else the grid is at fault
-    reach = complex(path[steep.argmax() if cut else -1])
-    in_box, in_layer = k.imag * (axis.stop - axis.start), 2 * (k * reach).imag
-    if (reflection := math.exp(-max(in_box + in_layer, 0))) <= MOST_REFLECTION:
-        return None
-    remedy = "use a weaker PML, or more points"
-    if in_layer > 0:
-        unit = axis._layer.path(np.ones(1))[0] if isinstance(axis, ElementAxis) else 1
-        width = abs(path[-1] / unit) * (-math.log(_GOOD_REFLECTION) - in_box) / in_layer
-        remedy = f"use width ≥ {_rounded(width, math.ceil):g}"
-    if k2.real <= 1e-12 * axis._spacing**-2:
-        return Fault(
-            reflection / MOST_REFLECTION,
-            mode,
-            f"axis {mode} is too short for a wave at or just below threshold: with k² = "
-            f"{k2.real:.2g} it decays so slowly that the end reflects about {reflection:.0%} of "
-            f"it; {remedy if k.imag else 'give k² an imaginary part, or use walls'}",
-        )
-    return Fault(
-        reflection / MOST_REFLECTION,
-        mode,
-        f"the layer of axis {mode} is too {'steep' if cut else 'short'}: it reflects about "
-        f"{reflection:.0%} of the amplitude of the longest open wave (of length "
-        f"{2 * math.pi / k.real:.3g}); {remedy}",
-    )
-
-
-def _rounded(value: float, direction: Callable[[float], int]) -> float:
-    """To two digits."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return direction(value / unit) * unit

@@ -128,7 +128,8 @@ def _eigenvalues(axis: Axis, profile: np.ndarray, floor: float, fewest: int) -> 
     gaps = np.abs(np.diff(np.concatenate([axis.ends[:1], axis.nodes, axis.ends[1:]])))
     mass = (gaps[1:] + gaps[:-1]) / 2
     continued = profile.take(np.arange(len(axis)) - axis._box.start, mode="clip")
-    diagonal = 2 / (gaps[1:] * gaps[:-1]) - continued
+    links = 1 / np.where(gaps > 0, gaps, np.inf)  # nothing flows through a Neumann wall
+    diagonal = (links[1:] + links[:-1]) / mass - continued
     beside = 1 / (gaps[1:-1] * np.sqrt(mass[1:] * mass[:-1])) if len(axis) > 1 else np.zeros(1)
     unit = (axis.stop - axis.start) ** -2
     lowest = min(-profile.max(), -floor)
