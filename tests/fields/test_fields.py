@@ -13,8 +13,7 @@ from tensorly.tucker_tensor import TuckerTensor
 
 from tnhelm import dvr_axis, fd_axis
 from tnhelm.fields import Grid, analytic, as_field, cp_approximation, pair, radial, separable
-from tnhelm.tensors.formats import Train
-from tnhelm.tensors.pieces import CP, Dense
+from tnhelm.tensors import CP, Dense, Train
 
 AXES = (
     fd_axis(-5, 6, 21),

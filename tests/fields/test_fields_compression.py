@@ -9,8 +9,7 @@ from tensorly.tt_tensor import TTTensor
 
 from tnhelm import AccuracyWarning, fd_axis
 from tnhelm.fields import Grid, as_field, pair, radial, separable
-from tnhelm.tensors.formats import Train
-from tnhelm.tensors.pieces import CP, Dense
+from tnhelm.tensors import CP, Dense, Train
 
 
 def cube(d, points=100, *, source=False, reach=10.0):

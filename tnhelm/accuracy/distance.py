@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import norm, qr, to_host
-from ..fields import chains
+from ..backend import norm, to_host
 from ..grids import Axis
 from ..problems.solution import Solution
-from ..tensors.formats import LowRank, Train, Tucker
+from ..tensors import LowRank
+from ..tensors.algebra import relative_distance
 
 
 def observed(observable: Callable[[Solution], Any], u: Solution) -> np.ndarray:
@@ -40,20 +40,7 @@ def _ratio(difference: float, size: float) -> float:
 
 def wave_distance(u: Solution, better: Solution) -> float:
     """‖u - better‖ / ‖better‖ over the box, by the quadrature of `better`."""
-    a, b = (_weighted(wave, better.axes) for wave in (u, better))
-    if isinstance(a, Train) or isinstance(b, Train):
-        first, second = list(a._train()._times(-1).cores), list(b._train().cores)
-        logs = [chains.orthogonalize(cores)[1] for cores in (chains.add(first, second), second)]
-        return math.exp(logs[0] - logs[1]) if logs[0] > -math.inf else 0.0
-    pairs = [
-        [p, q] for p, q in zip(a.factors, b.factors, strict=True) if p is not None and q is not None
-    ]
-    if len(pairs) < len(a.factors):
-        return _ratio(norm(a.full() - b.full()), norm(b.full()))
-    shared = [qr(np.hstack(pair))[1] for pair in pairs]
-    x = Tucker(a.core, [r[:, :n] for r, n in zip(shared, a.ranks, strict=True)]).full()
-    y = Tucker(b.core, [r[:, n:] for r, n in zip(shared, a.ranks, strict=True)]).full()
-    return _ratio(norm(x - y), norm(y))
+    return relative_distance(*(_weighted(wave, better.axes) for wave in (u, better)))
 
 
 def _weighted(u: Solution, axes: Sequence[Axis]) -> LowRank:

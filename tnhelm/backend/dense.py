@@ -1,13 +1,22 @@
 """Dense primitives, by the fastest route that each library has."""
 
 import math
+import sys
 
 import numpy as np
+import scipy.linalg
 from scipy.linalg import blas, lapack
 
-from .libraries import Array, kernel, namespace
+from .libraries import Array, kernel, namespace, to_host
 
-_PANEL = 32
+_PANEL = 32  # columns in a block of the QR factorisation: wider ones spill from the cache
+_QR = {"d": (lapack.dgeqrt, lapack.dgemqrt), "D": (lapack.zgeqrt, lapack.zgemqrt)}
+
+
+def linalg_errors() -> tuple[type[Exception], ...]:
+    """What a failed factorisation raises in the libraries that are loaded, for `except`."""
+    torch = sys.modules.get("torch")
+    return (np.linalg.LinAlgError, *([torch.linalg.LinAlgError] if torch else []))
 
 
 @kernel()
@@ -36,7 +45,7 @@ def add_scaled(y: Array, factor: complex, x: Array) -> Array:
 
 
 def _suits_lapack(a: Array) -> bool:
-    return type(a) is np.ndarray and a.dtype == complex and min(a.shape) > 1
+    return type(a) is np.ndarray and a.dtype.char in _QR and min(a.shape) > 1
 
 
 @kernel()
@@ -44,10 +53,10 @@ def qr(a: Array) -> tuple[Array, Array]:
     """The reduced QR factorisation. LAPACK's recursive one is much faster on thin matrices."""
     if not _suits_lapack(a):
         return namespace(a).linalg.qr(a)
-    size = min(a.shape)
-    packed, reflectors, _ = lapack.zgeqrt(min(_PANEL, size), a)
-    identity = np.eye(len(a), size, dtype=complex, order="F")
-    q, _ = lapack.zgemqrt(packed[:, :size], reflectors, identity, overwrite_c=True)
+    size, (geqrt, gemqrt) = min(a.shape), _QR[a.dtype.char]
+    packed, reflectors, _ = geqrt(min(_PANEL, size), a)
+    identity = np.eye(len(a), size, dtype=a.dtype, order="F")
+    q, _ = gemqrt(packed[:, :size], reflectors, identity, overwrite_c=True)
     return q, np.triu(packed[:size])
 
 
@@ -57,7 +66,7 @@ def triangle(a: Array) -> Array:
     if not _suits_lapack(a):
         return qr(a)[1]
     size = min(a.shape)
-    return np.triu(lapack.zgeqrt(min(_PANEL, size), a)[0][:size])
+    return np.triu(_QR[a.dtype.char][0](min(_PANEL, size), a)[0][:size])
 
 
 @kernel()
@@ -72,5 +81,7 @@ def svd(a: Array) -> tuple[Array, Array, Array]:
         return q @ u, s, v
     try:
         return namespace(a).linalg.svd(a, full_matrices=False)
-    except np.linalg.LinAlgError:  # divide and conquer fails on rare, strongly graded matrices
-        return lapack.zgesvd(a, full_matrices=False)[:3]
+    except linalg_errors():  # divide and conquer fails on rare, strongly graded matrices
+        parts = scipy.linalg.svd(to_host(a), False, check_finite=False, lapack_driver="gesvd")
+        u, s, v = (namespace(a).asarray(part, device=a.device) for part in parts)
+        return u, s, v

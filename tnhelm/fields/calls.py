@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import to_host
-from .grid import shape_of
+from ..tensors import shape_of
 
 Formula = Callable[..., Any]
 

@@ -44,3 +44,6 @@ def as_field(value: Any, name: str) -> Field:
         )
     number = checks.number(name, value)
     return Constant(number if number.imag else number.real)
+
+
+Field._read = staticmethod(as_field)

@@ -7,14 +7,13 @@ import numpy as np
 from tensorly.cp_tensor import CPTensor
 from tensorly.decomposition import parafac
 
-from .._util import checks, memory
+from .._util import checks
 from ..backend import get, single_blas_thread, to_host
 from ..grids import Axis
-from ..tensors.pieces import CP, Piece
-from . import chains
+from ..tensors import CP
+from ..tensors.algebra import as_train
 from .convert import as_field
 from .grid import Grid
-from .values import values_at
 
 _FIELD_TOL = 1e-12
 _SWEEPS = 300
@@ -49,40 +48,17 @@ def cp_approximation(
     field = as_field(field, "field")
     field.check(grid)
     expansion = field.expand(grid, _FIELD_TOL)
-    pieces: list[Piece] = [CP({0: np.full((grid.shape[0], 1), expansion.constant)})]
-    pieces += [CP({k: line[:, None]}) for k, line in expansion.profiles.items()]
-    ones = [np.ones(size) for size in grid.shape]
+    terms = [CP({0: np.full((grid.shape[0], 1), expansion.constant)}), *expansion.terms()]
     with single_blas_thread():
-        train, log_norm = chains.orthogonalize(chains.joined(pieces + expansion.tensors, ones))
-        core, bases = _tucker(train)
-        factors, error = _alternate(core, rank, rng)
-    factors = [basis @ factor for basis, factor in zip(bases, factors, strict=True)]
+        train = as_train(terms, [np.ones(size) for size in grid.shape])
+        log_norm, tucker = train._log_norm(), train._tucker()
+        factors, error = _alternate(tucker.core / (tucker.norm() or 1.0), rank, rng)
+    factors = [basis @ factor for basis, factor in zip(tucker.factors, factors, strict=True)]
     if expansion.error and np.isfinite(log_norm):
         error += expansion.error * np.exp(np.log(grid.shape).sum() / 2 - log_norm)
     backend = get(None)
     weights = backend.asarray(np.full(rank, np.exp(log_norm)))
     return CPApproximation(CPTensor((weights, [backend.asarray(f) for f in factors])), float(error))
-
-
-def _tucker(train: chains.Cores) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The core and the orthonormal factors of a left-orthogonal train of norm 1."""
-    carry, small, bases = np.ones((1, 1)), [], []
-    for core in reversed(train):
-        centre = core @ carry
-        u, s, _ = np.linalg.svd(centre.swapaxes(0, 1).reshape(core.shape[1], -1), False)
-        bases.append(u[:, : max(int((s > 1e-14).sum()), 1)])
-        small.append(bases[-1].conj().T @ core)
-        carry = np.linalg.qr(centre.reshape(len(core), -1).T).R.T
-    shape = [basis.shape[1] for basis in reversed(bases)]
-    memory.require(
-        8 * int(np.prod(shape, dtype=object)),
-        f"the Tucker core of field, of shape {tuple(shape)},",
-        "pass the field itself, without cp_approximation",
-    )
-    dense = np.ones((1, 1))
-    for core in reversed(small):
-        dense = dense.reshape(-1, len(core)) @ core.reshape(len(core), -1)
-    return dense.reshape(shape), bases[::-1]
 
 
 def _alternate(
@@ -119,7 +95,7 @@ def _parafac(core: np.ndarray, start: list[np.ndarray], sweeps: int) -> list[np.
 
 def _dense(factors: list[np.ndarray]) -> np.ndarray | float:
     mesh = np.ix_(*(np.arange(len(factor)) for factor in factors))
-    return values_at(CP(dict(enumerate(factors))), mesh) if factors[0].size else 0.0
+    return CP(dict(enumerate(factors)))._at(mesh) if factors[0].size else 0.0
 
 
 def _error(core: np.ndarray, factors: list[np.ndarray]) -> float:

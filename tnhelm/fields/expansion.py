@@ -1,4 +1,4 @@
-"""A field on a grid, as a constant, terms of one axis, and low-rank pieces."""
+"""A field on a grid, as a constant, terms of one axis, and low-rank tensors."""
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
@@ -6,11 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..tensors.formats import Train
-from ..tensors.pieces import CP, Dense, Piece
-from .grid import Index, shape_of
-from .scaling import normalised
-from .values import values_at
+from ..tensors import CP, Index, Tensor, shape_of
+from ..tensors.algebra import gathered, product, product_of_sums
+from .grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +25,7 @@ class Expansion:
 
     constant: complex = 0.0
     profiles: dict[int, np.ndarray] = field(default_factory=dict)
-    tensors: list[Piece] = field(default_factory=list)
+    tensors: list[Tensor] = field(default_factory=list)
     error: float = 0.0
     remedy: str = ""
 
@@ -38,8 +36,8 @@ class Expansion:
 
     def sample(self, index: Index) -> np.ndarray:
         """The values at `index`, in an array that must not be written to."""
-        parts = [line[index[k]] for k, line in self.profiles.items()]
-        parts += [values_at(piece, index) for piece in self.tensors]
+        parts = [profile[index[k]] for k, profile in self.profiles.items()]
+        parts += [x._at(index) for x in self.tensors]
         if self.constant or not parts:
             parts.insert(0, np.asarray(self.constant if self.constant.imag else self.constant.real))
         values, shape = functools.reduce(np.add, parts), shape_of(index)
@@ -50,100 +48,70 @@ class Expansion:
         return replace(
             self,
             constant=factor * self.constant,
-            profiles={k: factor * line for k, line in self.profiles.items()},
-            tensors=[_scaled(piece, factor) for piece in self.tensors],
+            profiles={k: factor * profile for k, profile in self.profiles.items()},
+            tensors=[x._scaled(factor) for x in self.tensors],
         )
 
-    def mapped(self, change: Callable[[int, np.ndarray, int], np.ndarray]) -> "Expansion":
-        """Apply `change(mode, array, the array's dimension for that mode)` to every array."""
-        lines = {k: change(k, line, 0) for k, line in self.profiles.items()}
-        return replace(self, profiles=lines, tensors=[_mapped(p, change) for p in self.tensors])
+    def mapped(self, change: Callable[[int, np.ndarray], np.ndarray]) -> "Expansion":
+        """Apply to each mode a linear map, `change(mode, array)`, that acts on an array's rows."""
+        profiles = {k: change(k, profile[:, None])[:, 0] for k, profile in self.profiles.items()}
+        tensors = [
+            x._map_modes({k: functools.partial(change, k) for k in x.modes}) for x in self.tensors
+        ]
+        return replace(self, profiles=profiles, tensors=tensors)
 
     def normalised(self) -> "Expansion":
-        """The same terms, with the size of each piece in its highest mode."""
-        return replace(self, tensors=[new for piece in self.tensors for new in normalised(piece)])
+        """The same terms, with the size of each tensor in its highest mode or its core."""
+        return replace(self, tensors=[new for x in self.tensors for new in x._normalised()])
 
     def embedded(self, modes: Sequence[int]) -> "Expansion":
         """An expansion on two axes, moved to two `modes` of a larger grid."""
-        pieces: list[Piece] = []
-        for piece in self.tensors:
-            if isinstance(piece, Dense):
-                values = piece.values if modes[0] < modes[1] else piece.values.T.copy()
-                pieces.append(Dense(tuple(sorted(modes)), values))
-            else:
-                assert isinstance(piece, CP), "a chain of two cores is gauged to products"
-                pieces += normalised(CP({modes[k]: f for k, f in piece.factors.items()}))
-        return replace(
-            self, profiles={modes[k]: v for k, v in self.profiles.items()}, tensors=pieces
-        )
+        profiles = {modes[k]: profile for k, profile in self.profiles.items()}
+        tensors = [x._relabelled(modes) for x in self.tensors]
+        return replace(self, profiles=profiles, tensors=tensors).normalised()
+
+    def terms(self) -> list[Tensor]:
+        """The profiles as tensors, and then the others. The constant is left out."""
+        return [*(CP({k: v[:, None]}) for k, v in self.profiles.items()), *self.tensors]
+
+    def times(self, other: "Expansion", grid: Grid) -> "Expansion":
+        """The pointwise product of the terms, to rounding."""
+        if grid.source:
+            tensors = product_of_sums(self.tensors, other.tensors, grid.weights)
+        else:
+            tensors = [product(a, b, grid.shape) for a in self.terms() for b in other.terms()]
+        parts = [from_tensor(x, grid.source) for x in tensors]
+        if self.constant:
+            parts.append(Expansion(0.0, other.profiles, other.tensors).scaled(self.constant))
+        if other.constant:
+            parts.append(replace(self, error=0.0, remedy="").scaled(other.constant))
+        return total(parts)
 
 
 def total(parts: Iterable[Expansion]) -> Expansion:
     """The sum, with the errors added, and sums of products on the same modes joined."""
     parts = list(parts)
-    lines: dict[int, np.ndarray] = {}
-    groups: dict[tuple[int, ...], list[CP]] = {}
-    others: list[Piece] = []
+    profiles: dict[int, np.ndarray] = {}
     for part in parts:
-        for k, line in part.profiles.items():
-            lines[k] = lines.get(k, 0) + line
-        for piece in part.tensors:
-            if isinstance(piece, CP):
-                groups.setdefault(tuple(sorted(piece.factors)), []).append(piece)
-            else:
-                others.append(piece)
-    joined = [
-        CP({k: np.hstack([piece.factors[k] for piece in group]) for k in modes})
-        for modes, group in groups.items()
-    ]
+        for k, profile in part.profiles.items():
+            profiles[k] = profiles.get(k, 0) + profile
     return Expansion(
         sum(part.constant for part in parts),
-        {k: lines[k] for k in sorted(lines) if lines[k].any()},
-        [*joined, *others],
+        {k: profiles[k] for k in sorted(profiles) if profiles[k].any()},
+        gathered(x for part in parts for x in part.tensors),
         sum(part.error for part in parts),
         next((part.remedy for part in parts if part.remedy), ""),
     )
 
 
+def from_tensor(tensor: Tensor, source: bool) -> Expansion:
+    """One exact tensor. Unless it is a source, constant factors of products are taken out."""
+    tensors = tensor._normalised()
+    if source or not tensors:
+        return Expansion(tensors=tensors)
+    return total([Expansion(*tensors[0]._separated())])
+
+
 def from_products(factors: dict[int, np.ndarray], source: bool) -> Expansion:
-    """An exact sum of products. Unless it is a source, constant factors are taken out."""
-    pieces = normalised(CP(factors))
-    if source or not pieces:
-        return Expansion(tensors=list(pieces))
-    factors = pieces[0].factors  # type: ignore[union-attr]
-    varies = np.array([(factor != factor[0]).any(axis=0) for factor in factors.values()]).T
-    parts = []
-    for pattern in dict.fromkeys(map(tuple, varies)):
-        terms = (varies == pattern).all(axis=1)
-        kept = {k: f[:, terms] for (k, f), v in zip(factors.items(), pattern, strict=True) if v}
-        weights = np.prod([f[0, terms] for k, f in factors.items() if k not in kept], axis=0)
-        if not kept:
-            parts.append(Expansion(weights.sum().item()))
-            continue
-        last = max(kept)
-        kept[last] = kept[last] * weights
-        if len(kept) == 1:
-            parts.append(Expansion(profiles={last: kept[last].sum(axis=1)}))
-        else:
-            parts.append(Expansion(tensors=[CP(kept)]))
-    return total(parts)
-
-
-def _scaled(piece: Piece, factor: complex) -> Piece:
-    if isinstance(piece, Dense):
-        return Dense(piece.modes, factor * piece.values)
-    if isinstance(piece, Train):
-        return Train([*piece.cores[:-1], factor * piece.cores[-1]])
-    last = max(piece.factors)
-    return CP({**piece.factors, last: factor * piece.factors[last]})
-
-
-def _mapped(piece: Piece, change: Callable[[int, np.ndarray, int], np.ndarray]) -> Piece:
-    if isinstance(piece, CP):
-        return CP({k: change(k, factor, 0) for k, factor in piece.factors.items()})
-    if isinstance(piece, Train):
-        return Train([change(k, core, 1) for k, core in enumerate(piece.cores)])
-    values = piece.values
-    for along, k in enumerate(piece.modes):
-        values = change(k, values, along)
-    return Dense(piece.modes, values)
+    """An exact sum of products, with a column of each factor for each."""
+    return from_tensor(CP(factors), source)

@@ -5,20 +5,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._util import checks
 from ..backend import Array, single_blas_thread
+from ..tensors import Index, shape_of
+from ..tensors.algebra import log_norm
 from ..tensors.bases import EPS
-from .algebra import product
-from .chains import log_norm
 from .compression.compress import NOISE
 from .compression.samples import Samples
 from .compression.search import WHOLE, Search, Verdict
 from .expansion import Expansion, from_products, total
-from .grid import Grid, Index, shape_of
+from .grid import Grid
 
 
 class Field(ABC):
@@ -29,6 +29,9 @@ class Field(ABC):
     """
 
     __array_ufunc__ = None
+
+    _read: ClassVar[Callable[[Any, str], "Field"]]
+    """`as_field`. It knows every kind, so it is defined after them and then set here."""
 
     @abstractmethod
     def check(self, grid: Grid) -> None:
@@ -89,9 +92,7 @@ class Field(ABC):
 
 
 def _operand(value: Any) -> Field:
-    from .convert import as_field
-
-    return as_field(value, "a term or factor of a field")
+    return Field._read(value, "a term or factor of a field")
 
 
 def _terms(field: Field) -> tuple[Field, ...]:
@@ -235,6 +236,6 @@ class Product(Composite):
     def _multiplied(self, grid: Grid, tol: float) -> Expansion:
         """The product. The error is the sum of those of the factors."""
         first, second = (part._expand(grid, tol) for part in self.parts)
-        result = product(first, second, grid)
+        result = first.times(second, grid)
         remedy = first.remedy or second.remedy
         return replace(result, error=first.error + second.error, remedy=remedy)

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._util.errors import warn
+from ..tensors import Index
 from .calls import Formula, call, check_arguments, require_finite
 from .compression.compress import compress
 from .compression.samples import Samples
 from .compression.search import WHOLE
 from .expansion import Expansion
 from .field import Composite, Field, _operand
-from .grid import Grid, Index
+from .grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,12 @@
 """Where a field is evaluated."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..grids import Axis
-
-Index = Sequence[np.ndarray]
-"""One array of node numbers for each axis. The arrays broadcast against each other."""
+from ..tensors import Index
 
 
 @dataclass(frozen=True)
@@ -71,18 +68,10 @@ class Grid:
                 values = values * self.support(mode)[nodes]
         return values
 
-    def extend(self, mode: int, values: np.ndarray, along: int = 0) -> np.ndarray:
-        """Continue values at `points` into the layers."""
+    def extend(self, mode: int, values: np.ndarray) -> np.ndarray:
+        """Continue rows of values at `points` into the layers."""
         span = self.spans[mode]
-        values = values.take(self.nearest(mode, np.arange(len(self.axes[mode]))), axis=along)
+        values = values[self.nearest(mode, np.arange(len(self.axes[mode])))]
         if self.source:
-            view = values.swapaxes(0, along)
-            view[: span.start] = view[span.stop :] = 0
+            values[: span.start] = values[span.stop :] = 0
         return values
-
-
-def shape_of(index: Index) -> tuple[int, ...]:
-    """The shape to which the arrays of `index` broadcast."""
-    if len(index) <= 32:
-        return np.broadcast(*index).shape
-    return np.broadcast_shapes(*{nodes.shape for nodes in index})

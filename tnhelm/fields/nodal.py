@@ -1,7 +1,6 @@
 """Fields that are given by their nodal values: arrays and TensorLy tensors."""
 
 import functools
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,20 +9,16 @@ from tensorly.cp_tensor import CPTensor
 from tensorly.tt_tensor import TTTensor
 
 from ..backend import Array, library_of, to_host
-from ..tensors.bases import EPS
-from ..tensors.formats import Train
-from ..tensors.pieces import CP, Dense
-from . import chains
+from ..tensors import CP, Index, Tensor, Train, Tucker
+from ..tensors.algebra import added_within
 from .calls import require_finite
 from .compression.additive import additive_part
 from .compression.compress import compress
 from .compression.samples import Samples
 from .compression.search import Search
-from .expansion import Expansion, from_products, total
+from .expansion import Expansion, from_tensor, total
 from .field import Field
-from .grid import Grid, Index
-from .scaling import normalised
-from .values import values_at
+from .grid import Grid
 
 
 def _copy(value: Any, name: str) -> np.ndarray:
@@ -90,10 +85,14 @@ class Nodal(Field):
 
 @dataclass(frozen=True, eq=False)
 class Factored(Field):
-    """A CP tensor, or a Tucker tensor or a train as a chain."""
+    """A CP tensor, or a Tucker tensor or a train as a train."""
 
-    piece: CP | Train
+    nodal: Tensor
     like: Array | None
+
+    def __setstate__(self, state: dict) -> None:
+        """Read the pickles of version 0.1 too."""
+        vars(self).update({"nodal" if name == "piece" else name: v for name, v in state.items()})
 
     @classmethod
     def of(cls, tensor: Any, name: str) -> "Factored":
@@ -109,15 +108,12 @@ class Factored(Field):
             if isinstance(tensor, CPTensor):
                 factors = [factor.reshape(len(factor), -1) for factor in factors]
                 return cls(CP(dict(enumerate([*factors[:-1], factors[-1] * core]))), like)
-            cores = chains.as_cores(Dense(tuple(range(core.ndim)), core), core.shape)
-            return cls(Train([u @ c for u, c in zip(factors, cores, strict=True)]), like)
+            return cls(Tucker(core, factors)._train(), like)
 
     @functools.cached_property
     def _finite(self) -> list[np.ndarray]:
         """For each mode, the nodes at which its factor is finite."""
-        if isinstance(self.piece, Train):
-            return [np.isfinite(core).all(axis=(0, 2)) for core in self.piece.cores]
-        return [np.isfinite(factor).all(axis=1) for factor in self.piece.factors.values()]
+        return [np.isfinite(self.nodal._rows(k)).all(axis=1) for k in self.nodal.modes]
 
     def check(self, grid: Grid) -> None:
         _check_shape(tuple(len(finite) for finite in self._finite), grid)
@@ -131,48 +127,32 @@ class Factored(Field):
 
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
         self.check(grid)
-        return values_at(self.piece, [np.asarray(nodes) for nodes in index])
+        return self.nodal._at([np.asarray(nodes) for nodes in index])
 
     def template(self) -> Array | None:
         return self.like
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         self.check(grid)
-        result = Expansion(tensors=normalised(self.piece))
-        if result.tensors and isinstance(result.tensors[0], CP):
-            result = from_products(result.tensors[0].factors, grid.source)
+        result = from_tensor(self.nodal, grid.source)
         if grid.source or result.constant or result.profiles or not result.tensors:
             return result
-        search = Search(Samples.on(grid, None, lambda index: values_at(self.piece, index)))
+        search = Search(Samples.on(grid, None, self.nodal._at))
         known = additive_part(search)
         if not (known.constant or known.profiles):
             return result
         opposite = _as_products(known.scaled(-1.0), grid.shape)
-        if isinstance(self.piece, CP):
-            return total([result, known, Expansion(tensors=normalised(opposite))])
-        rest = chains.add(self.piece.cores, chains.as_cores(opposite, grid.shape))
-        return total([known, _shortened(rest, tol * search.scale / 2)])
+        rest, error = added_within(self.nodal, opposite, tol * search.scale / 2)
+        return total([known, Expansion(tensors=rest, error=error).normalised()])
 
 
 def _as_products(additive: Expansion, shape: tuple[int, ...]) -> CP:
-    """A constant and lines as a sum of products on all of the modes."""
-    lines = additive.profiles or {0: np.zeros(shape[0])}
-    lines = lines | {min(lines): lines[min(lines)] + additive.constant}
+    """A constant and profiles as a sum of products on all of the modes."""
+    terms = additive.profiles or {0: np.zeros(shape[0])}
+    terms = terms | {min(terms): terms[min(terms)] + additive.constant}
     return CP(
         {
-            k: np.column_stack([line if mode == k else np.ones(n) for mode, line in lines.items()])
+            k: np.column_stack([v if mode == k else np.ones(n) for mode, v in terms.items()])
             for k, n in enumerate(shape)
         }
     )
-
-
-def _shortened(cores: chains.Cores, bound: float) -> Expansion:
-    """Cut from a train as much as `bound` in the Frobenius norm, and so at any node."""
-    unit, log_norm = chains.orthogonalize(cores)
-    if log_norm <= math.log(bound):
-        return Expansion(error=math.exp(log_norm))
-    if log_norm > math.log(bound / EPS):
-        return Expansion(tensors=normalised(Train(cores)))
-    unit, lost = chains.truncate(unit, bound / math.exp(log_norm))
-    pieces = normalised(Train([*unit[:-1], unit[-1] * math.exp(log_norm)]))
-    return Expansion(tensors=pieces, error=lost * math.exp(log_norm))

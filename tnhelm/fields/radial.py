@@ -7,8 +7,8 @@ import numpy as np
 import scipy.special
 
 from .._util import checks
+from ..tensors.bases import peak
 from .calls import Formula, check_arguments, require_finite
-from .chains import peak
 from .compression.compress import NOISE
 from .compression.gaussians import fit
 from .compression.points import cloud

@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._util import checks
-from ..tensors.formats import Train
-from ..tensors.pieces import CP, Piece
-from .chains import as_products
+from ..tensors import CP, Index, shape_of
+from ..tensors.algebra import product
 from .convert import as_field
 from .expansion import Expansion, from_products
 from .field import Composite, Field
-from .grid import Grid, Index, shape_of
-from .scaling import normalised
+from .grid import Grid
 
 
 def separable(*factors: Any) -> Field:
@@ -100,11 +98,8 @@ class Pair(Composite):
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         result = self.parts[0]._expand(self._plane(grid), tol).embedded(self.modes)
         others = [k for k in range(len(grid.axes)) if k not in self.modes] if grid.source else []
-        pieces: list[Piece] = []
-        for piece in result.tensors:
-            if others and not isinstance(piece, Train):
-                ends = as_products(piece).factors
-                terms = ends[self.modes[0]].shape[1]
-                piece = CP(ends | {k: np.tile(grid.support(k)[:, None], terms) for k in others})
-            pieces += normalised(piece)
-        return replace(result, tensors=pieces)
+        if not others:
+            return result
+        box = CP({k: grid.support(k)[:, None] for k in others})
+        tensors = [product(x, box, grid.shape) for x in result.tensors]
+        return replace(result, tensors=tensors).normalised()

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..grids import Axis
+from ..tensors import Index
 from .expansion import Expansion
 from .field import Composite
-from .grid import Grid, Index
+from .grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

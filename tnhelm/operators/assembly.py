@@ -8,7 +8,7 @@ import scipy.sparse
 from ..backend import Backend
 from ..fields import Expansion
 from ..grids import Axis
-from .hadamard import Hadamard, sites
+from .hadamard import Hadamard
 from .kronecker import KroneckerSum
 from .mode_matrices import BandedMatrix
 from .operator import Operator
@@ -25,7 +25,7 @@ def helmholtz_operator(axes: Sequence[Axis], k2: Expansion, backend: Backend) ->
         if key not in shared:
             shared[key] = BandedMatrix(axis._kinetic - scipy.sparse.diags_array(diagonal), backend)
         lines.append(shared[key])
-    terms = [Hadamard(piece, len(axes), backend) for piece in k2.scaled(-1).tensors]
+    terms = [Hadamard(x, len(axes), backend) for x in k2.scaled(-1).tensors]
     return Operator(KroneckerSum(lines), terms)
 
 
@@ -36,13 +36,13 @@ def driven_system(
 
     Each mode's factor is divided by its contribution to the norm, estimated without cross terms.
     """
-    chains = [sites(piece) for piece in source.tensors]
-    norms = [np.ones(1) for _ in chains]
+    trains = [x._sites() for x in source.tensors]
+    norms = [np.ones(1) for _ in trains]
     scales = []
     for mode, axis in enumerate(axes):
         root = np.sqrt(axis.weights)
         norms = [
-            _carried(n, chain[mode], np.abs(root)) for n, chain in zip(norms, chains, strict=True)
+            _carried(n, train[mode], np.abs(root)) for n, train in zip(norms, trains, strict=True)
         ]
         size = max((float(n.max()) for n in norms), default=1.0) or 1.0
         norms = [n / size for n in norms]
@@ -50,12 +50,12 @@ def driven_system(
     # The last factor holds the source's magnitude, which may be extreme: take it out as the unit.
     unit = float(np.abs(root).max() / np.abs(scales[-1]).max() / np.linalg.norm(root))
     scales[-1] = scales[-1] * unit
-    terms = [Hadamard(piece, len(axes), backend) for piece in source.scaled(1 / unit).tensors]
+    terms = [Hadamard(x, len(axes), backend) for x in source.scaled(1 / unit).tensors]
     return System(operator, terms, [backend.asarray(scale) for scale in scales], backend, unit)
 
 
 def _carried(norms: np.ndarray, site: np.ndarray, root: np.ndarray) -> np.ndarray:
-    """The norms of a chain's left parts, one for each bond index, after one more site."""
+    """The norms of a train's left parts, one for each bond index, after one more site."""
     if site.ndim == 2:
         return norms * np.hypot.reduce(np.abs(site) * root, axis=1)
     sizes = np.abs(site) * root[:, None] * norms[:, None, None]

@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..fields import Expansion, Field, Grid
-from ..fields.grid import Index
-from ..tensors.formats import Train
-from ..tensors.pieces import CP, Dense, Piece
+from ..tensors import CP, Dense, Index, Tensor, Train
 from .archive import Archive, Entries, within
-from .tensors import core_entries, read_cores
+from .tensors import read_cores
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +37,7 @@ class StoredField(Field):
 
 
 def field_entries(field: Expansion) -> Entries:
-    """The constant, the one-axis terms and the pieces."""
+    """The constant, the one-axis terms and the tensors."""
     entries: Entries = {
         "constant": complex(field.constant),
         "error": float(field.error),
@@ -48,8 +46,8 @@ def field_entries(field: Expansion) -> Entries:
         "pieces": len(field.tensors),
     }
     entries |= {f"line{k}": line for k, line in field.profiles.items()}
-    for number, piece in enumerate(field.tensors):
-        entries |= within(f"piece{number}", _piece_entries(piece))
+    for number, tensor in enumerate(field.tensors):
+        entries |= within(f"piece{number}", _tensor_entries(tensor))
     return entries
 
 
@@ -59,21 +57,18 @@ def read_field(group: Archive, shape: Sequence[int]) -> Expansion:
     count, error = group.value("pieces", int), group.value("error", float, finite=False)
     group.require(count >= 0, "pieces", "is negative")
     group.require(error >= 0, "error", "is negative or NaN")
-    pieces = [_read_piece(group / f"piece{number}", shape) for number in range(count)]
+    tensors = [_read_tensor(group / f"piece{number}", shape) for number in range(count)]
     constant, remedy = group.value("constant", complex), group.value("remedy", str)
-    return Expansion(constant, lines, pieces, error, remedy)
+    return Expansion(constant, lines, tensors, error, remedy)
 
 
-def _piece_entries(piece: Piece) -> Entries:
-    if isinstance(piece, Train):
-        return {"kind": "tt"} | core_entries(piece.cores)
-    if isinstance(piece, Dense):
-        return {"kind": "table", "modes": piece.modes, "values": piece.values}
-    factors = {f"factor{k}": factor for k, factor in piece.factors.items()}
-    return {"kind": "cp", "modes": sorted(piece.factors)} | factors
+def _tensor_entries(x: Tensor) -> Entries:
+    """The file has no kind for a Tucker tensor, which is written as a train."""
+    kind = {"cp": "cp", "dense": "table"}.get(x.format, "tt")
+    return {"kind": kind} | (x._train() if kind == "tt" else x)._entries()
 
 
-def _read_piece(group: Archive, shape: Sequence[int]) -> Piece:
+def _read_tensor(group: Archive, shape: Sequence[int]) -> Tensor:
     if (kind := group.choice("kind", "cp", "tt", "table")) == "tt":
         return Train(read_cores(group, shape))
     modes = _modes(group, "modes", shape)

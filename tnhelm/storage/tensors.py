@@ -4,17 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..tensors.formats import LowRank, Train, Tucker
+from ..tensors import LowRank, Train, Tucker
 from .archive import Archive, Entries
 
 
 def tensor_entries(x: LowRank) -> Entries:
     """The arrays of a tensor that NumPy holds. A mode that is held in full has no factor."""
-    if isinstance(x, Train):
-        return {"format": "tt"} | core_entries(x.cores)
-    factors = {f"factor{k}": u for k, u in enumerate(x.factors) if u is not None}
-    factored = [u is not None for u in x.factors]
-    return {"format": "tucker", "core": x.core, "factored": factored} | factors
+    return {"format": x.format} | x._entries()
 
 
 def read_tensor(archive: Archive, shape: Sequence[int], finite: bool) -> LowRank:
@@ -28,11 +24,6 @@ def read_tensor(archive: Archive, shape: Sequence[int], finite: bool) -> LowRank
     ranks = [size if u is None else u.shape[1] for size, u in zip(shape, factors, strict=True)]
     archive.require(min(ranks) > 0, "core", "is empty")
     return Tucker(archive.array("core", complex, ranks, finite=finite), factors)
-
-
-def core_entries(cores: Sequence[np.ndarray]) -> Entries:
-    """The cores of a train."""
-    return {f"core{k}": core for k, core in enumerate(cores)}
 
 
 def read_cores(archive: Archive, shape: Sequence[int], finite: bool = True) -> list[np.ndarray]:

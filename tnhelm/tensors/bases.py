@@ -1,11 +1,14 @@
 """Orthonormal bases: finding, growing and cutting them."""
 
+import math
+
 import numpy as np
+import scipy.linalg
 
 from ..backend import Array, Backend, kernel, namespace, norm, qr, svd
 
 EPS = float(np.finfo(float).eps)
-_BLOCK = 12
+_BLOCK = 12  # random probes at a time: fewer mean more rounds, more mean wasted columns
 
 
 @kernel()
@@ -110,3 +113,32 @@ def kept(effects: Array, allowance: float) -> int:
     """How many leading terms to keep, so that the rest have a norm within `allowance`."""
     squares = np.array(effects.tolist()) ** 2
     return max(1, int(np.count_nonzero(np.cumsum(squares[::-1]) > allowance**2)))
+
+
+def peak(values: Array) -> float:
+    """The largest magnitude."""
+    return float(abs(values).max()) if all(values.shape) else 0.0
+
+
+def log_l2(values: np.ndarray, log_weights: np.ndarray | float) -> float:
+    """log √(Σ weights · |values|²)."""
+    with np.errstate(divide="ignore"):
+        logs = 2 * np.log(np.abs(values)) + log_weights
+    top = logs.max()
+    return float(top + math.log(np.exp(logs - top).sum())) / 2 if top > -math.inf else -math.inf
+
+
+def pivot_rows(matrix: np.ndarray) -> np.ndarray:
+    """The rows that elimination with partial pivoting picks: large, and far from dependent."""
+    (getrf,) = scipy.linalg.get_lapack_funcs(("getrf",), (matrix,))
+    rows, swaps = np.arange(len(matrix)), getrf(matrix)[1].tolist()
+    for i, j in enumerate(swaps):
+        rows[i], rows[j] = rows[j], rows[i]
+    return rows[: len(swaps)]
+
+
+def local_maxima(values: np.ndarray, axis: int) -> np.ndarray:
+    """Where real values rise and then do not, along an axis. A plateau counts at its start."""
+    rises = np.diff(values, axis=axis, prepend=-np.inf, append=-np.inf) > 0
+    head = (slice(None),) * axis
+    return rises[*head, :-1] & ~rises[*head, 1:]

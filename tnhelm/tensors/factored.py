@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..backend import Array, triangle
 from .bases import adjoint, column_basis
 from .contraction import mode_product, unfold
-from .formats import Train
+from .train import Train
 
 SHORT_AXIS = 24
 """An axis of at most so many nodes is not worth a factor."""

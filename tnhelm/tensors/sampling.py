@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .contraction import unfold
-from .formats import LowRank, Train
+from .formats import LowRank
+from .train import Train
 
 _BATCH = 2**20
 

@@ -6,7 +6,7 @@ through a. The rest is zero for a sum of one-axis terms, and small if a is far f
 
 import numpy as np
 
-from ..chains import peak
+from ...tensors.bases import peak
 from ..expansion import Expansion
 from .samples import Samples
 from .search import Search

@@ -7,11 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._util import memory
-from ...tensors.formats import Train
-from ...tensors.pieces import Dense
-from ..chains import peak
+from ...tensors import Dense, Train
+from ...tensors.bases import peak
 from ..expansion import Expansion, from_products, total
-from ..scaling import normalised
 from .additive import additive_part, anchored, couples_pairs_only
 from .cross import Cross
 from .points import mesh, slabs
@@ -111,10 +109,8 @@ def _interpolate(
 
 
 def _finished(result: Expansion, error: float) -> Expansion:
-    pieces = result.tensors
-    if pieces and isinstance(pieces[0], Train) and len(pieces[0].cores) == 2:
-        pieces = normalised(pieces[0])
-    return replace(result, tensors=pieces, error=error)
+    matrix = result.tensors and len(result.tensors[0].modes) == 2
+    return replace(result.normalised() if matrix else result, error=error)
 
 
 def _pairs(search: Search, tol: float) -> Expansion:

@@ -6,8 +6,8 @@ With sets Iₖ of leading and Jₖ of trailing node numbers, core k is f(Iₖ₋
 import numpy as np
 import scipy.linalg
 
-from ..chains import Cores
-from ..values import SLAB
+from ...tensors import SLAB
+from ...tensors.cores import Cores
 from .points import spaced
 from .samples import Samples
 

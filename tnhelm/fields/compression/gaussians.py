@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ...tensors.bases import EPS
-from ..chains import log_l2, peak
+from ...tensors.bases import EPS, log_l2, peak
 
 _TERMS = 60
 _SAMPLES = 160

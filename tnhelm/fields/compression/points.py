@@ -7,8 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.special
 
-from ..grid import Index
-from ..values import SLAB
+from ...tensors import SLAB, Index
 from .samples import Samples
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...tensors import Index
 from ...tensors.bases import EPS
 from ..expansion import Expansion
-from ..grid import Grid, Index
+from ..grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

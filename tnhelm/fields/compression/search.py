@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import chains
+from ...tensors.algebra import log_norm
+from ...tensors.bases import log_l2
 from ..expansion import Expansion
 from .points import cloud, landmarks, mesh, scatter, slabs
 from .samples import Samples
@@ -97,7 +98,7 @@ class Search:
         if not samples.weights:
             return Verdict(float(errors.max()), worst)
         logs = sum(np.log(w)[nodes] for w, nodes in zip(samples.weights, fresh.T, strict=True))
-        wrong, norm = (chains.log_l2(v[: len(fresh)], logs - log_density) for v in (errors, values))
+        wrong, norm = (log_l2(v[: len(fresh)], logs - log_density) for v in (errors, values))
         return Verdict(_ratio(wrong, norm), worst)
 
     def _scan(self, approximation: Expansion, subsets: list[np.ndarray]) -> Verdict:
@@ -120,8 +121,8 @@ class Search:
         if not weights:
             return Verdict(float(max(sizes)), worst)
         unseen = sum(math.log(w.sum() / w[s].sum()) for w, s in zip(weights, subsets, strict=True))
-        wrong = chains.log_l2(np.array(sizes) * np.sqrt(parts), unseen)
-        return Verdict(_ratio(wrong, chains.log_norm(approximation.tensors, weights)), worst)
+        wrong = log_l2(np.array(sizes) * np.sqrt(parts), unseen)
+        return Verdict(_ratio(wrong, log_norm(approximation.tensors, weights)), worst)
 
     def _note(self, points: np.ndarray, values: np.ndarray) -> None:
         sizes = np.abs(values)
@@ -131,5 +132,5 @@ class Search:
                 self._peak = points[sizes.argmax()][None]
 
 
-def _ratio(log_error: float, log_norm: float) -> float:
-    return 0.0 if log_error == -math.inf else math.exp(min(log_error - log_norm, 0.0))
+def _ratio(log_error: float, log_size: float) -> float:
+    return 0.0 if log_error == -math.inf else math.exp(min(log_error - log_size, 0.0))
