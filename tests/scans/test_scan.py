@@ -11,14 +11,19 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
+import loky
 import numpy as np
 import pytest
 import threadpoolctl
 
 import tnhelm as tn
-from tnhelm.scans.fingerprint import fingerprint
+from tnhelm.scans.fingerprint import Fingerprint
 
 ENERGIES = [0.8, 1.0, 1.2, 1.4, 1.6, 1.8]
+
+
+def fingerprint(thing):
+    return Fingerprint(thing).digest
 
 
 def model(depth=1.0):
@@ -78,6 +83,20 @@ def test_failures_and_a_dead_worker_lose_no_other_value():
     assert "in function" in errors[2].__notes__[0]
     assert "Awkward: not picklable" in str(errors[3])
     assert "cannot be pickled" in str(errors[4])
+
+
+@pytest.mark.slow
+def test_a_worker_keeps_a_large_cache():
+    cache = []
+
+    def function(value):
+        if value >= 2:
+            cache.append(cache[0] if cache else np.ones(45_000_000))
+            time.sleep(1.1 * (value < 4))
+        return os.getpid()
+
+    with warnings.catch_warnings(action="error"):
+        assert len(set(tn.scan(function, range(8)))) <= loky.cpu_count()
 
 
 def test_a_function_that_cannot_travel_runs_here():
@@ -238,6 +257,8 @@ def test_a_dask_cluster_also_when_a_worker_is_lost(tmp_path):
         assert_serial(tn.scan(function, ENERGIES, executor=client.get_executor()))
         assert mark.exists()
         assert tn.scan(lambda x: 2 * x, [1, 1, 2], executor=client.get_executor()) == [2, 2, 4]
+        fresh = tn.scan(lambda _: os.urandom(8), [1, 1, 1], executor=client.get_executor())
+        assert len(set(fresh)) == 3
         with pytest.raises(TypeError, match=r"client\.get_executor"):
             tn.scan(abs, [1], executor=client)
 

@@ -9,7 +9,7 @@ from .._util.errors import ConvergenceError
 from ..accuracy.solve import solve
 from ..gallery import PROBLEMS
 from ..problems.solution import Solution
-from ..solvers.controls import METHODS
+from ..solvers.methods import METHODS
 from . import outputs
 
 SUMMARY = "solve a problem of the gallery"

@@ -8,11 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._util.progress import Progress
 from ..storage.atomic import Path
-from . import folder as files
-from .task import Outcome, Task
-from .workers import run_here, run_on
+from .plan import Plan
+from .task import Outcome
 
 Result = TypeVar("Result")
 
@@ -41,56 +39,56 @@ def scan(
     *,
     executor: Executor | None = None,
     folder: Path | None = None,
+    key: str | None = None,
     progress: bool | None = None,
 ) -> list[Result]:
     """Compute `[function(value) for value in values]` in parallel.
 
+    The workers get your modules as they are now, with the variables that you have set, and the
+    precision and backend of JAX, PyTorch, TensorLy and mpmath. The values run here, in order, if
+    they share a random generator or if the function cannot be pickled.
+
     Args:
         function: Any function of one value, a lambda or a bound method included. Each worker
-            keeps one copy of it for the whole scan. Its warnings are issued here, at the end.
+            keeps one copy of it for the whole scan, so a value must not rely on what an earlier
+            one has changed. Its warnings are issued here, at the end.
         values: For example, energies.
         executor: Any `concurrent.futures.Executor`, such as Dask's `client.get_executor()`. By
             default, a process for each core of this machine.
-        folder: Keeps each result as it arrives, so that a later scan of the same function
-            computes only what is missing. Its files are pickles: use no folder of a stranger's.
+        folder: Keeps each result as it arrives, so that a later scan computes only what is
+            missing. The function is known by a digest of all your code and data that it reaches.
+            If that could miss a change, the scan says why and does not use the folder. The
+            files are pickles: use no folder of a stranger's.
+        key: Your own name for the function's results in `folder`, in place of the digest. They
+            are then found whatever the function has become: change the key to compute anew.
         progress: Whether to show a progress bar. By default, long runs show one on a terminal
             or in a notebook.
+
+    Returns:
+        The results, in the order of the values.
 
     Raises:
         ScanError: A value failed. Its `.results` holds the others.
         KeyboardInterrupt: On Ctrl-C. Its `.results` holds what was finished.
+        TypeError: An argument is of the wrong kind.
+        ValueError: `key` is empty, or comes without a folder.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> from concurrent.futures import ThreadPoolExecutor
+        >>> tn.scan(lambda k: k**2, [1, 2, 3], executor=ThreadPoolExecutor(2))
+        [1, 4, 9]
     """
     values = _checked(function, values, executor)
-    store = None if folder is None else files.Folder(folder, function)
-    if store and store.is_anothers():
-        warnings.warn(
-            f"the results in {str(store.path)!r} are from another function, or from this one with "
-            "other code or data; they are kept, but every value is computed again",
-            stacklevel=2,
-        )
-    paths = [store.file(value) for value in values] if store else []
-    outcomes = {index: kept for index, path in enumerate(paths) if (kept := files.read(path))}
-    due = {index: value for index, value in enumerate(values) if index not in outcomes}
-
-    def report(index: int, outcome: Outcome) -> None:
-        if store and outcome.error is None:
-            try:
-                files.write(paths[index], outcome)
-            except Exception as error:  # a full disk must not cost the results in memory
-                unsaved = UserWarning, f"the result could not be kept in the folder: {error}"
-                outcome = outcome._replace(warnings=(*outcome.warnings, unsaved))
-        outcomes[index] = outcome
-        bar.advance()
+    _check_key(key, folder)
+    plan = Plan(function, values, folder, key)
+    outcomes = plan.outcomes
 
     def results() -> list[Any]:
         return [outcomes.get(index, Outcome()).result for index in range(len(values))]
 
     try:
-        with Progress(progress, "values", len(due)) as bar:
-            if executor is not None:
-                run_on(executor, Task(function), due, report)
-            elif due:
-                run_here(Task(function), due, report)
+        plan.run(executor, progress)
     except KeyboardInterrupt as interrupt:
         interrupt.results = results()  # type: ignore[attr-defined]
         interrupt.add_note("tnhelm: the results so far are this exception's .results")
@@ -118,6 +116,17 @@ def _checked(function: Any, values: Any, executor: Any) -> list[Any]:
     if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
         raise TypeError(f"executor must be a concurrent.futures.Executor, but it is {executor!r}")
     return list(values)
+
+
+def _check_key(key: Any, folder: Any) -> None:
+    if key is None:
+        return
+    if not isinstance(key, str):
+        raise TypeError(f"key must be a string, such as 'well-v2', but it is {reprlib.repr(key)}")
+    if not key:
+        raise ValueError("key is empty; give a name, or None for the function's digest")
+    if folder is None:
+        raise ValueError("key names the results in a folder; give folder= too")
 
 
 def _reissue(values: list[Any], outcomes: dict[int, Outcome]) -> None:

@@ -1,17 +1,26 @@
 """What a worker runs, and what it sends back."""
 
+import contextlib
+import contextvars
 import functools
 import os
 import pickle
 import threading
 import traceback
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 from .._util.recording import recording
 from ..backend import single_blas_thread
+from . import settings
+from .parcel import Variables, dumps, pack, unpack
+from .randomness import Snapshot
 
 _loading = threading.Lock()
+_tasks: weakref.WeakValueDictionary[str, "Task"] = weakref.WeakValueDictionary()
+"""The scans of this process, for executors that pickle a task only to hand it to a thread."""
 
 
 class Outcome(NamedTuple):
@@ -23,56 +32,110 @@ class Outcome(NamedTuple):
 
 
 class Undelivered(RuntimeError):
-    """The function could not be brought to life in the worker."""
+    """A worker cannot compute what the caller would. The message says why."""
 
 
-def dumps(value: Any) -> bytes:
-    """Pickle lambdas, closures and a notebook's functions too."""
-    import cloudpickle
+class SharedStream(Undelivered):
+    """The values draw from one random generator or iterator, so their order matters."""
 
-    return cloudpickle.dumps(value)
+    def __init__(self, message: str = "its values share a random generator or iterator") -> None:
+        super().__init__(message)
+
+
+def evaluate(function: Callable[[Any], Any], value: Any) -> Outcome:
+    """Call the function here."""
+    result, error = None, None
+    with recording() as log, single_blas_thread():
+        try:
+            result = function(value)
+        except (Exception, SystemExit) as caught:
+            error = caught
+    return Outcome(result, error, tuple(dict.fromkeys((type(w), str(w)) for w in log)))
 
 
 class Task:
-    """A user's function, which is pickled once, and only if it leaves this process."""
+    """A user's function and what it needs, which are pickled once, and only on demand.
+
+    Args:
+        function: The function of one value.
+        variables: What it and its values need of the user's modules.
+        generators: The libraries whose global random generators it must leave alone.
+    """
+
+    def __init__(
+        self, function: Callable[[Any], Any], variables: Variables, generators: Collection[str]
+    ) -> None:
+        self.function, self.variables, self.generators = function, variables, generators
+        self.name, self.settings = os.urandom(8).hex(), settings.current()
+        self.context = contextvars.copy_context()  # NumPy's error state, the decimal precision
+        _tasks[self.name] = self
+
+    def __call__(self, value: Any) -> Outcome:
+        return self.context.copy().run(_in_any_order, self.function, self.generators, value)
+
+    @functools.cached_property
+    def parcel(self) -> bytes | Undelivered:
+        """The pickle, or why there is none."""
+        try:
+            return pack((self.function, self.generators), self.variables)
+        except Exception as error:
+            return Undelivered(f"it cannot be pickled: {error}")
+
+
+def _in_any_order(function: Callable[[Any], Any], generators: Collection[str], x: Any) -> Outcome:
+    before = Snapshot(generators)
+    outcome = evaluate(function, x)
+    return Outcome(error=SharedStream()) if before.is_past() else outcome
+
+
+class Call:
+    """A task at one value. Its argument is a label: Dask merges calls that look equal."""
 
     __name__ = "scan"
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function = function
+    def __init__(self, task: Task, value: Any) -> None:
+        self.task, self.value = task, value
 
-    def __call__(self, value: Any) -> Outcome:
-        result, error = None, None
-        with recording() as log, single_blas_thread():
-            try:
-                result = self.function(value)
-            except (Exception, SystemExit) as caught:
-                error = caught
-        return Outcome(result, error, tuple(dict.fromkeys((type(w), str(w)) for w in log)))
-
-    @functools.cached_property
-    def parcel(self) -> bytes:
-        """The pickle. Its random part keeps one scan from meeting the state that another left."""
-        return dumps((os.urandom(8), self.function))
+    def __call__(self, label: str) -> Outcome:
+        return self.task(self.value)
 
     def __reduce__(self) -> tuple:
-        return functools.partial, (_run_remotely, self.parcel)
+        task, parcel, value = self.task, self.task.parcel, b""
+        try:
+            value = dumps(self.value, {})
+        except Exception as error:
+            parcel = Undelivered(f"a value cannot be pickled: {error}")
+        return functools.partial, (_run_remotely, task.name, task.settings, parcel, value)
 
 
 @functools.lru_cache(maxsize=2)
-def _unpacked(parcel: bytes) -> Task:
-    """A worker keeps the function, and what that caches, for the scan's later values."""
-    return Task(pickle.loads(parcel)[1])
+def _unpacked(name: str, parcel: bytes) -> tuple[Callable[[Any], Outcome], AbstractContextManager]:
+    """A worker keeps the function, and what that caches, for the same scan's later values."""
+    arguments, modules = unpack(parcel)
+    return functools.partial(_in_any_order, *arguments), modules
 
 
-def _run_remotely(parcel: bytes, value: Any) -> bytes:
+def _run_remotely(
+    name: str, wanted: dict[str, Any], parcel: bytes | Undelivered, pickled: bytes, label: str
+) -> bytes:
     """The outcome travels as bytes, so that one which cannot be unpickled harms no executor."""
-    try:
-        with _loading:
-            task = _unpacked(parcel)
-    except Exception as error:
-        return dumps(Outcome(error=Undelivered(f"a worker cannot load the function: {error!r}")))
-    outcome = task(value)
+    if isinstance(parcel, Undelivered):
+        return dumps(Outcome(error=parcel))
+    task: Callable[[Any], Outcome] | None = _tasks.get(name)
+    with contextlib.ExitStack() as stack:
+        try:
+            with _loading:
+                if task is None:
+                    settings.adopt(wanted)
+                    task, modules = _unpacked(name, parcel)
+                    stack.enter_context(modules)
+                value = pickle.loads(pickled)
+        except Exception as error:
+            return dumps(Outcome(error=Undelivered(f"a worker cannot load it: {error!r}")))
+        return _pickled(task(value))
+
+
+def _pickled(outcome: Outcome) -> bytes:
     if outcome.error is not None:
         outcome = outcome._replace(error=_portable(outcome.error))
     try:

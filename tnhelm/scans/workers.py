@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
-from .task import Outcome, Task, Undelivered, received
+from .randomness import Snapshot
+from .task import Call, Outcome, Task, Undelivered, received
 
 Report = Callable[[int, Outcome], None]
 
@@ -19,11 +20,29 @@ _ONE_THREAD = dict.fromkeys(
 )
 
 
-def run_on(executor: Executor, task: Task, values: dict[int, Any], report: Report) -> None:
+def run(executor: Executor | None, task: Task, values: dict[int, Any], report: Report) -> None:
+    """Report the outcome of each value, by its position.
+
+    Raises:
+        Undelivered: The values that have not been reported must run in the caller.
+    """
+    if executor is None:
+        _run_in_processes(task, dict(values), report)
+    else:
+        _run_on(executor, task, values, report)
+
+
+def _run_on(executor: Executor, task: Task, values: dict[int, Any], report: Report) -> None:
     """Use the caller's executor, and leave it running. An interrupt cancels what has not begun."""
     futures: dict[Future, int] = {}
+    before = Snapshot(task.generators)
     try:
         _gather(executor, task, values, report, futures)
+    except Undelivered:
+        for running in [future for future in futures if not future.cancel()]:
+            _outcome(running)
+        before.restore()  # threads draw from the caller's own generators
+        raise
     finally:
         for future in futures:
             future.cancel()
@@ -40,7 +59,7 @@ def _gather(
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     for index, value in values.items():
         try:
-            future = executor.submit(task, value)
+            future = executor.submit(Call(task, value), f"{task.name}-{index}")
         except Exception as error:
             future = Future()
             future.set_exception(error)
@@ -48,7 +67,9 @@ def _gather(
         future.add_done_callback(finished.put)  # unlike as_completed, this sees cancellations
     while futures:
         future = finished.get()
-        report(futures.pop(future), _outcome(future))
+        if isinstance((outcome := _outcome(future)).error, Undelivered):
+            raise outcome.error
+        report(futures.pop(future), outcome)
 
 
 def _outcome(future: Future) -> Outcome:
@@ -58,27 +79,14 @@ def _outcome(future: Future) -> Outcome:
         return Outcome(error=error)
 
 
-def run_here(task: Task, values: dict[int, Any], report: Report) -> None:
-    """Use a process for each core or, for a function that cannot travel, this process."""
-    left = dict(values)
-    with contextlib.suppress(Undelivered):
-        _run_in_processes(task, left, report)
-    for index, value in left.items():
-        report(index, task(value))
-
-
 def _run_in_processes(task: Task, left: dict[int, Any], report: Report) -> None:
     """Empty `left`. A worker's death breaks its pool: the values in hand are then tried singly."""
     from loky import cpu_count
 
-    try:
-        _ = task.parcel
-    except Exception as error:
-        raise Undelivered from error
+    if isinstance(task.parcel, Undelivered):
+        raise task.parcel
 
     def settle(index: int, outcome: Outcome) -> None:
-        if isinstance(outcome.error, Undelivered):
-            raise outcome.error
         if len(batch) == 1 or not isinstance(outcome.error, BrokenExecutor):
             del left[index]
             report(index, outcome)
@@ -114,6 +122,9 @@ def _serve(parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
+    from loky import process_executor
+
+    process_executor._USE_PSUTIL = False  # or loky takes 300 MB of caches for a leak, and restarts
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
