@@ -85,7 +85,7 @@ CASES = {
     "returns a scalar": (lambda x, y, z: 3, 3, 0),
     "ignores arguments": (lambda x, y, z: np.cos(y), np.cos(X[1]), 0),
     "math": (lambda x, y, z: math.exp(-x * x) * z, np.exp(-(X[0] ** 2)) * X[2], 0),
-    "branches": (lambda x, y, z: 1 if x > y else 0.5, np.where(X[0] > X[1], 1, 0.5), 0),
+    "branches": (lambda x, y, z: x if x > y else y, np.maximum(X[0], X[1]), 0),
     "reduces": (lambda *x: np.sum([t**2 for t in x]), sum(t**2 for t in X), 0),
     "stacks": (lambda *x: np.stack(x).sum(axis=0) ** 2, sum(X) ** 2, 0),
     "kinks": (lambda x, y, z: kink(x, y) + kink(z, x), kink(X[0], X[1]) + kink(X[2], X[0]), 0),

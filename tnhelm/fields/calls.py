@@ -1,18 +1,37 @@
 """Calling a user's function on arrays, whichever way it was written."""
 
 import inspect
+import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..backend import to_host
 from ..tensors import shape_of
+from .gradients import GradientError, is_about_gradient, refuse_gradient
 
 Formula = Callable[..., Any]
 
 # What code that was written for scalars, or for arrays of one shape, raises on other arrays.
 _UNSUITED = (TypeError, ValueError, IndexError, AttributeError)
+
+
+def of_coordinates(function: Formula) -> Formula:
+    """`function`, but for those of SciPy's interpolators that take their points in another way."""
+    if (scipy := sys.modules.get("scipy.interpolate")) is None:
+        return function
+    if isinstance(function, scipy.BivariateSpline):
+        return function.ev
+    of_rows = scipy.RegularGridInterpolator, scipy.RBFInterpolator, scipy.NdBSpline
+    return partial(_on_rows, function) if isinstance(function, of_rows) else function
+
+
+def _on_rows(function: Formula, *coordinates: np.ndarray) -> np.ndarray:
+    points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
+    values = function(points.reshape(-1, len(coordinates)))
+    return values.reshape(points.shape[:-1] + values.shape[1:])
 
 
 def check_arguments(function: Formula, count: int, name: str, meaning: str) -> None:
@@ -36,14 +55,14 @@ def call(function: Formula, arguments: Sequence[np.ndarray], name: str) -> np.nd
     """The values of `function`, as float64 or complex128, in the shape of its `arguments`.
 
     It is given copies: broadcastable ones, then ones of equal shape, then scalars. An exception
-    that it raises for scalars too is its own, and is passed on.
+    that it raises for scalars too is its own, and is passed on with a note on the call.
     """
     shape = shape_of(arguments)
     with np.errstate(all="ignore"):
         for whole in (False, True):
             copies = [np.array(np.broadcast_to(x, shape) if whole else x) for x in arguments]
             try:
-                values = np.asarray(_numbers(function(*copies), name))
+                values = np.asarray(_numbers(_called(function, copies, name), name))
                 spread = values if values.shape == shape else np.broadcast_to(values, shape)
                 if values.ndim == len(shape) or _agrees(function, arguments, spread, name):
                     return spread
@@ -51,6 +70,29 @@ def call(function: Formula, arguments: Sequence[np.ndarray], name: str) -> np.nd
                 continue
         columns = [np.broadcast_to(x, shape).ravel() for x in arguments]
         return _pointwise(function, columns, name).reshape(shape)
+
+
+def _called(function: Formula, arguments: Sequence[Any], name: str) -> Any:
+    try:
+        result = function(*arguments)
+    except Exception as error:
+        if is_about_gradient(error):
+            raise GradientError.about(name) from error
+        given = ", ".join(map(_described, arguments))
+        error.add_note(
+            f"tnhelm: this came from the function of {name}, when it was called as f({given}), "
+            "with one argument for each coordinate"
+        )
+        raise
+    refuse_gradient(result, f"what the function of {name} returns")
+    return result
+
+
+def _described(x: Any) -> str:
+    if not np.ndim(x):
+        return f"{x:.6g}"
+    span = f" from {x.real.min():.6g} to {x.real.max():.6g}" if x.size else ""
+    return f"<{x.dtype} array of shape {x.shape}{span}>"
 
 
 def require_finite(values: np.ndarray, coordinates: Sequence[np.ndarray], name: str) -> np.ndarray:
@@ -77,7 +119,9 @@ def _numbers(result: Any, name: str) -> np.ndarray:
 
 
 def _pointwise(function: Formula, columns: Sequence[np.ndarray], name: str) -> np.ndarray:
-    values = _numbers([function(*point) for point in zip(*columns, strict=True)], name)
+    values = _numbers(
+        [_called(function, point, name) for point in zip(*columns, strict=True)], name
+    )
     if values.size != len(columns[0]):
         raise ValueError(
             f"{name} must return one number for each point, but it returned shape "

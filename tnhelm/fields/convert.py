@@ -10,8 +10,10 @@ from tensorly.tucker_tensor import TuckerTensor
 
 from .._util import checks
 from ..backend import library_of, to_host
+from .calls import of_coordinates
 from .field import Constant, Field
 from .function import Function
+from .gradients import refuse_gradient
 from .nodal import Factored, Nodal
 from .wave import WaveField
 
@@ -29,10 +31,12 @@ def as_field(value: Any, name: str) -> Field:
         return value
     tensor = getattr(value, "tensor", value)
     if isinstance(tensor, _TENSORS):
+        refuse_gradient(list(tensor), name)
         values = Factored.of(tensor, name)
         return WaveField((values,), tuple(value.axes)) if hasattr(value, "axes") else values
     if callable(value):
-        return Function(value, 0.0)
+        return Function(of_coordinates(value), 0.0)
+    refuse_gradient(value, name)
     if isinstance(value, np.ndarray | list | tuple) or library_of(value) != "numpy":
         if isinstance(value, list | tuple) or value.ndim:
             return Nodal.of(value, name)

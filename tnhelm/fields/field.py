@@ -3,7 +3,7 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -18,20 +18,41 @@ from .compression.compress import NOISE
 from .compression.samples import Samples
 from .compression.search import WHOLE, Search, Verdict
 from .expansion import Expansion, from_products, total
+from .formulas import formula_reading
+from .gradients import refuse_gradient
 from .grid import Grid
+from .reading import Reading
 
 
 class Field(ABC):
     """A function on the grid: a wave number, a potential or a source.
 
     Fields add, subtract and multiply pointwise, with each other and with numbers, callables,
-    arrays and TensorLy tensors. A new kind defines `check`, `sample` and `_expand`.
+    arrays and TensorLy tensors. A new kind defines `check`, `sample` and `_expand`, and
+    `at` too if it has values between the nodes.
     """
 
     __array_ufunc__ = None
 
     _read: ClassVar[Callable[[Any, str], "Field"]]
     """`as_field`. It knows every kind, so it is defined after them and then set here."""
+
+    @property
+    def is_formula(self) -> bool:
+        """Whether the field has a value at every real point of the box, which `at` gives."""
+        return False
+
+    def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        """The continuous field at d broadcastable arrays of coordinates, in their shape."""
+        raise TypeError(f"{grid.name} has no values between its nodes")
+
+    def leaves(self, grid: Grid) -> Iterator[tuple["Field", Grid]]:
+        """The fields that this one is made of, each with the grid on which it is read."""
+        yield self, grid
+
+    def _jumps(self, grid: Grid) -> list[np.ndarray]:
+        """For each axis of a leaf, the nodes that take the mean across a jump."""
+        return [np.zeros(0, int)] * len(grid.axes)
 
     @abstractmethod
     def check(self, grid: Grid) -> None:
@@ -61,8 +82,14 @@ class Field(ABC):
         """The field with a constant taken into its formula, if it has one."""
         return None
 
+    def _joined(self, other: "Field") -> "Field | None":
+        """The sum as one field of this kind, if there is such a field."""
+        return None
+
     def __add__(self, other: Any) -> "Field":
-        return Sum(_terms(self) + _terms(_operand(other)))
+        left, right = _terms(self), _terms(_operand(other))
+        joined = left[-1]._joined(right[0])
+        return Sum(left + right if joined is None else (*left[:-1], joined, *right[1:]))
 
     def __radd__(self, other: Any) -> "Field":
         return _operand(other) + self
@@ -85,6 +112,7 @@ class Field(ABC):
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> "Field":
+        refuse_gradient(other, "the divisor of a field")
         divisor = checks.number("the divisor of a field", other)
         if not divisor:
             raise ValueError("the divisor of a field must not be zero")
@@ -104,6 +132,11 @@ class Constant(Field):
     """A number."""
 
     value: complex
+
+    is_formula = True
+
+    def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        return np.broadcast_to(self.value, shape_of(coordinates))
 
     def check(self, grid: Grid) -> None:
         """A number fits every grid."""
@@ -127,6 +160,16 @@ class Multiple(Field):
 
     factor: complex
     field: Field
+
+    @property
+    def is_formula(self) -> bool:
+        return self.field.is_formula
+
+    def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        return self.factor * self.field.at(grid, coordinates)
+
+    def leaves(self, grid: Grid) -> Iterator[tuple[Field, Grid]]:
+        return self.field.leaves(grid)
 
     def check(self, grid: Grid) -> None:
         self.field.check(grid)
@@ -154,17 +197,45 @@ class Composite(Field):
 
     parts: tuple[Field, ...]
 
+    @property
+    def is_formula(self) -> bool:
+        return all(part.is_formula for part in self.parts)
+
+    def _grids(self, grid: Grid) -> Sequence[Grid]:
+        """The grid of each part."""
+        return [grid] * len(self.parts)
+
+    def leaves(self, grid: Grid) -> Iterator[tuple[Field, Grid]]:
+        for part, own in zip(self.parts, self._grids(grid), strict=True):
+            yield from part.leaves(own)
+
     def check(self, grid: Grid) -> None:
-        for part in self.parts:
-            part.check(grid)
+        for part, own in zip(self.parts, self._grids(grid), strict=True):
+            part.check(own)
 
     def template(self) -> Array | None:
         arrays = (part.template() for part in self.parts)
         return next((array for array in arrays if array is not None), None)
 
 
+class Modified(Composite):
+    """One field, read on the grid that `_grids` gives."""
+
+    def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        return self.parts[0].at(grid, coordinates)
+
+    def sample(self, grid: Grid, index: Index) -> np.ndarray:
+        return self.parts[0].sample(self._grids(grid)[0], index)
+
+    def _expand(self, grid: Grid, tol: float) -> Expansion:
+        return self.parts[0]._expand(self._grids(grid)[0], tol)
+
+
 class Sum(Composite):
     """A sum of fields, each of which keeps its structure."""
+
+    def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        return functools.reduce(np.add, (part.at(grid, coordinates) for part in self.parts))
 
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
         return np.asarray(sum(part.sample(grid, index) for part in self._gathered(grid)))
@@ -213,10 +284,35 @@ class Sum(Composite):
 class Product(Composite):
     """The pointwise product of two fields."""
 
+    def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        return self.parts[0].at(grid, coordinates) * self.parts[1].at(grid, coordinates)
+
+    def _as_one(self, grid: Grid) -> Reading | None:
+        """The product as one formula, if its mean is not the product of its factors' means."""
+        if grid.plain or grid.analytic or not self.is_formula:
+            return None
+        if not (grid.averaged or grid.remembered(self, "jumps", lambda: self._jumps_meet(grid))):
+            return None
+
+        def jumps() -> list[np.ndarray]:
+            found = _jump_nodes(self, grid)
+            return [np.array([i for a, i in found if a == id(axis)], int) for axis in grid.axes]
+
+        return formula_reading(self, functools.partial(self.at, grid), jumps, grid)
+
+    def _jumps_meet(self, grid: Grid) -> bool:
+        if any(own.averaged for _, own in self.leaves(grid)):
+            return False
+        return bool(_jump_nodes(self.parts[0], grid) & _jump_nodes(self.parts[1], grid))
+
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
+        if (whole := self._as_one(grid)) is not None:
+            return whole.sample(index)
         return self.parts[0].sample(grid, index) * self.parts[1].sample(grid, index)
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
+        if (whole := self._as_one(grid)) is not None:
+            return whole.expand(tol)
         result = self._multiplied(grid, tol / 16)
         if not result.error:
             return result
@@ -239,3 +335,13 @@ class Product(Composite):
         result = first.times(second, grid)
         remedy = first.remedy or second.remedy
         return replace(result, error=first.error + second.error, remedy=remedy)
+
+
+def _jump_nodes(field: Field, grid: Grid) -> set[tuple[int, int]]:
+    """The nodes at which some part of a field jumps, each with the id of its axis."""
+    return {
+        (id(axis), node)
+        for leaf, own in field.leaves(grid)
+        for axis, nodes in zip(own.axes, leaf._jumps(own), strict=True)
+        for node in nodes.tolist()
+    }

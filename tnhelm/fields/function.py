@@ -2,7 +2,9 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,39 +12,50 @@ import numpy as np
 from .._util.errors import warn
 from ..tensors import Index
 from .calls import Formula, call, check_arguments, require_finite
-from .compression.compress import compress
-from .compression.samples import Samples
 from .compression.search import WHOLE
 from .expansion import Expansion
-from .field import Composite, Field, _operand
+from .field import Field, Modified, _operand
+from .formulas import formula_reading
 from .grid import Grid
+from .jumps import jumps_at_nodes
+from .reading import Reading
 
 
 @dataclass(frozen=True, eq=False)
 class Pointwise(Field):
-    """A user's `function` plus an `offset`, which is compressed from its values in the box."""
+    """A user's `function` plus an `offset`, which is compressed from its values in the box.
+
+    Attributes:
+        origin: The field without the offset. What is known about it serves this one too.
+    """
 
     function: Formula
     offset: complex
+    origin: "Pointwise | None" = field(default=None, kw_only=True)
+
+    is_formula = True
 
     def _call(self, grid: Grid, arguments: list[np.ndarray]) -> np.ndarray:
         values = call(self.function, arguments, grid.name)
         return values + self.offset if self.offset else values
 
     def _plus(self, constant: complex) -> Field:
-        return replace(self, offset=self.offset + constant)
+        return replace(self, offset=self.offset + constant, origin=self.origin or self)
 
     @abstractmethod
     def _values(self, grid: Grid, coordinates: list[np.ndarray]) -> np.ndarray:
         """The values at broadcastable coordinates."""
 
-    def _inside(self, grid: Grid, index: Index) -> np.ndarray:
-        """The values at positions in `grid.points`."""
-        coordinates = [x[i] for x, i in zip(grid.points, index, strict=True)]
-        return require_finite(self._values(grid, coordinates), coordinates, grid.name)
+    def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        return require_finite(self._values(grid, list(coordinates)), coordinates, grid.name)
 
-    def _samples(self, grid: Grid) -> Samples:
-        return Samples.on(grid, grid.spans, lambda index: self._inside(grid, index))
+    def _jumps(self, grid: Grid) -> list[np.ndarray]:
+        return grid.remembered(self, "jumps", lambda: jumps_at_nodes(partial(self.at, grid), grid))
+
+    def _reading(self, grid: Grid) -> Reading:
+        bare = self.origin or self
+        reading = formula_reading(bare, partial(bare.at, grid), partial(bare._jumps, grid), grid)
+        return reading.plus(self.offset - bare.offset)
 
     def check(self, grid: Grid) -> None:
         self._probe(grid, [int(abs(x).argmin()) for x in grid.points])
@@ -60,10 +73,9 @@ class Pointwise(Field):
             ).astype(int)
             for k, (c, x) in enumerate(zip(centre, grid.points, strict=True))
         ]
-        together = self._inside(grid, index)
-        alone = np.array(
-            [self._inside(grid, list(point)) for point in np.transpose(index)[..., None]]
-        ).ravel()
+        rows = np.array([x[i] for x, i in zip(grid.points, index, strict=True)])
+        together = self.at(grid, list(rows))
+        alone = np.array([self.at(grid, list(point)) for point in rows.T[..., None]]).ravel()
         slack = 1e-5 * np.abs(alone - alone[0]).max() + 1e-11 * np.abs(alone).max()
         if np.abs(together - alone).max() > slack:
             raise ValueError(
@@ -73,11 +85,10 @@ class Pointwise(Field):
             )
 
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
-        values = self._inside(grid, [grid.nearest(k, nodes) for k, nodes in enumerate(index)])
-        return grid.confine(np.array(values), index)
+        return self._reading(grid).sample(index)
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
-        return compress(self._samples(grid), tol).mapped(grid.extend).normalised()
+        return self._reading(grid).expand(tol)
 
 
 class Function(Pointwise):
@@ -112,19 +123,32 @@ def analytic(field: Any) -> Field:
 
     By default a callable sees real points only: a potential keeps its value at the edge of the
     box throughout the layer, and a source is zero there. A long-range tail, such as -1/x, has
-    to follow the contour instead. The formula must be analytic: no `abs`, `maximum` or `where`.
+    to follow the contour instead (Rescigno and McCurdy, Phys. Rev. A 62, 032706, 2000), and so
+    has a source that is meant to go on for ever.
+
+    Args:
+        field: Any field. Its formulas must be analytic: no `abs`, `maximum` or `where`.
+
+    Returns:
+        A field, for k², a potential or a source.
+
+    Raises:
+        TypeError: `field` is nothing that a problem takes as a field.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> axis = tn.dvr_axis([0, 2, 6, 12], 10, absorb="right", layer=tn.ECS(width=12))
+        >>> hydrogen = tn.Hamiltonian([axis], tn.analytic(lambda r: -1 / r))
+        >>> print(f"{tn.eigenstates(hydrogen)[0].energy.real:.6f}")
+        -0.500000
     """
     return Analytic((_operand(field),))
 
 
-class Analytic(Composite):
+class Analytic(Modified):
     """A field whose formulas are continued along the contour."""
 
-    def check(self, grid: Grid) -> None:
-        super().check(replace(grid, analytic=True))
+    is_formula = False
 
-    def sample(self, grid: Grid, index: Index) -> np.ndarray:
-        return self.parts[0].sample(replace(grid, analytic=True), index)
-
-    def _expand(self, grid: Grid, tol: float) -> Expansion:
-        return self.parts[0]._expand(replace(grid, analytic=True), tol)
+    def _grids(self, grid: Grid) -> Sequence[Grid]:
+        return [replace(grid, analytic=True)]

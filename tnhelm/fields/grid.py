@@ -1,12 +1,20 @@
 """Where a field is evaluated."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..grids import Axis
 from ..tensors import Index
+from .rules import AnyRule, Selection, at_nodes
+
+T = TypeVar("T")
+
+_STATE = "axes", "name", "source", "analytic", "averaged", "plain"
 
 
 @dataclass(frozen=True)
@@ -19,12 +27,38 @@ class Grid:
         source: Whether formulas are zero in the layers and errors are relative in the L2 norm.
             If not, formulas are continued from the edge of the box, and errors are pointwise.
         analytic: Whether formulas are evaluated on the complex nodes, layers included.
+        averaged: Whether formulas are projected on the nodes' basis functions.
+        plain: Whether formulas are read at the nodes themselves, whatever else is asked for: with
+            no projection and no mean across a jump. Point sources are then zero.
+        given: Rules that take the place of the nodes' own.
+        memo: What `remembered` keeps. Grids that are made from this one share it.
     """
 
     axes: tuple[Axis, ...]
     name: str
     source: bool
     analytic: bool = False
+    averaged: bool = False
+    plain: bool = False
+    given: tuple[AnyRule, ...] | None = field(default=None, repr=False)
+    memo: WeakKeyDictionary = field(default_factory=WeakKeyDictionary, compare=False, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _STATE}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Grid(**{name: state[name] for name in _STATE if name in state})))
+
+    def remembered(self, owner: Any, what: str, find: Callable[[], T]) -> T:
+        """What has been found out about a field on these axes, whether as k² or as a source.
+
+        It is kept with the problem and not with the field, whose callables may change later.
+        """
+        known = self.memo.setdefault(owner, {})
+        key = what, self.analytic, self.averaged, self.plain, *map(id, self.axes)
+        if key not in known:
+            known[key] = find(), self.axes  # which keeps their ids from being used again
+        return known[key][0]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -33,13 +67,20 @@ class Grid:
 
     @cached_property
     def spans(self) -> list[slice]:
-        """The nodes of each axis at which formulas are evaluated."""
+        """The nodes of each axis at which a source's formula counts."""
         return [slice(0, len(axis)) if self.analytic else axis._box for axis in self.axes]
 
     @cached_property
+    def rules(self) -> tuple[AnyRule, ...]:
+        """For each axis, the points at which a formula is read, and the way to the nodes."""
+        if self.analytic:
+            return tuple(Selection(axis.nodes, np.arange(len(axis))) for axis in self.axes)
+        return self.given or tuple(map(at_nodes, self.axes))
+
+    @cached_property
     def points(self) -> list[np.ndarray]:
-        """The coordinates of those nodes."""
-        return [axis.nodes if self.analytic else axis._clamped[axis._box] for axis in self.axes]
+        """The coordinates at which a formula is read."""
+        return [rule.points for rule in self.rules]
 
     @property
     def weights(self) -> list[np.ndarray]:
@@ -49,11 +90,6 @@ class Grid:
     def only(self, *modes: int) -> "Grid":
         """The grid of some of the axes."""
         return replace(self, axes=tuple(self.axes[k] for k in modes))
-
-    def nearest(self, mode: int, nodes: np.ndarray) -> np.ndarray:
-        """For each of the `nodes`, the position in `points` from which it takes its value."""
-        span = self.spans[mode]
-        return np.minimum(np.maximum(nodes, span.start), span.stop - 1) - span.start
 
     def support(self, mode: int) -> np.ndarray:
         """The nodal values of the number 1 along an axis."""
@@ -69,9 +105,8 @@ class Grid:
         return values
 
     def extend(self, mode: int, values: np.ndarray) -> np.ndarray:
-        """Continue rows of values at `points` into the layers."""
-        span = self.spans[mode]
-        values = values[self.nearest(mode, np.arange(len(self.axes[mode])))]
+        """From rows of values at `points` to rows of nodal values, layers included."""
+        span, values = self.spans[mode], self.rules[mode].apply(values)
         if self.source:
             values[: span.start] = values[span.stop :] = 0
         return values

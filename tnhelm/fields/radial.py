@@ -59,8 +59,12 @@ class Radial(Pointwise):
         return self._call(grid, [distance])
 
     def _samples(self, grid: Grid) -> Samples:
-        samples = super()._samples(grid)
+        samples = self._reading(grid).samples(grid.source)
         return replace(samples, points=self._relative(grid, samples.points))
+
+    def _jumps(self, grid: Grid) -> list[np.ndarray]:
+        """A sphere touches the edge of an element in one point at most."""
+        return super()._jumps(grid) if len(grid.axes) == 1 else Field._jumps(self, grid)
 
     def check(self, grid: Grid) -> None:
         relative = self._relative(grid, grid.points)
@@ -68,9 +72,10 @@ class Radial(Pointwise):
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         self.check(grid)
-        if grid.analytic or len(grid.axes) == 1:
-            return super()._expand(grid, tol)
-        result = self._gaussians(grid, tol).mapped(grid.extend)
+        reading = self._reading(grid)
+        if grid.analytic or len(grid.axes) == 1 or reading.held:
+            return reading.expand(tol)
+        result = self._gaussians(grid, tol).mapped(reading.grid.extend)
         if not result.remedy:
             return result
         other = super()._expand(grid, tol)

@@ -1,6 +1,7 @@
 """Fields whose structure the user names: a product of one-axis factors, and a pair term."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +22,20 @@ def separable(*factors: Any) -> Field:
     Args:
         *factors: One for each axis: a callable of one coordinate, a number, or an array with a
             value for each of `axis.nodes`.
+
+    Returns:
+        A field of rank one. Sums of such fields keep their terms.
+
+    Raises:
+        ValueError: No factor is given. The problem raises it too, unless there is one an axis.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> axis = tn.dvr_axis([-6, -2, 2, 6], 12, absorb=None)
+        >>> spring = lambda x: x**2 / 2
+        >>> trap = tn.Hamiltonian([axis] * 2, tn.separable(spring, 1) + tn.separable(4, spring))
+        >>> print(f"{tn.eigenstates(trap)[0].energy:.4f}")
+        1.5000
     """
     if not factors:
         raise ValueError("separable needs one factor for each axis, but it was given none")
@@ -34,6 +49,21 @@ def pair(i: int, j: int, v: Any) -> Field:
         i: The axis of the first argument, counted from 0.
         j: The axis of the second.
         v: A callable of two coordinates, or an nᵢ × nⱼ array of nodal values.
+
+    Returns:
+        A field that is constant along all other axes.
+
+    Raises:
+        ValueError: `i` equals `j`. The problem raises it too, if it has no such axes.
+
+    Example:
+        Two oscillators with a spring between them have the frequencies 1 and √3.
+
+        >>> import tnhelm as tn
+        >>> axis = tn.dvr_axis([-6, -2, 2, 6], 12, absorb=None)
+        >>> springs = tn.pair(0, 1, lambda x, y: (x**2 + y**2 + (x - y) ** 2) / 2)
+        >>> print(f"{tn.eigenstates(tn.Hamiltonian([axis] * 2, springs))[0].energy:.4f}")
+        1.3660
     """
     i, j = checks.integer("i", i, 0), checks.integer("j", j, 0)
     if i == j:
@@ -44,7 +74,7 @@ def pair(i: int, j: int, v: Any) -> Field:
 class Separable(Composite):
     """A product of fields of one axis each."""
 
-    def _lines(self, grid: Grid) -> list[Grid]:
+    def _grids(self, grid: Grid) -> list[Grid]:
         if len(self.parts) != len(grid.axes):
             raise ValueError(
                 f"{grid.name} must have one factor for each of the {len(grid.axes)} axes, but "
@@ -57,13 +87,13 @@ class Separable(Composite):
 
     def _factors(self, grid: Grid) -> dict[int, np.ndarray]:
         return {
-            k: part.sample(line, [np.arange(line.shape[0])])
-            for k, (part, line) in enumerate(zip(self.parts, self._lines(grid), strict=True))
+            k: part.sample(own, [np.arange(own.shape[0])])
+            for k, (part, own) in enumerate(zip(self.parts, self._grids(grid), strict=True))
         }
 
-    def check(self, grid: Grid) -> None:
-        for part, line in zip(self.parts, self._lines(grid), strict=True):
-            part.check(line)
+    def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        factors = zip(self.parts, self._grids(grid), coordinates, strict=True)
+        return np.asarray(math.prod(part.at(own, [x]) for part, own, x in factors))
 
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
         return np.asarray(math.prod(f[index[k]] for k, f in self._factors(grid).items()))
@@ -86,8 +116,12 @@ class Pair(Composite):
             )
         return replace(grid.only(*self.modes), name=f"{grid.name} (the term pair{self.modes})")
 
-    def check(self, grid: Grid) -> None:
-        self.parts[0].check(self._plane(grid))
+    def _grids(self, grid: Grid) -> list[Grid]:
+        return [self._plane(grid)]
+
+    def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        values = self.parts[0].at(self._plane(grid), [coordinates[k] for k in self.modes])
+        return np.broadcast_to(values, shape_of(coordinates))
 
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
         values = self.parts[0].sample(self._plane(grid), [index[k] for k in self.modes])

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..grids import Axis
-from ..tensors import Index
-from .expansion import Expansion
-from .field import Composite
+from .field import Modified
 from .grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
-class WaveField(Composite):
+class WaveField(Modified):
     """Nodal values that know their axes."""
 
     axes: tuple[Axis, ...]
@@ -25,9 +23,3 @@ class WaveField(Composite):
                     f"{grid.name} holds a wave from another grid: its axis {mode} is {own!r}, "
                     f"not {axis!r}; compute it on the axes of this problem"
                 )
-
-    def sample(self, grid: Grid, index: Index) -> np.ndarray:
-        return self.parts[0].sample(grid, index)
-
-    def _expand(self, grid: Grid, tol: float) -> Expansion:
-        return self.parts[0]._expand(grid, tol)
