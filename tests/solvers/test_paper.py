@@ -9,10 +9,10 @@ import tnhelm as tn
 from tnhelm import gallery
 from tnhelm.extend import projector
 
-RESIDUALS = {  # absolute, after ten sweeps of the 3D constant problem, at ranks 12, 18 and 24
-    "v1": (2.96e-3, 1.98e-5, 8.50e-10),
-    "v2": (1.41e-2, 7.44e-6, 1.14e-9),
-    "v3": (4.55e-3, 3.85e-6, 1.46e-9),
+RESIDUALS = {  # absolute, after ten sweeps of the 3D constant problem, by rank
+    "v1": {12: 2.96e-3, 18: 1.98e-5, 24: 8.50e-10},
+    "v2": {12: 1.41e-2, 18: 7.44e-6, 24: 1.14e-9},
+    "v3": {12: 4.55e-3, 18: 3.85e-6, 24: 1.46e-9},
 }
 SINGULAR_VALUES = (91.56, 74.64, 29.3, 6.842, 1.434)
 
@@ -35,12 +35,24 @@ def absolute_residual(u):
     return np.linalg.norm(residual)
 
 
-@pytest.mark.parametrize("method", RESIDUALS)
-@pytest.mark.parametrize("rank", [12, 18, 24])
-def test_residuals_after_ten_sweeps(method, rank):
+RANKS = [12, pytest.param(18, marks=pytest.mark.slow), pytest.param(24, marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize("method", ["v1", "v3"])
+@pytest.mark.parametrize("rank", RANKS)
+def test_ten_sweeps_with_wide_updates_beat_the_paper(method, rank):
+    """They keep the leading singular vectors, where the paper keeps the first columns."""
     u = tn.solve(gallery.constant_3d(), method=method, rank=rank, sweeps=10)
-    factor = 30 if method == "v2" else 10
-    assert absolute_residual(u) < factor * RESIDUALS[method][rank // 6 - 2]
+    assert absolute_residual(u) < (0.12 if rank == 12 else 0.005) * RESIDUALS[method][rank]
+
+
+def test_ten_sweeps_of_thin_updates_match_the_paper():
+    """They keep the random start's core, whose luck moves one figure by 3, so take the mean."""
+    ratios = [
+        absolute_residual(tn.solve(gallery.constant_3d(), method="v2", rank=rank, sweeps=10)) / goal
+        for rank, goal in RESIDUALS["v2"].items()
+    ]
+    assert 0.25 < np.prod(ratios) ** (1 / 3) < 2.5
 
 
 def test_a_tight_tolerance_is_reached():
@@ -84,7 +96,7 @@ class TestProjectors:
                 for mode in range(d):
                     frame = x.frame(mode)
                     opened = run.local(frame).solve(rtol=1e-14)
-                    nodal = run._system.to_nodal(x.replaced(mode, None, opened)).full()
+                    nodal = run.system.to_nodal(x.replaced(mode, None, opened)).full()
                     factors = [u if u is None else u / w for u, w in zip(frame, roots, strict=True)]
                     steps.append((projector(problem, factors), source - matrix @ nodal.ravel()))
                     x = x.refactored(mode, opened, 3)
