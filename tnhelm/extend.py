@@ -1,27 +1,30 @@
-"""The pieces with which to write a sweep rule, an operator term or an axis of one's own."""
+"""The parts with which to write a sweep rule, an operator term or an axis of one's own."""
 
 from .grids import Axis
-from .operators import Term
+from .operators import KroneckerProduct, Term
 from .solvers.local import LocalSystem
 from .solvers.projectors import projector
 from .solvers.run import Run
 from .solvers.steps.adaptive import Adaptive
 from .solvers.steps.step import Step
 from .solvers.steps.updates import core_update, thin_update, wide_update
+from .tensors import Train, Tucker, from_tensorly
 from .tensors.contraction import contract, fold, mode_product, unfold
-from .tensors.formats import Tucker
 
 __all__ = [
     "Adaptive",
     "Axis",
+    "KroneckerProduct",
     "LocalSystem",
     "Run",
     "Step",
     "Term",
+    "Train",
     "Tucker",
     "contract",
     "core_update",
     "fold",
+    "from_tensorly",
     "mode_product",
     "projector",
     "thin_update",

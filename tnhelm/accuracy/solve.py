@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import backend as backends
 from .._util.progress import Progress
+from ..operators.term import has_sites
 from ..problems.helmholtz import Helmholtz
 from ..problems.solution import Solution
 from ..solvers.controls import DEFAULT_TOL, Controls
@@ -74,10 +75,9 @@ def solve(
             "problem must be a Helmholtz problem or Hamiltonian.driven(energy, source), "
             f"not {type(problem).__name__}"
         )
-    format = (
-        "tucker" if format is None and problem._terms and isinstance(method, str | None) else format
-    )
     method = "adaptive" if method is None else method
+    if format is None and isinstance(method, str) and not all(map(has_sites, problem._terms)):
+        format = "tucker"
     format = chosen_format(problem.shape, method, format, rank if max_rank is None else max_rank)
     if method == "full" and (rank is not None or max_rank is not None):
         raise ValueError("method 'full' has no ranks; drop rank and max_rank, or use 'adaptive'")

@@ -6,6 +6,7 @@ from .kronecker import KroneckerSum, kronecker_sum
 from .mode_matrices import BandedMatrix, ModeMatrix
 from .network import Network
 from .operator import Operator
+from .product import KroneckerProduct
 from .system import System
 from .term import Frame, Term
 from .train_system import Side, TrainResidual, TrainSystem
@@ -14,6 +15,7 @@ __all__ = [
     "BandedMatrix",
     "Frame",
     "Hadamard",
+    "KroneckerProduct",
     "KroneckerSum",
     "ModeMatrix",
     "Network",

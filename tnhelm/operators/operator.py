@@ -11,7 +11,12 @@ from ..backend import Array, Backend, to_host
 from .kronecker import KroneckerSum
 from .mode_matrices import BandedMatrix, ModeMatrix
 from .network import Network, Uniform
+from .product import ModeProduct
 from .term import Frame, Term
+
+_SHORT, _WIDER = 300, 4
+"""A term joins its axis's matrix if that has at most so many rows, or its band grows at most so
+many times: that saves iterations, but a long, wide matrix takes n³ to diagonalise."""
 
 
 class Operator(Term):
@@ -45,36 +50,70 @@ class Operator(Term):
 
     def merge(self, mode: int, rows: Array, shape: Sequence[int]) -> "Operator":
         terms = [term.merge(mode, rows, shape) for term in self.terms]
-        line, others = self.separable.merge(mode, rows, shape).matrices
+        own, others = self.separable.merge(mode, rows, shape).matrices
         # A term that does not involve the mode is now one small matrix, and so is separable.
         uniform = [term.matrix for term in terms if isinstance(term, Uniform)]
-        separable = KroneckerSum([line, ModeMatrix(sum(uniform, others.matrix))])
+        separable = KroneckerSum([own, ModeMatrix(sum(uniform, others.matrix))])
         return Operator(separable, [term for term in terms if not isinstance(term, Uniform)])
+
+    def with_terms(self, terms: Sequence[Term], backend: Backend) -> "Operator":
+        """The sum with a user's terms. Those of one axis join the separable part, if cheap."""
+        if not terms:
+            return self
+        matrices, rest = list(self.separable.matrices), list(self.terms)
+        shape = tuple(matrix.shape[0] for matrix in matrices)
+        for given in terms:
+            term = given._on_backend(backend)
+            if isinstance(term, ModeProduct) and len(sites := term.sites()) <= 1:
+                mode = min(sites, default=0)
+                added = sites[mode].to_scipy() if sites else scipy.sparse.eye_array(shape[0])
+                old = matrices[mode].to_scipy()
+                if shape[mode] <= _SHORT or _width(added) <= _WIDER * _width(old):
+                    matrices[mode] = BandedMatrix(scipy.sparse.csr_array(old + added), backend)
+                    continue
+            rest.append(term)
+        return Operator(KroneckerSum(matrices), rest)
 
     def preconditioner(self, shift: complex = 0) -> Callable[[Array], Array]:
         """An approximate inverse of L + shift."""
         return self.separable.inverse(shift)
 
     def to_scipy(self, backend: Backend) -> scipy.sparse.csr_array:
-        """Assemble a Galerkin projection, whose coupling terms are diagonal in the open modes."""
-        matrix, lines = self.separable.to_scipy(), self.separable.matrices
-        if not self.terms:
-            return matrix
-        if not all(isinstance(term, Network) for term in self.terms):
-            raise TypeError("to_scipy cannot assemble a problem's own terms; use apply or solve")
-        shape = tuple(line.shape[0] for line in lines)
-        projected = [1 if isinstance(line, BandedMatrix) else line.shape[0] for line in lines]
-        index = np.arange(math.prod(shape)).reshape(shape)
-        values, columns = [], []
-        for position in np.ndindex(*projected):
-            # One probe gives a column for every node of the open modes.
-            pick = tuple(
-                slice(i, i + 1) if n > 1 else slice(None)
-                for i, n in zip(position, projected, strict=True)
-            )
-            probe = np.zeros(shape)
-            probe[pick] = 1
-            values.append(to_host(sum(t.apply(backend.asarray(probe)) for t in self.terms)).ravel())
-            columns.append(np.broadcast_to(index[pick], shape).ravel())
-        where = np.tile(index.ravel(), len(values)), np.concatenate(columns)
-        return matrix + scipy.sparse.csr_array((np.concatenate(values), where), shape=matrix.shape)
+        """Assemble a Galerkin projection."""
+        matrix, matrices = self.separable.to_scipy(), self.separable.matrices
+        shape = tuple(m.shape[0] for m in matrices)
+        opened = [mode for mode, m in enumerate(matrices) if isinstance(m, BandedMatrix)]
+        for term in self.terms:
+            if isinstance(term, ModeProduct):
+                matrix = matrix + term._sparse_matrix(shape)
+            elif isinstance(term, Network):
+                diagonal = [mode for mode in opened if term.inputs[mode] == term.outputs[mode]]
+                matrix = matrix + _probed(term, shape, diagonal, backend)
+            else:
+                raise TypeError(
+                    f"to_scipy cannot assemble a {type(term).__name__}; use linear_operators"
+                )
+        return matrix
+
+
+def _probed(
+    term: Term, shape: tuple[int, ...], diagonal: Sequence[int], backend: Backend
+) -> scipy.sparse.csr_array:
+    """The matrix of a term. One probe gives a column for every node of its diagonal modes."""
+    index = np.arange(math.prod(shape)).reshape(shape)
+    values, columns = [], []
+    for position in np.ndindex(*(1 if k in diagonal else n for k, n in enumerate(shape))):
+        pick = tuple(
+            slice(None) if k in diagonal else slice(i, i + 1) for k, i in enumerate(position)
+        )
+        probe = np.zeros(shape)
+        probe[pick] = 1
+        values.append(to_host(term.apply(backend.asarray(probe))).ravel())
+        columns.append(np.broadcast_to(index[pick], shape).ravel())
+    where = np.tile(index.ravel(), len(values)), np.concatenate(columns)
+    return scipy.sparse.csr_array((np.concatenate(values), where), shape=(index.size,) * 2)
+
+
+def _width(matrix: scipy.sparse.sparray) -> int:
+    rows, columns = matrix.nonzero()
+    return int(np.abs(rows - columns).max(initial=1))

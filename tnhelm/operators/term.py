@@ -1,10 +1,14 @@
 """What an operator is made of."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..backend import Array
+import numpy as np
+import scipy.sparse
+
+from ..backend import Array, Backend
 from ..tensors.contraction import fold, unfold
 
 Frame = Sequence[Array | None]
@@ -14,25 +18,53 @@ Frame = Sequence[Array | None]
 class Term(ABC):
     """A linear map of tensors that can be projected without leaving low-rank form.
 
-    Terms act on nodal values scaled by √weights, so the plain norm is the quadrature norm.
+    Subclass it, define `apply` and `project`, and pass instances as `Helmholtz(..., terms=)`. With
+    `sites` it serves trains too. Terms act on nodal values times √weights, so the plain norm is the
+    quadrature norm. For a product of one matrix on each axis, use `KroneckerProduct`.
+
+    Attributes:
+        size: An estimate of the operator norm, which guides the cutting of ranks.
+
+    Example:
+        The term x ↦ a ⟨b|x⟩, for a and b of rank one:
+
+        >>> import numpy as np, tnhelm as tn
+        >>> from tnhelm.extend import Term
+        >>> class Kick(Term):
+        ...     def __init__(self, a, b):
+        ...         self.a, self.b = a, b
+        ...     def apply(self, x):
+        ...         return np.outer(*self.a) * np.vdot(np.outer(*self.b), x)
+        ...     def project(self, test, trial):
+        ...         def on(vectors, frame):
+        ...             return [v if u is None else v @ u.conj() for v, u in zip(vectors, frame)]
+        ...         return Kick(on(self.a, test), on(self.b, trial))
+        >>> axis = tn.fd_axis(-4, 4, points=60)
+        >>> g = [np.exp(-axis.nodes**2)] * 2
+        >>> tn.solve(tn.Helmholtz([axis] * 2, 2, tn.separable(*g), terms=[Kick(g, g)])).converged
+        True
     """
 
     size: float = 0.0
-    """An estimate of the operator norm."""
 
     @abstractmethod
     def apply(self, x: Array) -> Array:
-        """Act on an array."""
+        """The term times an array of the backend, which has one index for each mode."""
 
     @abstractmethod
     def project(self, test: Frame, trial: Frame) -> "Term":
-        """The term Tᴴ·self·U, where T and U are the Kronecker products of the two frames."""
+        """The term Tᴴ·self·U, where T and U are the Kronecker products of the two frames.
+
+        Args:
+            test: For each mode a matrix, or None for the identity.
+            trial: The same, for the argument.
+        """
 
     def span(self, mode: int, columns: Array) -> Array | None:
         """Columns that span, beside `columns`, the fibres of the image of a tensor with these.
 
         Their lengths should bound their share in the image, since short ones may be dropped.
-        None stands for the whole axis, which is always right.
+        None stands for the whole axis, which is always right, and slower.
         """
         return None
 
@@ -41,8 +73,38 @@ class Term(ABC):
         return _Merged(self, mode, rows, shape)
 
     def sites(self) -> dict[int, Array]:
-        """The term as a chain of diagonal matrices, for tensor trains; see `TrainOperator`."""
-        raise TypeError(f"{type(self).__name__} has no tensor-train form; use format='tucker'")
+        """The term as a matrix product operator, for trains.
+
+        Returns:
+            For each mode on which it acts, an array (a, n, n, b) of matrices between the bonds a
+            and b; or (a, n, b), if they are diagonal. The outermost bonds have size 1. Any other
+            mode passes its bond on.
+        """
+        raise TypeError(
+            f"{type(self).__name__} has no tensor-train form; use format='tucker', write it as "
+            "KroneckerProduct terms, or give it a method sites()"
+        )
+
+    def _check_shape(self, shape: tuple[int, ...]) -> None:  # noqa: B027
+        """Raise if the term does not fit a grid of this shape."""
+
+    def _on_backend(self, backend: Backend) -> "Term":
+        """The term with its arrays on a backend."""
+        return self
+
+    def _sparse_entries(self, shape: tuple[int, ...]) -> int:
+        """About how many entries `_sparse_matrix` holds."""
+        return math.prod(shape) ** 2
+
+    def _sparse_matrix(self, shape: tuple[int, ...]) -> scipy.sparse.csr_array:
+        """The matrix for arrays in C order, found column by column."""
+        units = np.eye(math.prod(shape), dtype=complex).reshape(-1, *shape)
+        return scipy.sparse.csr_array(np.array([self.apply(unit).ravel() for unit in units]).T)
+
+
+def has_sites(term: Term) -> bool:
+    """Whether a term can act on trains."""
+    return type(term).sites is not Term.sites
 
 
 class _Merged(Term):

@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..backend import Array, kernel, namespace, norm, triangle
+from ..tensors import Train
 from ..tensors.bases import column_basis, products, side_by_side
 from ..tensors.contraction import unfold
 from ..tensors.factored import FactoredTrain
-from ..tensors.formats import Train
 from .environments import PLAIN, Blocks, TrainOperator, closed, tested
 from .system import System
 
@@ -66,7 +66,7 @@ class TrainResidual(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TrainSystem:
-    """A `System` as chains, read from left to right, or in reverse."""
+    """A `System` as trains, read from left to right, or in reverse."""
 
     system: System
     operator: TrainOperator
@@ -75,7 +75,7 @@ class TrainSystem:
 
     @classmethod
     def of(cls, system: System) -> "TrainSystem":
-        """Write each term of `system` as a chain."""
+        """Write each term of `system` as a train."""
         source = [term.sites() for term in system.source]
         return cls(
             system,
@@ -114,6 +114,15 @@ class TrainSystem:
     def rhs(self, mode: int, left: Side, right: Side, test: Array | None = None) -> Array:
         """The source, projected on the frame around `mode`."""
         return closed(self.absorb_source(mode, left, test), right.source)
+
+    def open_rhs(self, mode: int, left: Side, right: Side, count: int) -> Array:
+        """The source, projected on the frame around `count` cores from `mode` on."""
+        last = mode + count - 1
+        for k in range(mode, last):  # the open nodes join the test index on the left
+            blocks = self.absorb_source(k, left, None)
+            left = Side({}, {key: b.reshape(len(b), -1, 1) for key, b in blocks.items()})
+        rhs = self.rhs(last, left, right)
+        return rhs.reshape(-1, *self.system.shape[mode : last + 1], rhs.shape[2])
 
     def absorb_source(self, mode: int, left: Side, test: Array | None) -> Blocks:
         """Carry the source's environment over `mode`."""

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from .._util.errors import ConvergenceError, warn
 from ..backend import Backend
 from ..operators import System
+from ..operators.residual import zero
 from ..problems.discretisation import FINEST, Compression
 from ..problems.helmholtz import Helmholtz
 from ..problems.solution import Solution, SweepRecord
-from ..tensors.formats import LowRank, in_format
+from ..tensors import LowRank, in_format
 from .controls import Controls
 from .reasons import explain
-from .steps.starts import zero
 from .steps.step import Step
 from .sweep import Iterate, iterates
 

@@ -8,8 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from ..grids import Axis
 from ..problems.solution import Wave
-from ..tensors.containers import from_tensorly
-from ..tensors.formats import LowRank, Train
+from ..tensors import LowRank, host_copy
 
 
 def nodal_guess(guess: Any, axes: tuple[Axis, ...]) -> LowRank:
@@ -23,7 +22,7 @@ def nodal_guess(guess: Any, axes: tuple[Axis, ...]) -> LowRank:
         pairs = zip(guess.axes, axes, strict=True)
         return guess._host._map_modes([partial(_transferred, old, new) for old, new in pairs])
     try:
-        values = from_tensorly(guess)
+        values = host_copy(guess.to_tensorly() if isinstance(guess, LowRank) else guess)
     except (TypeError, ValueError) as error:
         raise TypeError(
             f"guess must be a Solution, a TensorLy tensor or an array, not {type(guess).__name__}"
@@ -33,8 +32,7 @@ def nodal_guess(guess: Any, axes: tuple[Axis, ...]) -> LowRank:
             f"guess has shape {values.shape}, but the grid has {shape} nodes, layers included; "
             "pass a Solution to start from another grid"
         )
-    arrays = values.cores if isinstance(values, Train) else [values.core, *values.factors]
-    if not all(array is None or np.isfinite(array).all() for array in arrays):
+    if not all(np.isfinite(array).all() for array in values._arrays()):
         raise ValueError("guess must be finite, but it holds NaN or infinity")
     return values
 

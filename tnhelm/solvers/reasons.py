@@ -1,5 +1,7 @@
 """Why a solve missed its tolerance, in words."""
 
+import math
+
 from .run import Run
 
 
@@ -28,6 +30,11 @@ def explain(
             else "loosen tol, try another method or format, or check that k² has no gain"
         ),
     }
+    if not math.isfinite(run.history[-1].residual):
+        causes[reason] = (
+            "the last sweep returned NaN or infinity; unless that is the fault of your own method "
+            f"or term, {causes[reason]}"
+        )
     return (
         f"the residual is {residual:.2e} after {len(run.history)} sweeps, above tol={tol:g}: "
         + causes[reason]

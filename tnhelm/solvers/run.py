@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Backend
+from ..backend import Backend, library_of
 from ..operators import Frame, TrainSystem
+from ..operators.train_frames import TrainFrames
 from ..problems.solution import SweepRecord
 from .local import LocalSolver, LocalSystem
 
@@ -25,6 +26,7 @@ class Run:
         history: The sweeps so far.
         shape: The number of nodes on each axis.
         local_solver: The function that solves local systems, or None for GMRES.
+        format: The format of the iterates.
         residual: The true residual of the current iterate.
         iterations: The inner iterations of the present sweep, so far.
         floor: The residual that rounding alone causes.
@@ -39,11 +41,13 @@ class Run:
     history: list[SweepRecord] = field(default_factory=list)
     shape: tuple[int, ...] = ()
     local_solver: LocalSolver | None = None
+    format: str = "tucker"
     residual: float = 1.0
     iterations: int = 0
     floor: float = 0.0
     state: dict[str, Any] = field(default_factory=dict)
     _trains: TrainSystem | None = None
+    _frames: TrainFrames | None = None
 
     @property
     def backend(self) -> Backend:
@@ -51,8 +55,27 @@ class Run:
         return self.system.backend
 
     def local(self, frame: Frame) -> LocalSystem:
-        """The Galerkin system in a frame: orthonormal factors, with None for each open mode."""
-        return LocalSystem(self.system.operator.project(frame, frame), self.system.rhs(frame), self)
+        """The Galerkin system in a frame, which has an entry for each mode, and None if it is open.
+
+        Args:
+            frame: For Tucker tensors, factors with orthonormal columns. Any modes may be open, and
+                the unknown is the core with those in full. For trains, cores: left-orthonormal
+                ones, then None for one site or for neighbouring ones, then right-orthonormal ones.
+                The unknown is the open cores joined, (left bond, nodes, …, right bond). Only the
+                environments of cores that have changed since the last call are computed again.
+
+        Raises:
+            ValueError: The frame does not fit the grid, or a core is not orthonormal.
+            TypeError: Its arrays are not the backend's.
+        """
+        self._check(frame)
+        if self.format != "tt":
+            return LocalSystem(
+                self.system.operator.project(frame, frame), self.system.rhs(frame), self
+            )
+        if self._frames is None or self._frames.system is not self.train_system:
+            self._frames = TrainFrames(self.train_system)
+        return LocalSystem(*self._frames.projected(frame), self)
 
     @property
     def gains(self) -> list[float]:
@@ -79,6 +102,22 @@ class Run:
         if self._trains is None or self._trains.system is not self.system:
             self._trains = TrainSystem.of(self.system)
         return self._trains
+
+    def _check(self, frame: Frame) -> None:
+        kind, ndim = ("a core", 3) if self.format == "tt" else ("a factor", 2)
+        shapes = [u if u is None else tuple(u.shape) for u in frame]
+        pairs = zip(shapes, self.shape, strict=False)
+        fits = all(s is None or (len(s) == ndim and s[-2] == size) for s, size in pairs)
+        if not fits or len(frame) != len(self.shape):
+            raise ValueError(
+                f"a frame in the format {self.format!r} needs {kind} or None for each mode of the "
+                f"grid {self.shape}, but it has {shapes}"
+            )
+        if foreign := {library_of(u) for u in frame if u is not None} - {self.backend.name}:
+            raise TypeError(
+                f"the frame holds {foreign.pop()} arrays, but the solve runs on the backend "
+                f"{self.backend.name!r}; convert them with run.backend.asarray"
+            )
 
     @property
     def _expected_residual(self) -> float:

@@ -62,6 +62,7 @@ def sweeps(step: Step, guess: Any, run: Run, count: int | None) -> Iterator[Stat
 
 
 def _iterates(step: Step, run: Run, controls: Controls, guess: Any) -> Iterator[Status]:
+    run.format = step.format
     x, best = type(step).start(step, guess, run), None
     if guess is not None:
         run.residual = step.true_residual(x, run)

@@ -1,23 +1,16 @@
 """First iterates, in both formats."""
 
 from ...backend import Array, qr
-from ...operators import Side, System
+from ...operators import Side
+from ...operators.residual import zero as zero
+from ...tensors import LowRank, Train, Tucker
 from ...tensors.bases import dominant, side_by_side
 from ...tensors.factored import FactoredTrain
-from ...tensors.formats import LowRank, Train, Tucker
 from ..run import Run
 from .factors import widened
 
 _FIRST_BOND = 8
 """The most of the source's rank that a first train takes: more saves sweeps, and slows each."""
-
-
-def zero(system: System, format: str) -> LowRank:
-    """The orthonormal tensor of rank one that is zero."""
-    factors, backend = [qr(scale)[0] for scale in system.scales], system.backend
-    if format == "tt":
-        return FactoredTrain.of([backend.asarray([[[1]]])] * len(factors), factors)._times(0)
-    return Tucker(backend.zeros((1,) * len(factors)), factors)
 
 
 def first_tucker(guess: LowRank | None, run: Run) -> Tucker:

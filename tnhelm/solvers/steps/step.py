@@ -6,16 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ...backend import Backend
-from ...operators import System, TrainSystem
+from ...operators import System
+from ...operators.residual import residual_norm, settled, source_norm
 from ...problems.discretisation import Compression, compressed_system
 from ...problems.helmholtz import Helmholtz
 from ...tensors.bases import EPS
 from ..run import Run
 from . import workspace
-from .starts import first_train, first_tucker, zero
-
-_SOURCE_ACCURACY = 1e-6
-"""What the bases may miss of f while its norm is taken. The error in the norm is the square."""
+from .starts import first_train, first_tucker
 
 
 class Step(ABC):
@@ -90,11 +88,7 @@ class Step(ABC):
 
     def true_residual(self, x: Any, run: Run) -> float:
         """‖f - L x‖. Only a step with a kind of tensor or system of its own replaces this."""
-        # The residual's bases are cut at a level that proves far below the result.
-        level = run.target
-        while (residual := self._measure(x, run, 0.1 * level)) < level and level > 1e-16:
-            level = 0.7 * residual
-        return residual
+        return settled(lambda error: self._measure(x, run, error), run.target)
 
     def rounding_floor(self, x: Any, run: Run) -> float:
         """ε ‖L‖ ‖x‖, the residual that rounding causes. It is not finite if `x` is not."""
@@ -105,7 +99,7 @@ class Step(ABC):
         return x._times(0)
 
     def _measure(self, x: Any, run: Run, error: float) -> float:
-        return _residual_norm(x, run.system, self.format, error)
+        return residual_norm(x, run.system, error)
 
     def _normalised(
         self, build: Callable[[Backend], tuple[System, Compression]], backend: Backend
@@ -113,13 +107,7 @@ class Step(ABC):
         system, compression = build(backend)
         if not system.source:
             return system, compression
-        # ‖f‖ is the residual of zero. It is found on the host, where its shapes cost no compiling.
+        # ‖f‖ is found on the host, where its shapes cost no compiling.
         host = system if backend.name == "numpy" else build(Backend())[0]
-        size = _residual_norm(zero(host, self.format), host, self.format, _SOURCE_ACCURACY)
+        size = source_norm(host, self.format)
         return system.divided(size) if size else dataclasses.replace(system, source=[]), compression
-
-
-def _residual_norm(x: Any, system: System, format: str, error: float) -> float:
-    if format == "tt":
-        return TrainSystem.of(system).residual(x, error).norm
-    return system.residual_norm(x, error)

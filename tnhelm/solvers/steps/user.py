@@ -1,15 +1,16 @@
 """A user's own step, with what it returns checked."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...backend import Backend, library_of, norm
+from ...backend import Backend, norm
 from ...operators import System
+from ...operators.residual import measurable
 from ...problems.discretisation import Compression
 from ...problems.helmholtz import Helmholtz
-from ...tensors.bases import adjoint
-from ...tensors.factored import FactoredTrain
-from ...tensors.formats import Train, Tucker
+from ...tensors import Train, Tucker, backend_of
+from ...tensors.bases import products
 from ..run import Run
 from .step import Step
 
@@ -63,22 +64,25 @@ class UserStep(Step):
         return method if callable(method) and not inherited else None
 
     def _checked(self, x: Any, hook: str, run: Run) -> Any:
-        kind, check = (Train, _checked_train) if self.format == "tt" else (Tucker, _checked_tucker)
-        if not isinstance(x, kind):
+        if not isinstance(x, kind := Train if self.format == "tt" else Tucker):
             raise TypeError(
-                f"method.{hook} must return a tnhelm.extend.{kind.__name__}, since method.format "
-                f"is {self.format!r}, not {type(x).__name__}"
+                f"method.{hook} must return a tnhelm.extend.{kind.__name__}, not "
+                f"{type(x).__name__}, since method.format is {self.format!r}"
             )
-
-        def complex_array(array: Any) -> Any:
-            if library_of(array) != run.backend.name:
-                raise TypeError(
-                    f"method.{hook} returned {library_of(array)} arrays, but the solve runs on the "
-                    f"backend {run.backend.name!r}; convert them with run.backend.asarray"
-                )
-            return run.backend.xp.astype(array, run.backend.xp.complex128, copy=False)
-
-        return check(x._map(complex_array), f"method.{hook}", run)
+        if x.shape != run.shape:
+            raise ValueError(
+                f"method.{hook} must return a tensor of the grid's shape {run.shape}, not {x.shape}"
+            )
+        if (library := backend_of(x).name) != run.backend.name:
+            raise TypeError(
+                f"method.{hook} returned {library} arrays, but the solve runs on the backend "
+                f"{run.backend.name!r}; convert them with run.backend.asarray"
+            )
+        xp = run.backend.xp
+        x = x._map(lambda array: xp.astype(array, xp.complex128, copy=False))
+        if not all(xp.isfinite(array).all() for array in x._arrays()):
+            return x._times(math.nan)  # the loop ends on it, and keeps the best iterate
+        return x if self.format == "tucker" and _is_orthonormal(x) else measurable(x)
 
 
 def _copied(x: Any) -> Any:
@@ -86,29 +90,7 @@ def _copied(x: Any) -> Any:
     return x._map(lambda array: 1 * array)
 
 
-def _checked_tucker(x: Any, name: str, run: Run) -> Tucker:
-    found = [None if u is None else tuple(u.shape) for u in x.factors]
-    fitting = list(zip(run.shape, x.ranks, strict=False))
-    actual = [(r, r) if s is None else s for s, r in zip(found, x.ranks, strict=False)]
-    if not len(found) == len(x.ranks) == len(run.shape) or actual != fitting:
-        raise ValueError(
-            f"{name} must return a tensor of shape {run.shape} whose factors fit its core, "
-            f"but the core is {x.ranks} and the factors are {found}"
-        )
-    errors = [
-        norm(adjoint(u) @ u - run.backend.identity(r, r))
-        for u, r in zip(x.factors, x.ranks, strict=True)
-        if u is not None
-    ]
-    return x._orthonormal() if max(errors, default=0) > _ORTHONORMAL else x
-
-
-def _checked_train(x: Any, name: str, run: Run) -> FactoredTrain:
-    found = [tuple(core.shape) for core in x.cores]
-    bonds = [1, *(shape[0] for shape in found[1:]), 1]
-    if found != list(zip(bonds, run.shape, bonds[1:], strict=False)) or len(found) < len(run.shape):
-        raise ValueError(
-            f"{name} must return a train of shape {run.shape} whose cores (left, nodes, right) fit "
-            f"each other, with outer bonds of 1, but the cores are {found}"
-        )
-    return FactoredTrain.from_train(x._orthonormal())
+def _is_orthonormal(x: Any) -> bool:
+    identity = backend_of(x).identity
+    pairs = [(u, rank) for u, rank in zip(x.factors, x.ranks, strict=True) if u is not None]
+    return all(norm(products(u, u) - identity(rank, rank)) <= _ORTHONORMAL for u, rank in pairs)

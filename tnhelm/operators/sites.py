@@ -1,0 +1,88 @@
+"""The sites of a term that is a train.
+
+An array (a, n, n, b), or (a, n, b) if it is diagonal, joins two bonds. A diagonal (s, n) and a
+`ModeMatrix` leave the bond as it is, and so does a mode without a site.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..backend import Array, Backend, kernel, namespace, to_host
+from ..tensors.contraction import contract
+from .mode_matrices import ModeMatrix
+from .network import Network, Operand
+from .product import ModeProduct
+from .term import Term
+
+
+def checked_sites(term: Term, shape: Sequence[int], backend: Backend) -> dict[int, Any]:
+    """The sites of a term. Those of a user's term are checked, and moved to the backend."""
+    sites = term.sites()
+    if isinstance(term, Network) or all(isinstance(site, ModeMatrix) for site in sites.values()):
+        return sites
+    found = {mode: tuple(site.shape) for mode, site in sorted(sites.items())}
+    bond, fits = 1, set(found) <= set(range(len(shape)))
+    for mode, size in found.items():
+        passes = len(size) == 2 and min(found) < mode < max(found)
+        nodes = size[1:] if passes else size[1:-1]
+        fits = fits and nodes in ((shape[mode],), (shape[mode],) * 2) and size[0] == bond
+        bond = bond if passes or not fits else size[-1]
+    if not fits or bond != 1:
+        raise ValueError(
+            f"{type(term).__name__}.sites must map modes to arrays (a, n, n, b) or (a, n, b) that "
+            f"fit the grid {tuple(shape)} and each other, with outer bonds of 1, not to {found}"
+        )
+    return {mode: backend.asarray(to_host(site)) for mode, site in sites.items()}
+
+
+def mirrored_site(site: Any) -> Any:
+    """The site with its bonds exchanged."""
+    if isinstance(site, ModeMatrix) or site.ndim == 2:
+        return site
+    return namespace(site).permute_dims(site, (site.ndim - 1, *range(1, site.ndim - 1), 0))
+
+
+def acted(block: Array, site: Any, test: Array | None, trial: Array | None) -> Array:
+    """testᴴ·site·trial times a block (bond, test rank, n, trial rank). None is the identity."""
+    if isinstance(site, ModeMatrix):
+        return site.project(test, trial).apply(block, 2)
+    return _contracted(block, site, test, trial)
+
+
+@kernel()
+def _contracted(block: Array, site: Array, test: Array | None, trial: Array | None) -> Array:
+    labels, bond, node = {2: ("sn", "s", "n"), 3: ("snt", "t", "n"), 4: ("snmt", "t", "m")}[
+        site.ndim
+    ]
+    if test is None:
+        return contract(bond + "anb", (block, f"sa{node}b"), (site, labels))
+    operands = (site, labels), (test.conj(), "np"), (trial, node + "q"), (block, "saqb")
+    return contract(bond + "apb", *operands)
+
+
+def local_term(left: Array | None, sites: Sequence[Any], right: Array | None) -> Term:
+    """One term on some joined cores, between its environments: None where it does not reach."""
+    if any(isinstance(site, ModeMatrix) for site in sites):
+        outer = [side if side is None else ModeMatrix(side[0]) for side in (left, right)]
+        return ModeProduct([outer[0], *sites, outer[1]])
+    # Label k is the argument's mode k, size + k is the image's, and higher ones are bonds.
+    size = len(sites) + 2
+    outputs, bond = list(range(size)), 2 * size
+    operands: list[Operand] = [] if left is None else [(left, (bond, size, 0))]
+    for k, site in enumerate(sites, 1):
+        if site is not None and site.ndim == 2:
+            operands.append((site, (bond, k)))
+        elif site is not None:
+            nodes = (k,) if site.ndim == 3 else (size + k, k)
+            operands.append((site, (bond, *nodes, bond + 1)))
+            outputs[k], bond = nodes[0], bond + 1
+    if left is None:
+        operands[0] = operands[0][0][0], operands[0][1][1:]
+    else:
+        outputs[0] = size
+    if right is None:
+        operands[-1] = operands[-1][0][..., 0], operands[-1][1][:-1]
+    else:
+        outputs[-1] = 2 * size - 1
+        operands.append((right, (bond, outputs[-1], size - 1)))
+    return Network(operands, range(size), outputs)
