@@ -18,7 +18,7 @@ from ..solvers.guess import nodal_guess
 from ..solvers.local import LocalSolver
 from ..solvers.methods import chosen_format, chosen_step
 from ..solvers.steps.full import FullGrid
-from ..storage.checkpoints import resumed
+from ..storage.checkpoints import Checkpoint
 from .guards import check_problem
 
 
@@ -40,7 +40,12 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     local_solver: LocalSolver | None = None,
 ) -> Solution:
-    """Solve a problem in low-rank form.
+    """Solve (-Δ - k²) u = f in low-rank form, without ever forming the grid.
+
+    Each sweep solves Galerkin projections of the problem, until the true residual ‖f - L u‖ / ‖f‖
+    is within `tol`. The fixed-rank methods are those of Snoeijer and Vanroose, "Solving for the
+    low-rank tensor components of a scattering wave function". The adaptive ones add directions of
+    the residual, after Dolgov and Savostyanov, SIAM J. Sci. Comput. 36 (2014).
 
     Args:
         problem: A `Helmholtz` problem, or `Hamiltonian.driven(...)`.
@@ -51,11 +56,12 @@ def solve(
         sweeps: The most sweeps to run. Without a tolerance exactly this many are run; without
             either, the sweeps go on until they gain no more.
         method: `"adaptive"`; `"v1"`, `"v2"` or `"v3"`, which need `rank`; `"full"`, on the full
-            grid; or an object with a method `sweep(x, run)`.
-        format: `"tucker"` or `"tt"`. By default Tucker in few dimensions, and a train in many.
+            grid; or a `tnhelm.extend.Step` of your own.
+        format: `"tucker"` or `"tt"`. By default Tucker in up to three dimensions and a train in
+            more, unless the method or a term needs the other.
         backend: `"numpy"`, `"pytorch"` or `"jax"`. By default TensorLy's active backend.
-        guess: Where to start: a `Solution` on any grid, or a TensorLy tensor or an array of
-            nodal values.
+        guess: Where to start: a `Solution` on any grid, or a TensorLy tensor, a `Tucker`, a `Train`
+            or an array of nodal values.
         seed: Seeds the random starts and sketches. None draws a fresh seed.
         callback: Called with the `Solution` of each sweep. If it returns True, the solve ends
             there without an error.
@@ -63,12 +69,29 @@ def solve(
             or in a notebook.
         strict: If False, a missed tolerance gives an `AccuracyWarning` and the best solution.
         checkpoint: A file that holds the best solution so far, saved after each sweep. If it
-            exists, the solve goes on from it, in place of `guess`.
-        local_solver: A function `f(system, guess, rtol)` that solves each `LocalSystem`.
+            exists, the solve goes on from it, in place of `guess`, and never replaces it by a worse
+            solution of the same problem. If it cannot be written, the solve warns and goes on.
+        local_solver: A function `f(system, guess, rtol)` to use in place of GMRES. It gets a
+            `tnhelm.extend.LocalSystem`, and returns an array like `guess` whose residual is about
+            `rtol` times the norm of `system.rhs`, or less.
+
+    Returns:
+        The best iterate, with its `residual` and the `history` of the sweeps.
 
     Raises:
         ConvergenceError: The tolerance was missed. Its `.solution` is the best one found.
+        ValueError: The arguments do not fit each other, the solve cannot fit in memory, or a field
+            cannot be compressed finely enough for `tol`.
+        TypeError: An argument, or what a step or local solver returns, is of the wrong kind.
         KeyboardInterrupt: On Ctrl-C. Its `.solution` is the best one so far, or None.
+
+    Example:
+        >>> import numpy as np, tnhelm as tn
+        >>> axis = tn.fd_axis(-10, 10, points=100)
+        >>> bump = tn.radial(lambda r: np.exp(-(r**2)))
+        >>> u = tn.solve(tn.Helmholtz([axis] * 3, k2=2 + bump, source=bump), tol=1e-4)
+        >>> u.format, u.residual < 1e-4, max(u.ranks) < 20
+        ('tucker', True, True)
     """
     if not isinstance(problem, Helmholtz):
         raise TypeError(
@@ -95,7 +118,8 @@ def solve(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one Solution, but it is {callback!r}")
     device = backends.get(backend, problem._template())
-    guess = guess if checkpoint is None else resumed(checkpoint, problem) or guess
+    file = None if checkpoint is None else Checkpoint(checkpoint, problem)
+    guess = guess if file is None or file.saved is None else file.saved
     start = None if guess is None else nodal_guess(guess, problem.axes)._map(device.asarray)
 
     driver = Driver(problem, step, controls, format, device, strict, check_problem)
@@ -106,8 +130,8 @@ def solve(
         with threads, Progress(progress, "sweeps", controls.sweeps) as bar:
             for latest in driver.sweeps(start):
                 bar.advance(f"residual {latest.residual:.1e}, rank {max(latest.x.ranks)}")
-                if checkpoint is not None and driver.best is not None:
-                    driver.solution(driver.best).save(checkpoint)
+                if file is not None and driver.best is not None:
+                    file.offer(driver.solution(driver.best))
                 if callback is not None and _is_true(callback(driver.solution(latest))):
                     return driver.solution(latest)
     except KeyboardInterrupt as interrupt:

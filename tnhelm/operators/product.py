@@ -91,8 +91,8 @@ class KroneckerProduct(Term):
         for mode, (matrix, size) in enumerate(zip(self.matrices, shape, strict=True)):
             if matrix is not None and matrix.shape[0] != size:
                 raise ValueError(
-                    f"matrix {mode} of a KroneckerProduct has shape {matrix.shape}, but axis {mode} "
-                    f"has {size} nodes, layers included; build it with len(axis) rows"
+                    f"matrix {mode} of a KroneckerProduct has shape {matrix.shape}, but axis "
+                    f"{mode} has {size} nodes, layers included; build it with len(axis) rows"
                 )
 
     def _on_backend(self, backend: Backend) -> "ModeProduct":

@@ -1,6 +1,6 @@
 """The three fixed-rank sweeps of Snoeijer and Vanroose. In 2D, all three are their Algorithm 1."""
 
-from ...tensors.formats import Tucker
+from ...tensors import Tucker
 from ..run import Run
 from .step import Step
 from .updates import core_update, thin_update, wide_update
@@ -15,7 +15,14 @@ class Version1(Step):
         return x
 
 
-class Version2(Step):
+class _ReadsRows(Step):
+    """Thin updates keep the row space of the core, so a bad guess is made faint, and not zero."""
+
+    def zeroed(self, x: Tucker) -> Tucker:
+        return x._times(1e-15 / x._norm())
+
+
+class Version2(_ReadsRows):
     """A thin update of every mode, and one solve for the core after the last sweep."""
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:
@@ -27,7 +34,7 @@ class Version2(Step):
         return core_update(x, run)
 
 
-class Version3(Step):
+class Version3(_ReadsRows):
     """Thin updates of all modes but the last, whose wide update also renews the core."""
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:
