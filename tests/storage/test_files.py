@@ -303,7 +303,7 @@ def test_foreign_files(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2, "core": None}, "newer tnhelm.*version 2.*upgrade"),
+        ({"version": 3, "core": None}, "newer tnhelm.*version 3.*upgrade"),
         ({"version": "one"}, "'version' holds"),
         ({"factor1": None}, "'factor1' is missing"),
         ({"format": "cp"}, "'format' is 'cp'"),

@@ -87,6 +87,20 @@ class Axis(ABC):
         return slice(int(inside[0]), int(inside[-1]) + 1)
 
     @cached_property
+    def _box_weights(self) -> np.ndarray:
+        """Their real weights. A node on the edge keeps only the share that lies in the box.
+
+        With that share, the rule integrates the distance from the other end exactly.
+        """
+        x, w = self.nodes[self._box].real, self.weights[self._box].real.copy()
+        length = self.stop - self.start
+        for edge, distance in ((0, self.stop - x), (-1, x - self.start)):
+            if self._absorbs[edge]:
+                w[edge] = 0
+                w[edge] = length / 2 - w @ distance / length
+        return read_only(w)
+
+    @cached_property
     def _clamped(self) -> np.ndarray:
         """For each node, the nearest point of the box."""
         points = self.nodes.real.copy()

@@ -16,7 +16,7 @@ _ROUNDING = 1e-12
 
 
 def nodes(axis: Axis) -> np.ndarray:
-    """The real nodes of the box. An end with a layer has one on it, and a wall has none."""
+    """The real nodes of the box. An end with a layer has one on it, and so has a Neumann wall."""
     return axis.nodes[axis._box].real
 
 
@@ -28,17 +28,8 @@ def origin(axis: Axis) -> float:
 
 
 def weights(axis: Axis) -> np.ndarray:
-    """Their real weights. A node on the edge keeps only the share that lies in the box.
-
-    That share is the one with which the rule integrates the distance from the other end exactly.
-    """
-    x, w = nodes(axis), axis.weights[axis._box].real.copy()
-    length = axis.stop - axis.start
-    for edge, distance in ((0, axis.stop - x), (-1, x - axis.start)):
-        if axis._absorbs[edge]:
-            w[edge] = 0
-            w[edge] = length / 2 - w @ distance / length
-    return w
+    """Their real weights, without the layers' share."""
+    return axis._box_weights
 
 
 def restricted(x: LowRank, axes: Sequence[Axis]) -> LowRank:

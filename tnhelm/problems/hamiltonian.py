@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .._util import checks
 from ..fields import Grid
 from ..grids import Axis
@@ -20,6 +22,17 @@ class Hamiltonian:
     Attributes:
         axes: The axes, as a tuple.
         shape: The number of nodes on each axis.
+
+    Raises:
+        TypeError: An argument is of the wrong kind.
+        ValueError: The potential does not fit the axes.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> axis = tn.dvr_axis([-6, 0, 6], 16, absorb=None)
+        >>> (state,) = tn.eigenstates(tn.Hamiltonian([axis], lambda x: x**2 / 2))
+        >>> round(state.energy, 5)
+        0.5
     """
 
     def __init__(self, axes: Sequence[Axis], potential: Any) -> None:
@@ -29,7 +42,27 @@ class Hamiltonian:
         self._potential = checked_field(potential, self._grid)
 
     def driven(self, energy: complex, source: Any) -> "Driven":
-        """The problem (H - energy) u = source, with outgoing waves."""
+        """The problem (H - energy) u = source, with outgoing waves.
+
+        Args:
+            energy: E in hartree. It may be complex.
+            source: The field on the right, such as a dipole times an eigenstate.
+
+        Returns:
+            The `Helmholtz` problem with k² = 2(E - V), for `solve`.
+
+        Raises:
+            TypeError: The energy is not a number, or the source is not a field.
+            ValueError: The source does not fit the axes.
+
+        Example:
+            >>> import numpy as np
+            >>> import tnhelm as tn
+            >>> axis = tn.dvr_axis([-5, 0, 5], 18, layer=tn.ECS(wavelength=2 * np.pi))
+            >>> problem = tn.Hamiltonian([axis], 0).driven(0.5, lambda x: np.exp(-(x**2)))
+            >>> round(tn.flux(tn.solve(problem)), 4)  # 2π exp(-1/2)
+            3.8109
+        """
         return Driven(self, energy, source)
 
     def __repr__(self) -> str:
@@ -47,14 +80,22 @@ class Driven(Helmholtz):
     _name = "potential"
     _factor = 0.5
 
-    def __init__(self, hamiltonian: Hamiltonian, energy: complex, source: Any) -> None:
+    def __init__(
+        self,
+        hamiltonian: Hamiltonian,
+        energy: complex,
+        source: Any,
+        incident: ArrayLike | None = None,
+    ) -> None:
         energy = checks.number("energy", energy)
         self.hamiltonian, self.energy = hamiltonian, energy if energy.imag else energy.real
-        source = checked_field(source, Grid(hamiltonian.axes, "source", True))
-        super().__init__(hamiltonian.axes, 2 * (self.energy - hamiltonian._potential), 2 * source)
+        k2 = 2 * (self.energy - hamiltonian._potential)
+        super().__init__(hamiltonian.axes, k2, source, incident=incident)
 
     def _on(self, axes: Sequence[Axis]) -> "Driven":
-        return Hamiltonian(axes, self.hamiltonian._potential).driven(self.energy, self._source / 2)
+        source = None if self._given_source is None else self._factor * self._given_source
+        hamiltonian = Hamiltonian(axes, self.hamiltonian._potential)
+        return Driven(hamiltonian, self.energy, source, self.incident)
 
-    def _equation(self) -> str:
+    def _formula(self) -> str:
         return f"(H - E) u = f at E = {self.energy:.6g}"

@@ -2,29 +2,40 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, partial
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._util import checks, memory
-from ..fields import Expansion, Field, Grid, as_field, separable
+from .._util import memory
+from ..fields import Expansion, Field, Grid, as_field
 from ..grids import Axis
 from ..operators import Term, kronecker_sum
+from .incidence import check_incidence, incident_wave, unit_direction
+from .medium import Expanded, Medium
+from .waves import IncidentWave
 
 
 class Helmholtz:
     """The problem (-Δ - k²) u = f, with outgoing waves at the absorbing ends.
+
+    Time goes as exp(-iωt), so Im k² > 0 absorbs. A plane wave adds the source (k² - b) u_in, where
+    b is the background of k² and u_in the wave in that background alone. Then u is the scattered
+    wave, and `u.total` is u + u_in.
 
     Args:
         axes: One axis for each dimension, from `fd_axis` or `dvr_axis`.
         k2: The squared wave number, as a field: a number, a callable of d broadcastable arrays,
             an array or TensorLy tensor of nodal values, `separable`, `pair`, `radial`, or a sum.
         source: The field f.
-        incident: The direction n of a plane wave exp(i k₀ n·x), where k₀² is the value of k² in
-            the corners of the box. The solution is then the scattered wave.
+        incident: The direction n in which a plane wave exp(i k n·x) comes in. The background is
+            read from k² on the rim of the box. It is a constant or, in two dimensions and more,
+            films and a substrate along one axis; then k is that of the side that the wave comes
+            from. Toward a wall, u_in includes the mirror image. Along a Neumann wall it is the
+            plane wave alone, as in a plane of symmetry.
         terms: `tnhelm.extend.Term` objects to add to the operator. Observables, files and error
             estimates cannot account for them, and refuse such a problem.
 
@@ -32,11 +43,26 @@ class Helmholtz:
         axes: The axes, as a tuple.
         shape: The number of nodes on each axis.
         incident: The unit direction of the plane wave, or None.
+
+    Raises:
+        TypeError: An argument is of the wrong kind.
+        ValueError: A field does not fit the axes, nothing drives the wave, or the plane wave
+            cannot come in: out of a wall, or through a background that is none of the above.
+
+    Example:
+        >>> import numpy as np
+        >>> import tnhelm as tn
+        >>> axis = tn.dvr_axis([-4, -2, 0, 2, 4], 10, layer=tn.ECS(wavelength=np.pi))
+        >>> k2 = 4 + tn.radial(lambda r: np.exp(-(r**2)))
+        >>> u = tn.solve(tn.Helmholtz([axis] * 2, k2, incident=(1, 0)))
+        >>> round(tn.cross_section(u), 3)
+        0.245
     """
 
     _name = "k2"
     _terms: tuple[Term, ...] = ()
     _factor = 1.0  # the user's equation is this multiple of the Helmholtz equation
+    _scattering: Field | None = None  # the plane wave's source, unless `_source` is all there is
 
     def __init__(
         self,
@@ -53,18 +79,71 @@ class Helmholtz:
             raise TypeError("terms must be a list of tnhelm.extend.Term objects")
         self._terms = tuple(terms)
         self._k2_grid = Grid(self.axes, self._name, False)
-        self._source_grid = Grid(self.axes, "source", True)
+        self._source_grid = replace(self._k2_grid, name="source", source=True)
         self._k2 = checked_field(k2, self._k2_grid)
+        self._drive(source, incident)
+
+    def with_source(self, source: Any = None, *, incident: ArrayLike | None = None) -> Self:
+        """The same medium under another source or plane wave. k² is not compressed again.
+
+        The problems share their compressions, whichever of them is solved first.
+
+        Args:
+            source: The new right-hand side. The old one is dropped.
+            incident: The direction of the new plane wave. The old one is dropped too.
+
+        Returns:
+            A problem of the same class. This one is not changed.
+
+        Raises:
+            ValueError: Neither is given, or the one that is does not fit.
+
+        Example:
+            >>> import numpy as np
+            >>> import tnhelm as tn
+            >>> k2 = 4 + tn.radial(lambda r: np.exp(-(r**2)))
+            >>> problem = tn.Helmholtz([tn.fd_axis(-5, 5, 60)] * 2, k2, incident=(1, 0))
+            >>> problem.with_source(incident=(3, 4)).incident.round(3).tolist()
+            [0.6, 0.8]
+        """
+        other, kind = object.__new__(type(self)), type(self)
+        for name, value in vars(self).items():
+            if not isinstance(getattr(kind, name, None), cached_property):
+                setattr(other, name, value)
+        other._medium = self._medium
+        other._drive(source, incident)
+        return other
+
+    def _drive(self, source: Any, incident: ArrayLike | None) -> None:
+        """Set all that depends on the right-hand side."""
         if source is None and incident is None:
             raise ValueError("nothing drives the wave: give a source, or an incident direction")
         self._given_source = None if source is None else checked_field(source, self._source_grid)
-        self.incident = None if incident is None else self._direction(incident)
-        parts = [] if self._given_source is None else [self._given_source]
-        parts += [] if self.incident is None else [self._scattering_source(self.incident)]
+        if self._given_source is not None and self._factor != 1:
+            self._given_source /= self._factor
+        self.incident = self._scattering = None
+        if incident is not None:
+            self.incident = unit_direction(incident, self.axes)
+            check_incidence(self._medium, self._incident_wave)
+            self._scattering = self._medium.scattering_field(self._incident_wave)
+        parts = [part for part in (self._given_source, self._scattering) if part is not None]
         self._source: Field = sum(parts[1:], parts[0])
 
     def to_scipy(self) -> tuple[scipy.sparse.csr_array, np.ndarray]:
-        """The sparse matrix and the right-hand side, for the nodal values in C order."""
+        """The discrete problem, for SciPy's solvers.
+
+        Returns:
+            The sparse matrix and the right-hand side, for the nodal values in C order.
+
+        Raises:
+            ValueError: The matrix would not fit in memory.
+
+        Example:
+            >>> import tnhelm as tn
+            >>> axis = tn.fd_axis(0, 3, 2, absorb=None)
+            >>> tn.Helmholtz([axis], 0.5, 1).to_scipy()[0].toarray().real.round(9).tolist()
+            [[1.5, -1.0], [-1.0, 1.5]]
+        """
         nodes = math.prod(self.shape)
         entries = sum(nodes * axis.stiffness.nnz // len(axis) for axis in self.axes)
         memory.require(
@@ -103,9 +182,12 @@ class Helmholtz:
     def _equation(self) -> str:
         """The problem in a few words."""
         if self.incident is None:
-            return "(-Δ - k²) u = f"
+            return self._formula()
         direction = ", ".join(f"{component:.3g}" for component in self.incident)
-        return f"(-Δ - k²) u = f: the scattered wave, for incidence along ({direction})"
+        return f"{self._formula()}: the scattered wave, for incidence along ({direction})"
+
+    def _formula(self) -> str:
+        return "(-Δ - k²) u = f"
 
     def _sampled(self) -> tuple[np.ndarray, np.ndarray]:
         """k² and f on the full grid, with no compression."""
@@ -117,15 +199,20 @@ class Helmholtz:
     def _expanded(self, accuracy: float) -> tuple[Expansion, Expansion]:
         """k² and f as low-rank terms, which must not be written to.
 
-        The latest and the finest are remembered, under their exact accuracy, so that an answer
-        does not depend on earlier calls. The memory is replaced whole: threads need no lock.
+        They are remembered as `Medium` remembers k².
         """
         if (terms := self._expansions.get(accuracy)) is None:
-            _ = self._background  # read now, in case a callable's variables change later
-            k2 = self._k2.expand(self._k2_grid, accuracy)
-            terms = k2, self._source.expand(self._source_grid, accuracy)
+            terms = self._medium.expanded(accuracy), self._source_terms(accuracy)
             self._expansions = dict(sorted(self._expansions.items())[:2]) | {accuracy: terms}
         return terms
+
+    def _source_terms(self, accuracy: float) -> Expansion:
+        """f as low-rank terms. A plane wave's share comes from those of k², if they will do."""
+        source, scattering = self._source, self._scattering
+        if scattering and (terms := self._medium.scattering_terms(self._incident_wave, accuracy)):
+            source = Expanded(terms)
+            source = source if self._given_source is None else self._given_source + source
+        return source.expand(self._source_grid, accuracy)
 
     @cached_property
     def _expansions(self) -> dict[float, tuple[Expansion, Expansion]]:
@@ -137,46 +224,23 @@ class Helmholtz:
         return self._source.template() if found is None else found
 
     @cached_property
+    def _medium(self) -> Medium:
+        return Medium(self._k2, self._k2_grid)
+
+    @cached_property
     def _background(self) -> complex:
-        """k₀²: the value of k² in the corner of the box that is farthest from the walls."""
-        corner = [
-            np.array([axis._box.start if axis._absorbs == (True, False) else axis._box.stop - 1])
-            for axis in self.axes
-        ]
-        return complex(np.ravel(self._k2.sample(self._k2_grid, corner))[0])
+        """k₀²: the value of k² far away, on the side that is farthest from the walls."""
+        return self._medium.background.level
 
-    def _direction(self, incident: ArrayLike) -> np.ndarray:
-        rows = checks.rows("incident", incident, len(self.axes))
-        if len(rows) != 1 or not rows.any():
-            raise ValueError("incident must be one direction, and not zero; try (1, 0, …, 0)")
-        if not all(all(axis._absorbs) for axis in self.axes):
-            raise ValueError(
-                "incident needs an open box, since a plane wave does not vanish on a wall; use "
-                "absorb='both' on every axis, or give the source (k² - k₀²)·u_in yourself"
-            )
-        direction = rows[0] / np.abs(rows).max()
-        return direction / np.linalg.norm(direction)
-
-    def _scattering_source(self, direction: np.ndarray) -> Field:
-        """(k² - k₀²) exp(i k₀ n·x)."""
-        k2 = self._background
-        if k2.real <= 0:
-            raise ValueError(
-                f"incident needs a positive k2 far from the scatterer, but it is {k2.real:g} in "
-                "the corner of the box, where no wave can travel"
-            )
-        ends = [[axis._box.start, axis._box.stop - 1] for axis in self.axes]
-        corners = [np.array([a, (a, b)[k % 2], (b, a)[k % 2]]) for k, (a, b) in enumerate(ends)]
-        if (step := np.abs(self._k2.sample(self._k2_grid, corners) - k2).max()) > 0.1 * abs(k2):
-            raise ValueError(
-                f"incident needs k2 to tend to one constant, but it differs by {step:.3g} between "
-                "the corners of the box; enlarge the box, or for a step in k2 give a source"
-            )
-        waves = [partial(_plane_wave, np.sqrt(k2) * component) for component in direction]
-        return (self._k2 - (k2 if k2.imag else k2.real)) * separable(*waves)
+    @cached_property
+    def _incident_wave(self) -> IncidentWave:
+        """u_in, which gives its values when called with d arrays of coordinates."""
+        assert self.incident is not None
+        return incident_wave(self._medium, self.incident)
 
 
 def _plane_wave(k: complex, x: np.ndarray) -> np.ndarray:
+    """A factor of the incident wave in the pickles of version 0.1."""
     return np.exp(1j * k * x)
 
 

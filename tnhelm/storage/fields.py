@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..fields import Expansion, Field, Grid
-from ..tensors import CP, Dense, Index, Tensor, Train
+from ..fields import Expansion, Grid
+from ..problems.medium import Expanded
+from ..tensors import CP, Dense, Tensor, Train
 from .archive import Archive, Entries, within
 from .tensors import read_cores
 
 
 @dataclass(frozen=True, eq=False)
-class StoredField(Field):
+class StoredField(Expanded):
     """A field that is known only through its terms, which were compressed to `accuracy`."""
 
-    expansion: Expansion
     shape: tuple[int, ...]
     accuracy: float
 
@@ -25,9 +25,6 @@ class StoredField(Field):
                 f"{grid.name} comes from a file, which holds it only on the grid on which it was "
                 "saved; set the problem up again from its formulas"
             )
-
-    def sample(self, grid: Grid, index: Index) -> np.ndarray:
-        return np.array(self.expansion.sample([np.asarray(nodes) for nodes in index]))
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         if tol >= self.accuracy or not self.expansion.error or self.expansion.remedy:

@@ -9,15 +9,17 @@ from ..grids import Axis
 from ..problems.helmholtz import checked_axes
 from ..problems.solution import Solution, SweepRecord
 from ..problems.solution import write as writer
+from ..problems.state import State
 from .archive import Archive, Entries, reading, within, write
 from .atomic import Path
 from .axes import axis_entries, read_axes
 from .problems import problem_entries, read_problem
+from .states import read_state
 from .tensors import read_tensor, tensor_entries
 
 
-def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution:
-    """Read a file that `Solution.save` wrote. No code in it is run.
+def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution | State:
+    """Read a file that `Solution.save` or `State.save` wrote. No code in it is run.
 
     Args:
         path: The file's name, exactly.
@@ -25,20 +27,35 @@ def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution:
             to interpolate.
 
     Returns:
-        The solution, in arrays of TensorLy's active backend. Its problem holds the fields as
-        low-rank terms on the saved grid, so it gives observables and can be solved again.
+        The solution or the state, in arrays of TensorLy's active backend. A solution's problem
+        holds the fields as low-rank terms on the saved grid, so it gives observables, and can be
+        solved again with any source.
 
     Raises:
         ValueError: The file is damaged, foreign, too large, or from a newer release.
+
+    Example:
+        >>> import tempfile
+        >>> import tnhelm as tn
+        >>> u = tn.solve(tn.Helmholtz([tn.fd_axis(0, 1, 20, absorb=None)] * 2, 4, 1))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     u.save(f"{folder}/wave.npz")
+        ...     tn.load(f"{folder}/wave.npz").ranks == u.ranks
+        True
     """
     with reading(path) as archive:
         grid = read_axes(archive, None if axes is None else checked_axes(axes))
+        if "content" in archive:
+            return read_state(archive, grid)
         converged = archive.value("converged", bool)
         residual = archive.value("residual", float, finite=converged)
         values = read_tensor(archive, tuple(map(len, grid)), finite=converged)
         problem, history = read_problem(archive, grid), _read_history(archive / "history")
+        error = archive.value("error", float, finite=False) if "error" in archive else None
     values = values._map(backends.get(None, None).asarray)
-    return Solution(problem, values, residual, converged, history)
+    u = Solution(problem, values, residual, converged, history)
+    u.error = error
+    return u
 
 
 def _read_history(group: Archive) -> list[SweepRecord]:
@@ -55,6 +72,7 @@ def _write_solution(u: Solution, path: Path) -> None:
     entries |= {"converged": bool(u.converged)} | tensor_entries(u._host)
     for mode, axis in enumerate(u.axes):
         entries |= within(f"axis{mode}", axis_entries(axis))
+    entries |= {} if getattr(u, "error", None) is None else {"error": u.error}
     entries |= within("history", _history_entries(u.history))
     write(path, entries | problem_entries(u.problem, u._fields, u._accuracy))
 

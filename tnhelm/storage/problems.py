@@ -1,8 +1,11 @@
 """The problem in a file: enough of it for the observables, and to solve it again."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..fields import Expansion
+from ..fields.background import Background
 from ..grids import Axis
 from ..problems.hamiltonian import Driven, Hamiltonian
 from ..problems.helmholtz import Helmholtz
@@ -22,6 +25,9 @@ def problem_entries(
         "incident": np.array([] if problem.incident is None else problem.incident, float),
         "source_given": problem._given_source is not None,
     }
+    background = problem._medium.background
+    if problem.incident is not None and background.mode is not None:
+        entries |= {"layered": background.mode, "layers": background.profiles[background.mode]}
     return entries | within("k2", field_entries(k2)) | within("source", field_entries(source))
 
 
@@ -49,10 +55,28 @@ def read_problem(archive: Archive, axes: tuple[Axis, ...]) -> Helmholtz:
     else:
         problem = Helmholtz(axes, k2, source)
     problem._k2, problem._source = k2, source
-    problem._background = archive.value("background", complex)
-    problem._expansions = {accuracy: (k2.expansion, source.expansion)}
-    if len(incident):  # the saved source holds the plane wave's share already
-        archive.require(problem._background.real > 0, "background", "carries no incident wave")
-        problem.incident, given = incident, archive.value("source_given", bool)
-        problem._given_source = source - problem._scattering_source(incident) if given else None
+    problem._given_source, problem._expansions = (
+        source,
+        {accuracy: (k2.expansion, source.expansion)},
+    )
+    medium, level = problem._medium, archive.value("background", complex)
+    if not len(incident):
+        medium.background = replace(medium.background, level=level)
+        return problem
+    medium.background = _read_background(archive, level, shape)
+    archive.require(abs(np.linalg.norm(incident) - 1) < 1e-9, "incident", "is no unit vector")
+    problem.incident = incident
+    wave = problem._incident_wave
+    archive.require(wave.waves.k2[0].real > 0, "background", "carries no incident wave")
+    given = archive.value("source_given", bool)  # the saved source holds the plane wave's share too
+    problem._given_source = source - medium.scattering_field(wave) if given else None
     return problem
+
+
+def _read_background(archive: Archive, level: complex, shape: tuple[int, ...]) -> Background:
+    """The medium in which the incident wave was found."""
+    if "layered" not in archive:
+        return Background(level)
+    mode = archive.value("layered", int)
+    archive.require(0 <= mode < len(shape), "layered", "names no axis")
+    return Background(level, {mode: archive.array("layers", complex, [shape[mode]])}, mode)
