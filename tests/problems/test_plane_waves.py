@@ -10,7 +10,9 @@ FACES = (-0.4, 0.3)
 
 
 def axis(edges, order=14, longest=2.0, **options):
-    return tn.dvr_axis(edges, order, layer=tn.PML(wavelength=(0.6, longest), reflection=1e-8), **options)
+    return tn.dvr_axis(
+        edges, order, layer=tn.PML(wavelength=(0.6, longest), reflection=1e-8), **options
+    )
 
 
 def stack(indices):
@@ -132,7 +134,9 @@ def test_with_source_compresses_nothing_again(kind, monkeypatch, tmp_path):
         return tn.Helmholtz(axes, lambda *x: K**2 + blob(*x), source, incident=incident)
 
     def bump(x, y):
-        return tn.separable(lambda t: np.exp(-30 * (t - x) ** 2), lambda t: np.exp(-30 * (t - y) ** 2))
+        return tn.separable(
+            lambda t: np.exp(-30 * (t - x) ** 2), lambda t: np.exp(-30 * (t - y) ** 2)
+        )
 
     points = np.random.default_rng(0).uniform(-0.8, 1, (9, 2))
     plane = tn.Helmholtz(axes, lambda *x: K**2 + blob(*x), incident=(1, 2))
@@ -144,7 +148,7 @@ def test_with_source_compresses_nothing_again(kind, monkeypatch, tmp_path):
         u.save(tmp_path / "u.npz")
         first = tn.load(tmp_path / "u.npz").problem
         early = first.with_source(bump(0.1, 0.3))
-    monkeypatch.setattr("tnhelm.fields.function.compress", None)
+    monkeypatch.setattr("tnhelm.fields.reading.compress", None)
     for problem, values in zip((early, early.with_source(incident=(1, 2))), expected, strict=True):
         assert type(problem) is type(first)
         np.testing.assert_allclose(tn.solve(problem)(points), values, rtol=1e-4)

@@ -4,12 +4,15 @@ It is read from a few lines and points on the rim of the box, and needs no compr
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from ..grids import Axis
 from ..tensors import Index, shape_of
+from .field import Field
+from .grid import Grid
 
 Sampler = Callable[[Index], np.ndarray]
 
@@ -59,30 +62,33 @@ def far_end(axis: Axis) -> int:
     return 0 if axis._absorbs == (True, False) else -1
 
 
-def background(sample: Sampler, axes: Sequence[Axis]) -> Background:
-    """The background of the field that `sample` evaluates at node numbers."""
+def background(k2: Field, grid: Grid) -> Background:
+    """The background of a field on its grid."""
+    axes, modes = grid.axes, range(len(grid.axes))
+    sample, plain = (partial(k2.sample, g) for g in (grid, replace(grid, plain=True)))
     rims, corner = _rims(sample, axes)
     far = np.array([rim[far_end(axis)] for rim, axis in zip(rims, axes, strict=True)])
-    edges = _lines(sample, axes, far[:, None], range(len(axes)))
-    scale = max(np.abs(edge).max() for edge in edges.values())
-    varying = [k for k, edge in edges.items() if np.abs(edge - corner).max() > _FAINT * scale]
-    if not varying:
+    edges = {k: _lines(sample, axes, far[:, None], k)[0] for k in modes}
+    faint = _FAINT * max(np.abs(edge).max() for edge in edges.values())
+    edges = {k: e - e[far[k]] for k, e in edges.items() if np.abs(e - corner).max() > faint}
+    if not edges:
         return Background(corner)
     if len(axes) == 1:
-        line = edges[0][0]
-        return Background(corner, {0: line - line[far[0]]}, 0 if _is_step(line, axes[0]) else None)
+        return Background(corner, edges, 0 if _is_step(edges[0], axes[0], faint) else None)
 
     anchors, depths = _anchors(axes, rims, far)
     profiles, layered = {}, []
-    for k, lines in _lines(sample, axes, anchors, varying).items():
-        edge, lines = edges[k][0] - edges[k][0, far[k]], lines - lines[:, far[k], None]
-        typical = np.sort(np.vstack([edge, lines]), axis=0)[len(lines) // 2]
-        if _is_layered(edge, lines, np.delete(depths, k, axis=0).min(axis=0), axes[k]):
+    for k, edge in edges.items():
+        lines = _lines(plain, axes, anchors, k)  # a projected scatterer would ring on the rim
+        lines = lines if np.ptp(lines[0]) else _lines(sample, axes, anchors, k)
+        lines = lines - lines[:, far[k], None]
+        typical = np.sort(lines, axis=0)[len(lines) // 2]
+        if _is_layered(lines, np.delete(depths, k, axis=0).min(axis=0), axes[k]):
             profiles[k] = edge
             layered.append(k)
-        elif _FAINT * scale < np.abs(typical).max() < 2 * np.abs(edge).max():  # else a scatterer
+        elif faint < np.abs(typical).max() < 2 * np.abs(edge).max():  # or else it is a scatterer
             profiles[k] = typical
-    level = corner if layered else _level(sample, axes, rims, corner)
+    level = corner if layered else _level(plain, axes, rims, corner)
     return Background(level, profiles, layered[0] if len(layered) == 1 else None)
 
 
@@ -104,48 +110,43 @@ def _rim_choices(axis: Axis) -> list[tuple[int, int]]:
     return [(first, last), (max(first - 1, 0), min(last + 1, top)), (0, top)]
 
 
-def _lines(
-    sample: Sampler, axes: Sequence[Axis], anchors: np.ndarray, modes: Sequence[int]
-) -> dict[int, np.ndarray]:
-    """For each of the modes, the (m, nodes) values on the lines through (d, m) anchors."""
-    lines = {}
-    for mode in modes:
-        index = list(anchors[:, :, None])
-        index[mode] = np.arange(len(axes[mode]))[None]
-        lines[mode] = np.broadcast_to(sample(index), shape_of(index))
-    return lines
+def _lines(sample: Sampler, axes: Sequence[Axis], anchors: np.ndarray, mode: int) -> np.ndarray:
+    """The (m, nodes) values on the lines along one axis through (d, m) anchors."""
+    index = list(anchors[:, :, None])
+    index[mode] = np.arange(len(axes[mode]))[None]
+    return np.broadcast_to(sample(index), shape_of(index))
 
 
 def _anchors(
     axes: Sequence[Axis], rims: np.ndarray, far: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The opposite corner, the far corner's neighbour and inner nodes; and how deep each lies."""
+    """The far and the opposite corner, their neighbours and inner nodes; and how deep each is."""
     anchors, depths = [], []
     for k, axis in enumerate(axes):
         x, inner = axis._clamped, np.arange(len(axis))[axis._box]
         inner = inner if far_end(axis) == 0 else inner[::-1]
         inside = inner[(np.roll(_DEPTHS, 2 * k) * len(inner)).astype(int)]
         opposite = rims[k, 0] if all(axis._absorbs) else far[k]
-        anchors.append([opposite, inner[min(1, len(inner) - 1)], *inside])
+        anchors.append([far[k], opposite, *inner.take([1, -2], mode="wrap"), *inside])
         reach = np.minimum(x[anchors[-1]] - axis.start, axis.stop - x[anchors[-1]])
         depths.append(reach / (axis.stop - axis.start))
     return np.array(anchors), np.array(depths)
 
 
-def _is_layered(edge: np.ndarray, lines: np.ndarray, depths: np.ndarray, axis: Axis) -> bool:
+def _is_layered(lines: np.ndarray, depths: np.ndarray, axis: Axis) -> bool:
     """Whether the profile on an edge of the box is also on the opposite edge, and further in."""
-    size = np.abs(edge).max()
-    changes = np.abs(lines - edge) / size
-    marked = np.sort(changes[1:, np.abs(edge) > size / 2], axis=1)
-    persists = (marked[:, marked.shape[1] // 2] < _DRIFT * depths[1:]).any()
-    return bool(persists and changes[0].max() < 0.1 and _settles(edge, axis, 1, 1e-4 * size))
+    if not (size := np.abs(lines[0]).max()):
+        return False
+    changes = np.abs(lines - lines[0]) / size
+    marked = np.sort(changes[2:, np.abs(lines[0]) > size / 2], axis=1)
+    persists = (marked[:, marked.shape[1] // 2] < _DRIFT * depths[2:]).any()
+    return bool(persists and changes[1].max() < 0.1 and _settles(lines[0], axis, 1, 1e-4 * size))
 
 
-def _is_step(line: np.ndarray, axis: Axis) -> bool:
+def _is_step(line: np.ndarray, axis: Axis, faint: float) -> bool:
     """Whether a profile ends in two different constants."""
-    step = abs(line[0] - line[-1])
-    unequal = all(axis._absorbs) and step > _FAINT * np.abs(line).max()
-    return bool(unequal and _settles(line, axis, -1 - len(line[axis._box]) // 20, 1e-3 * step))
+    step, inside = abs(line[0] - line[-1]), len(line[axis._box]) // 20
+    return bool(all(axis._absorbs) and step > faint and _settles(line, axis, -inside, 1e-3 * step))
 
 
 def _settles(line: np.ndarray, axis: Axis, beyond: int, slack: float) -> bool:

@@ -55,7 +55,7 @@ class Medium:
     @cached_property
     def background(self) -> Background:
         """What k² is far from the scatterers."""
-        return background(partial(self.k2.sample, self.grid), self.grid.axes)
+        return background(self.k2, self.grid)
 
     def expanded(self, accuracy: float) -> Expansion:
         """k² as low-rank terms, which must not be written to."""
