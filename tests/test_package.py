@@ -14,7 +14,7 @@ import pytest
 import tnhelm as tn
 
 PACKAGE = Path(tn.__file__).parent
-LAZY = {"matplotlib", "torch", "jax", "dask", "distributed", "loky", "IPython"}
+LAZY = {"matplotlib", "torch", "jax", "dask", "distributed", "loky", "IPython", "xarray"}
 LAYERS = [
     ("__main__",),
     ("cli",),

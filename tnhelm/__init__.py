@@ -4,7 +4,7 @@ from . import gallery, units
 from ._util.errors import AccuracyWarning, ConvergenceError
 from .accuracy.estimate import estimate_error
 from .accuracy.solve import solve
-from .fields import analytic, cp_approximation, pair, radial, separable
+from .fields import analytic, averaged, cp_approximation, pair, pixels, point, radial, separable
 from .grids import ECS, PML, dvr_axis, fd_axis
 from .physics import breakup, coupled_channels, cross_section, far_field, flux, rank_study
 from .physics.atoms import TwoElectronAtom
@@ -28,6 +28,7 @@ __all__ = [
     "Solution",
     "TwoElectronAtom",
     "analytic",
+    "averaged",
     "breakup",
     "coupled_channels",
     "cp_approximation",
@@ -41,6 +42,8 @@ __all__ = [
     "gallery",
     "load",
     "pair",
+    "pixels",
+    "point",
     "radial",
     "rank_study",
     "scan",

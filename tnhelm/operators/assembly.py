@@ -16,17 +16,19 @@ from .system import System
 
 
 def helmholtz_operator(axes: Sequence[Axis], k2: Expansion, backend: Backend) -> Operator:
-    """-Δ - k². Each line takes an equal share of the constant, and its own one-axis term."""
+    """-Δ - k². Each axis takes an equal share of the constant, and its own one-axis term."""
     shared: dict[tuple[int, bytes], BandedMatrix] = {}
-    lines = []
+    matrices = []
     for mode, axis in enumerate(axes):
         diagonal = np.full(len(axis), k2.constant / len(axes), complex) + k2.profiles.get(mode, 0)
         key = id(axis), diagonal.tobytes()
         if key not in shared:
             shared[key] = BandedMatrix(axis._kinetic - scipy.sparse.diags_array(diagonal), backend)
-        lines.append(shared[key])
-    terms = [Hadamard(x, len(axes), backend) for x in k2.scaled(-1).tensors]
-    return Operator(KroneckerSum(lines), terms)
+        matrices.append(shared[key])
+    # A field that is known only so well may as well be interpolated so well.
+    error = k2.error / max(len(k2.tensors), 1)
+    terms = [Hadamard(x, len(axes), backend, error) for x in k2.scaled(-1).tensors]
+    return Operator(KroneckerSum(matrices), terms)
 
 
 def driven_system(

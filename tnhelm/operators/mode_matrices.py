@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from ..backend import Array, Backend, Banded, kernel, namespace, norm, to_host
+from ..backend import Array, Backend, Banded, kernel, linalg_errors, namespace, norm, to_host
 from ..tensors.bases import products
 from ..tensors.contraction import fold, mode_product, unfold
 from .term import Memo
 
-_WORST_CONDITION = 1e9
+_WORST_CONDITION = 1e9  # of eigenvectors: a worse one loses digits, a better one needs more nudging
+_WORTH_SPLITTING = 16  # nodes in half an axis, below which two small problems cost more than one
 
 
 class ModeMatrix:
@@ -58,7 +59,7 @@ class ModeMatrix:
         """
         matrix, length = self.matrix, self.shape[0]
         for nudge in (1e-13, 1e-11, 1e-9, 1e-7, 1e-5):
-            with contextlib.suppress(np.linalg.LinAlgError, RuntimeError):  # exactly defective
+            with contextlib.suppress(*linalg_errors(), RuntimeError):  # exactly defective
                 values, vectors, inverse, condition = _diagonalised(matrix)
                 if float(condition) < _WORST_CONDITION:
                     break
@@ -101,6 +102,26 @@ class BandedMatrix(ModeMatrix):
 
     def to_scipy(self) -> scipy.sparse.csr_array:
         return self.banded.matrix
+
+    @cached_property
+    def eig(self) -> tuple[Array, Array, Array]:
+        """If the axis is its own mirror image, even and odd states are found apart, 4× faster."""
+        dense, backend = self.banded.matrix.toarray(), self.banded.backend
+        size, half = len(dense), len(dense) // 2
+        if half < _WORTH_SPLITTING or np.abs(dense - dense[::-1, ::-1]).max() > 1e-13 * self.size:
+            return super().eig
+        identity = np.eye(size)
+        even, odd = (
+            (identity + identity[::-1])[:, : size - half],
+            (identity - identity[::-1])[:, :half],
+        )
+        bases = [backend.asarray(basis / np.linalg.norm(basis, axis=0)) for basis in (even, odd)]
+        values, vectors, inverses = zip(*(self.project(q, q).eig for q in bases), strict=True)
+        return (
+            backend.xp.concat(values),
+            backend.xp.concat([q @ v for q, v in zip(bases, vectors, strict=True)], axis=1),
+            backend.xp.concat([v @ q.T for q, v in zip(bases, inverses, strict=True)]),
+        )
 
     def prefers_bands(self, shifts: int) -> bool:
         """Whether banded solves for this many shifts beat diagonalising the line once."""

@@ -9,15 +9,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backend import Array, Backend, kernel, norm, triangle
+from .._util import memory
+from ..backend import Array, Backend, kernel, norm, qr, to_host, triangle
 from ..tensors.bases import column_basis, extended, side_by_side
 from ..tensors.contraction import unfold
 from ..tensors.factored import SHORT_AXIS
 from ..tensors.formats import LowRank, Tucker
+from .contrast import Contrast
+from .hadamard import Hadamard
+from .kronecker import KroneckerSum
 from .operator import Operator
 from .term import Frame, Term
+from .tucker_residual import distance_from_image
 
-_SLAB = 2**20
+_SLAB = 2**20  # entries of the residual held at once: more are faster, and take more memory
+_COPIES = 40  # of the source's core that must fit in memory, for it to be formed
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +52,10 @@ class System:
     def divided(self, size: float) -> "System":
         """The same system, in units in which f and x are `size` times smaller."""
         scales = [*self.scales[:-1], self.scales[-1] / size]
-        return dataclasses.replace(self, scales=scales)
+        system = dataclasses.replace(self, scales=scales)
+        if (known := vars(self).get("source_tensor")) is not None:
+            vars(system)["source_tensor"] = known._times(1 / size)
+        return system
 
     def from_nodal(self, u: LowRank) -> LowRank:
         """Scale nodal values."""
@@ -66,12 +75,58 @@ class System:
         """f - L x, projected on a frame."""
         return self.rhs(test) - self.operator.project(test, x.factors).apply(x.core)
 
+    @cached_property
+    def bottoms(self) -> list[float]:
+        """For each mode, the typical value of its one-axis potential. Their sum is about -k₀²."""
+        # -d²/dz² maps a constant to zero, which leaves the potential.
+        pairs = zip(self.operator.separable.matrices, self.scales, strict=True)
+        values = [np.sort(to_host(a.apply(scale, 0) / scale).real, axis=None) for a, scale in pairs]
+        return [float(each[len(each) // 2]) for each in values]
+
+    @cached_property
+    def typical_level(self) -> float:
+        """About the factor by which L magnifies a smooth tensor."""
+        size = 0.6 * abs(sum(self.bottoms)) + 0.3 * self.operator.coupling
+        return max(size, self.operator.size / max(self.shape) ** 2 / 10)
+
+    @cached_property
+    def contrast(self) -> Contrast | None:
+        """The coupling terms together, if they and the source suit a product on a skeleton.
+
+        JAX would compile anew for each of the many shapes.
+        """
+        terms = [term for term in self.operator.terms if isinstance(term, Hadamard)]
+        is_plain = len(terms) == len(self.operator.terms) and self.backend.name != "jax"
+        if not (
+            is_plain and len(self.shape) == 3 and isinstance(self.operator.separable, KroneckerSum)
+        ):
+            return None
+        spans = [self._source_fibres[k] if self.source else self.scales[k] for k in range(3)]
+        entries = math.prod(
+            min(sizes) for sizes in zip(self.shape, self._sizes(spans), strict=True)
+        )
+        return Contrast(terms, self.shape, self.backend) if memory.fits(_COPIES * entries) else None
+
+    @cached_property
+    def source_tensor(self) -> Tucker:
+        """f, in orthonormal factors."""
+        fibres = self._source_fibres if self.source else self.scales
+        bases = [columns if columns is None else qr(columns)[0] for columns in fibres]
+        return Tucker(self.rhs(bases), bases)
+
     def residual_norm(self, x: Tucker, error: float) -> float:
         """‖f - L x‖ to within about `error`, for `x` with orthonormal factors.
 
         The residual is itself a Tucker tensor. It is formed in orthonormal bases of its fibres, so
         the terms cancel before anything is squared.
         """
+        if self.contrast is not None and all(u is not None for u in x.factors):
+            if not norm(x.core):
+                return norm(self.source_tensor.core)
+            # The skeleton's error is measured, and counted.
+            parts = [self.source_tensor, self.contrast.times(x, error / 2)._times(-1)]
+            found = distance_from_image(parts, self.operator.separable, x, error)
+            return math.hypot(found, error / 2)
         bases = [
             self.residual_basis(mode, factor, unfold(x.core, mode), error)
             for mode, factor in enumerate(x.factors)

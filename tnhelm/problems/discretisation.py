@@ -8,7 +8,7 @@ import numpy as np
 from ..backend import Backend
 from ..fields import Expansion
 from ..operators import Hadamard, Operator, System, driven_system, helmholtz_operator
-from ..tensors.pieces import Dense
+from ..tensors import Dense
 from .helmholtz import Helmholtz
 
 FINEST = 1e-15
@@ -20,7 +20,7 @@ class Compression:
 
     Attributes:
         k2: The expansion of k².
-        k2_error: Its largest error.
+        k2_error: Its largest error, with that of the product on a skeleton.
         source_error: The relative error of the source.
         relative: The larger of the two, with that of k² relative to its size.
         complaint: What could not be compressed and what to use instead, if anything.
@@ -50,10 +50,11 @@ def compressed_system(
         for name, field, error in ((problem._name, k2, relative), ("source", source, source.error))
         if field.remedy
     ]
+    skeletons = sum(term.error for term in operator.terms if isinstance(term, Hadamard))
     compression = Compression(
-        k2, k2.error, source.error, max(relative, source.error), " ".join(complaints)
+        k2, k2.error + skeletons, source.error, max(relative, source.error), " ".join(complaints)
     )
-    operator = Operator(operator.separable, [*operator.terms, *problem._terms])
+    operator = operator.with_terms(problem._terms, backend)
     return driven_system(problem.axes, operator, source, backend), compression
 
 
@@ -67,9 +68,8 @@ def sampled_system(problem: Helmholtz, backend: Backend) -> tuple[System, Compre
     for mode, line in additive.profiles.items():
         rest -= line.reshape(-1, *[1] * (len(modes) - mode - 1))
     terms = [Hadamard(Dense(modes, -rest), len(modes), backend)] if rest.any() else []
-    operator = Operator(
-        helmholtz_operator(problem.axes, additive, backend).separable, [*terms, *problem._terms]
-    )
+    operator = Operator(helmholtz_operator(problem.axes, additive, backend).separable, terms)
+    operator = operator.with_terms(problem._terms, backend)
     unit = float(np.abs(source).max())
     pieces = [Hadamard(Dense(modes, source / unit), len(modes), backend)] if unit else []
     roots = [np.sqrt(axis.weights)[:, None] for axis in problem.axes]

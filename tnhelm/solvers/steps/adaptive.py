@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ...backend import Array, inner, norm, qr, to_host
+from ...backend import Array, inner, norm, qr
 from ...operators import KroneckerSum, ModeMatrix, System
+from ...operators.residual import zero
 from ...tensors.bases import side_by_side
 from ...tensors.contraction import unfold
 from ...tensors.factored import FactoredTrain
 from ...tensors.formats import Tucker
 from ..run import Run
-from . import workspace
+from . import lippmann_schwinger, workspace
 from .amen import TrainStep
 from .factors import Chooser, corrections, cut, growth, widened
-from .starts import zero
 from .step import Step
 
 _ENERGIES = np.array([0, 0.2, 0.6, 1.4, 3.5]) * (1 - 0.3j) - 0.02j
@@ -48,7 +48,29 @@ class Adaptive(Step):
     def sweep(self, x: Any, run: Run) -> Any:
         if self.format == "tt":
             return TrainStep().sweep(FactoredTrain.from_train(x), run)
+        if self._seeks_sources(run):
+            is_guess = "goal" not in run.state and norm(x.core)
+            return lippmann_schwinger.sweep(self.cut(x, run) if is_guess else x, run)
         return self.cut(self.solve_core(self.widen(x, run), run), run)
+
+    def _seeks_sources(self, run: Run) -> bool:
+        """Whether the faster sweep applies, and has gained enough each time so far."""
+        stages = ("widen", "solve_core", "cut")
+        if any(getattr(type(self), name) is not getattr(Adaptive, name) for name in stages):
+            return False
+        if "goal" in run.state and run.residual > max(
+            3 * run.state["goal"], run.state["before"] / 3
+        ):
+            run.state["stalled"] = True
+        run.state["before"] = run.residual
+        return "stalled" not in run.state and lippmann_schwinger.applies(run)
+
+    def true_residual(self, x: Any, run: Run) -> float:
+        if "goal" in run.state and "stalled" not in run.state:
+            level = 0.3 * run.state["goal"]
+            if (residual := self._measure(x, run, 0.1 * level)) >= level / 2:
+                return residual
+        return super().true_residual(x, run)
 
     def widen(self, x: Tucker, run: Run) -> Tucker:
         """The same tensor, in factors that also span the preconditioned residual's directions."""
@@ -89,6 +111,8 @@ class Adaptive(Step):
         if guess is not None or self.format == "tt":
             return super().start(guess, run)
         system, x = run.system, zero(run.system, "tucker")
+        if self._seeks_sources(run):
+            return x
         assert isinstance(x, Tucker)
         ranks = run.rank or [min(system.backend.bucket(7), limit) for limit in run.max_rank]
         sketches = [qr(self._sketch(x, mode, rank, run))[0] for mode, rank in enumerate(ranks)]
@@ -129,11 +153,8 @@ def _responses(columns: list[Array], system: System) -> list[Array]:
     These run from the bottom of the others' potentials to beyond the source's kinetic energy.
     """
     lines, xp = system.operator.separable.matrices, system.backend.xp
-    bottoms, means = [], []
-    for line, column, scale in zip(lines, columns, system.scales, strict=True):
-        # -d²/dz² maps a constant to zero, which leaves the potential.
-        bottoms.append(np.median(to_host(line.apply(scale, 0) / scale).real))
-        means.append(inner(column, line.apply(column, 0)).real)
+    bottoms = system.bottoms
+    means = [inner(v, line.apply(v, 0)).real for line, v in zip(lines, columns, strict=True)]
     responses = []
     for line, column, bottom, mean in zip(lines, columns, bottoms, means, strict=True):
         low, high = sum(bottoms) - bottom, sum(means) - mean

@@ -1,0 +1,113 @@
+"""The bases with which a sweep for the sources begins, and how they grow."""
+
+import numpy as np
+
+from ...backend import Array, namespace, norm, qr, svd, to_host
+from ...operators import ModeMatrix
+from ...tensors import Tucker
+from ...tensors.bases import adjoint, outside, side_by_side
+from ...tensors.contraction import mode_products, unfold
+from ..run import Run
+from .green import AxisBases, times
+
+_FULL = 0.8
+"""The part of an axis beyond which a basis costs more than all of the nodes do."""
+
+_FIRST = 2e-3
+"""What the first bases leave out of the guessed waves. Guesses are no better than this."""
+
+_SCATTERED = 0.3
+"""The guessed size of the twice scattered sources, beside that of f."""
+
+_SAMPLES = 24
+"""Random fibres that stand for a tensor, at the least: more cost time, and miss less."""
+
+
+def principal(matrix: Array, allowance: float, least: int = 0) -> Array:
+    """The leading left singular vectors times their values, less those within `allowance`."""
+    if allowance > 1e-6 * norm(matrix):  # the Gram matrix is faster, but squares the precision
+        squares, vectors = namespace(matrix).linalg.eigh(adjoint(matrix) @ matrix)
+        count = max(least, int((np.cumsum(to_host(squares)) > allowance**2).sum()))
+        return namespace(matrix).flip(matrix @ vectors[:, len(vectors) - count :], axis=1)
+    u, s, _ = svd(matrix)
+    count = max(least, int((np.cumsum(to_host(s)[::-1] ** 2) > allowance**2).sum()))
+    return u[:, :count] * s[:count]
+
+
+def grown(basis: Array, directions: Array, limit: int) -> Array | None:
+    """`basis` and then the directions, up to `limit` in all; or None, for all of the nodes."""
+    size, directions = len(basis), directions[:, : limit - basis.shape[1]]
+    if not directions.shape[1]:
+        return basis
+    if limit >= size and basis.shape[1] + directions.shape[1] > _FULL * size:
+        return None
+    if not basis.shape[1]:
+        return qr(directions)[0]
+    new = qr(outside(basis, directions))[0]
+    return side_by_side([basis, qr(outside(basis, new))[0]])
+
+
+def first_bases(x: Tucker, goal: float, run: Run) -> tuple[list[AxisBases], Array | None]:
+    """The bases of each axis, and the core of the sources if `x` is a wave to go on from."""
+    system = run.system
+    if not norm(x.core):
+        return [_guessed(mode, goal, run) for mode in range(3)], None
+    error = max(0.1 * goal, 0.02 * min(run.residual, 1))
+    parts = [system.source_tensor, system.contrast.times(x, error)._times(-1)]
+    axes = []
+    for mode, matrix in enumerate(system.operator.separable.matrices):
+        fibres = side_by_side([_fibres(part, mode, run) for part in parts])
+        sources = grown(fibres[:, :0], principal(fibres, error, 1), len(fibres))
+        axes.append(AxisBases.of(matrix, sources, x.factors[mode]))
+    bras = [None if axis.sources is None else adjoint(axis.sources) for axis in axes]
+    return axes, sum(mode_products(p.core, list(map(times, bras, p.factors))) for p in parts)
+
+
+def _guessed(mode: int, goal: float, run: Run) -> AxisBases:
+    """P holds f, and the medium times the waves of f. U holds the waves of those."""
+    system, backend = run.system, run.backend
+    matrix, size = system.operator.separable.matrices[mode], run.shape[mode]
+    medium = system.contrast.fibres(mode)
+    if medium is None:
+        return AxisBases.of(matrix, None, None)
+    fibres = _fibres(system.source_tensor, mode, run)
+    k2, bottom = max(-sum(system.bottoms), system.typical_level), system.bottoms[mode]
+
+    def mixed(columns: Array, count: int) -> Array:
+        return columns @ backend.random(run.rng, columns.shape[1], count)
+
+    def waves(columns: Array, energies: np.ndarray) -> Array:
+        """The waves of random mixtures, one for each kinetic energy along the axis."""
+        levels, vectors, inverse = matrix.eig
+        shifts = backend.asarray(bottom + k2 * energies)
+        return vectors @ (mixed(inverse @ columns, len(energies)) / (levels[:, None] - shifts))
+
+    if medium.shape[1]:
+        energy, spread = _kinetic_energy(matrix, fibres, bottom)
+        centre, width = min(energy / k2, 1), min(max(spread / k2, 0.15), 1)
+        energies = centre + width * np.linspace(-1, min(1, 0.15 / width), _SAMPLES) + 0.02j
+        scattered = waves(fibres, energies) * mixed(medium, _SAMPLES)
+        fibres = side_by_side([fibres, scattered * (_SCATTERED / (norm(scattered) or 1.0))])
+    fibres = principal(fibres, max(_FIRST, goal), 1)
+    count = fibres.shape[1] + min(size // 8, 16) + 8
+    energies = np.r_[np.linspace(1, 0.02, count) ** 2, -np.geomspace(0.03, 4, 8)] + 1e-3j
+    sent = waves(fibres, energies)
+    sent = principal(sent, _FIRST * norm(sent), 1)
+    empty = fibres[:, :0]
+    return AxisBases.of(matrix, grown(empty, fibres, size), grown(empty, sent, run.max_rank[mode]))
+
+
+def _fibres(x: Tucker, mode: int, run: Run) -> Array:
+    """Few columns with about the span and the weights of an orthonormal tensor's fibres."""
+    rows = unfold(x.core, mode)
+    if rows.shape[1] > (count := max(len(rows) + 4, _SAMPLES)):
+        rows = rows @ run.backend.random(run.rng, rows.shape[1], count) * count**-0.5
+    return times(x.factors[mode], rows)
+
+
+def _kinetic_energy(matrix: ModeMatrix, columns: Array, bottom: float) -> tuple[float, float]:
+    """Its mean over the columns, and its spread."""
+    xp, image = namespace(columns), matrix.apply(columns, 0)
+    size = norm(columns)
+    mean = float(xp.sum(columns.conj() * image).real) / size**2
+    return mean - bottom, norm(image - mean * columns) / size
