@@ -8,7 +8,7 @@ import numpy as np
 
 from ...backend import Array, inner, norm, qr
 from ...operators import KroneckerSum, ModeMatrix, System
-from ...operators.residual import zero
+from ...operators.residual import settled, zero
 from ...tensors.bases import side_by_side
 from ...tensors.contraction import unfold
 from ...tensors.factored import FactoredTrain
@@ -29,6 +29,9 @@ class Adaptive(Step):
     With `format = "tt"`, `start` and `sweep` are those for trains, which do the same at one core
     after another (AMEn: Dolgov and Savostyanov, SIAM J. Sci. Comput. 36, 2014).
 
+    In three dimensions, while no stage is replaced, a faster sweep goes first: it solves the
+    Lippmann-Schwinger equation for the sources f + (k² - k₀²) u, on a skeleton of nodes.
+
     Attributes:
         shift: What to add to the operator before inverting it for new directions.
 
@@ -48,29 +51,26 @@ class Adaptive(Step):
     def sweep(self, x: Any, run: Run) -> Any:
         if self.format == "tt":
             return TrainStep().sweep(FactoredTrain.from_train(x), run)
-        if self._seeks_sources(run):
-            is_guess = "goal" not in run.state and norm(x.core)
-            return lippmann_schwinger.sweep(self.cut(x, run) if is_guess else x, run)
-        return self.cut(self.solve_core(self.widen(x, run), run), run)
-
-    def _seeks_sources(self, run: Run) -> bool:
-        """Whether the faster sweep applies, and has gained enough each time so far."""
-        stages = ("widen", "solve_core", "cut")
-        if any(getattr(type(self), name) is not getattr(Adaptive, name) for name in stages):
-            return False
-        if "goal" in run.state and run.residual > max(
-            3 * run.state["goal"], run.state["before"] / 3
-        ):
-            run.state["stalled"] = True
-        run.state["before"] = run.residual
-        return "stalled" not in run.state and lippmann_schwinger.applies(run)
+        if not self._seeks_sources(run):
+            return self.cut(self.solve_core(self.widen(x, run), run), run)
+        if "goal" not in run.state and norm(x.core):  # ranks only grow from here, so trim a guess
+            x = self.cut(x, run)
+        goal = lippmann_schwinger.goal_of(run)
+        run.state.update(goal=goal, acceptable=max(3 * goal, run.residual / 3))
+        return lippmann_schwinger.sweep(x, goal, run)
 
     def true_residual(self, x: Any, run: Run) -> float:
-        if "goal" in run.state and "stalled" not in run.state:
-            level = 0.3 * run.state["goal"]
-            if (residual := self._measure(x, run, 0.1 * level)) >= level / 2:
-                return residual
-        return super().true_residual(x, run)
+        expected = min(run.target, run.state.get("goal", math.inf) / 4)
+        residual = settled(lambda error: self._measure(x, run, error), expected)
+        if residual > run.state.get("acceptable", math.inf):
+            run.state.update(goal=math.inf, acceptable=math.inf, stalled=True)
+        return residual
+
+    def _seeks_sources(self, run: Run) -> bool:
+        """Whether the sweep for the sources applies, and has not yet disappointed."""
+        stages = ("widen", "solve_core", "cut")
+        is_plain = all(getattr(type(self), name) is getattr(Adaptive, name) for name in stages)
+        return is_plain and "stalled" not in run.state and lippmann_schwinger.applies(run)
 
     def widen(self, x: Tucker, run: Run) -> Tucker:
         """The same tensor, in factors that also span the preconditioned residual's directions."""

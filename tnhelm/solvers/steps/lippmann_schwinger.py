@@ -26,6 +26,9 @@ from . import workspace
 from .first_bases import first_bases, grown, principal
 from .green import AxisBases, reciprocal_sum, times
 
+_FEWEST_NODES = 30**3
+"""On a smaller grid the bases soon fill their axes, and the Galerkin sweep is as fast."""
+
 _LONGEST_AXIS = 500
 """Each axis is diagonalised once, at a cost that beyond this outweighs the gain."""
 
@@ -53,18 +56,26 @@ _RESPONSE = 3
 
 def applies(run: Run) -> bool:
     """Whether this sweep suits the problem. A user's local solver expects Galerkin systems."""
-    if run.rank or not run.tol or run.local_solver or run.system.contrast is None:
+    if run.rank or not run.tol or run.local_solver or math.prod(run.shape) < _FEWEST_NODES:
         return False
-    return max(run.shape) <= _LONGEST_AXIS
+    if (contrast := run.system.contrast) is None or max(run.shape) > _LONGEST_AXIS:
+        return False
+    tables = [contrast.fibres(mode) is None for mode in range(3)]
+    if all(tables):  # nothing is of low rank, so every mode is held in full
+        return run.max_rank == run.shape and memory.fits(workspace.full_grid(run.shape))
+    return not any(tables)
 
 
-def sweep(x: Tucker, run: Run) -> Tucker:
-    """Rounds from the bases of `x`, until they promise the tolerance or a gain of `_MOST_GAIN`."""
-    assert run.tol is not None
-    system, misfit = run.system, min(run.residual, 1.0)
-    goal = min(run.tol, 0.7 * misfit)
-    goal = misfit * (goal / misfit) ** (1 / math.ceil(math.log(misfit / goal, _MOST_GAIN)))
-    run.state["goal"] = goal
+def goal_of(run: Run) -> float:
+    """The residual that the next sweep aims for: the tolerance, or an even step towards it."""
+    start = min(run.residual, 1.0) or 1.0
+    gain = max(start / (run.tol or 1.0), 1.5)
+    return max(start / gain ** (1 / math.ceil(math.log(gain, _MOST_GAIN))), 0.7 * (run.tol or 0))
+
+
+def sweep(x: Tucker, goal: float, run: Run) -> Tucker:
+    """Rounds from the bases of `x`, until they promise the goal or stop gaining."""
+    system, misfit = run.system, max(min(run.residual, 1.0), goal)
     axes, g = first_bases(x, goal, run)
     best, idle, is_last = math.inf, 0, False
     for _ in range(_ROUNDS):
