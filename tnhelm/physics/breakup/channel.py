@@ -14,8 +14,8 @@ from ...grids import Axis
 from .. import preconditions
 from ..scattering.radiation import green_factor
 
-_BATCH = 1024
-_SLOWEST = 1e-5
+_BATCH = 1024  # directions at once: more hide Python's overhead, and take memory
+_SLOWEST = 1e-5  # the least share of the momentum: lower is nearer the limit, and rounds worse
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +54,17 @@ class Channel:
         return float(found.estimate)
 
     def amplitude(self, directions: ArrayLike) -> np.ndarray:
-        """A(n), for an (m, p) array of directions with one column for each leaving particle.
+        """A(n), the amplitude with which particle j leaves with the momentum K nⱼ.
 
-        Particle j has the momentum K nⱼ. A closed channel gives zeros.
+        Args:
+            directions: An (m, p) array with a column for each leaving particle, in rows of any
+                length but zero.
+
+        Returns:
+            m complex numbers. A closed channel gives zeros.
+
+        Raises:
+            ValueError: A direction is zero, or points through a wall.
         """
         return self._amplitude(preconditions.unit_directions(directions, self._axes))
 
@@ -67,6 +75,12 @@ class Channel:
             energies: For two leaving particles, m energies E₁ of the first, giving dflux/dE₁.
                 For three, an (m, 2) array of E₁ and E₂, giving d²flux/dE₁dE₂. The last particle
                 takes the rest of `energy`.
+
+        Returns:
+            m densities. A closed channel gives zeros.
+
+        Raises:
+            ValueError: Only one particle leaves, or an energy is negative, the last included.
         """
         if len(self.free) == 1:
             raise ValueError("one particle takes all of the energy here; use .flux or .amplitude")

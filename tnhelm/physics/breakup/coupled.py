@@ -1,22 +1,24 @@
 """The coupled-channel model: a wave expanded in the states of one particle."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse.linalg
 
 from ..._util import checks
 from ..._util.errors import ConvergenceError
 from ...accuracy.solve import solve
+from ...operators import Operator
 from ...problems.helmholtz import Helmholtz
 from ...problems.solution import Solution
+from ...solvers.local import LocalSystem
 from ...solvers.run import Run
-from ...tensors.formats import Tucker
+from ...tensors import Tucker
 from .fragments import separated
 from .particle import Particle
 
-_ACCURACY = 1e-10
+_ACCURACY = 1e-10  # of the model's equations: so fine that only the model's own error shows
+_FAILED = 1e-7  # a residual that is no longer rounding; lower would refuse very fine grids
 
 
 def coupled_channels(problem: Helmholtz, states: int | Sequence[int]) -> Solution:
@@ -33,6 +35,18 @@ def coupled_channels(problem: Helmholtz, states: int | Sequence[int]) -> Solutio
 
     Returns:
         The model's wave. Its `residual` is that of the whole problem, so it shows what is left out.
+
+    Raises:
+        ValueError: The problem has not two open axes, its energy or a one-particle potential is
+            complex, or an axis holds fewer states than asked for.
+        ConvergenceError: The model's equations could not be solved.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> problem = tn.gallery.two_body(-0.5, points=100)
+        >>> few, more = (tn.coupled_channels(problem, states) for states in (1, 20))
+        >>> more.residual < few.residual / 10
+        True
     """
     if not isinstance(problem, Helmholtz):
         raise TypeError(
@@ -72,38 +86,51 @@ class _Channels:
     def sweep(self, x: Tucker, run: Run) -> Tucker:
         phi, chi = self.states
         if phi.size and chi.size:
-            a, b = self._both(run)
+            both = _BothSums(run.system.operator, phi, chi)
+            rhs = both.packed(*map(run.system.rhs, both.frames))
+            a, b = both.unpacked(_solved(LocalSystem(both, rhs, run)))
             wave = Tucker(np.eye(len(a) + b.shape[1]), [np.c_[phi, b], np.c_[a.T, chi]])
         else:
             frame = [phi, None] if phi.size else [None, chi]
-            wave = Tucker(run.local(frame).solve(rtol=_ACCURACY), frame)
+            wave = Tucker(_solved(run.local(frame)), frame)
         return wave._truncated(x.shape)
 
-    def _both(self, run: Run) -> tuple[np.ndarray, np.ndarray]:
-        """GMRES on both sets of equations, preconditioned by their separable parts."""
-        (phi, chi), system = self.states, run._system
-        frames = [phi, None], [None, chi]
-        blocks = [[system.operator.project(test, trial) for trial in frames] for test in frames]
-        inverses = [blocks[k][k].preconditioner() for k in (0, 1)]
 
-        def packed(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-            return np.r_[a.ravel(), (b - phi @ (phi.T @ b)).ravel()]
+def _solved(system: LocalSystem) -> np.ndarray:
+    x = system.solve(rtol=_ACCURACY)
+    left, size = np.linalg.norm(system.rhs - system.apply(x)), np.linalg.norm(system.rhs)
+    if not left <= _FAILED * size:
+        raise ConvergenceError(
+            f"the coupled-channel equations stalled at a residual of {left / size:.1e}; ask for "
+            "other numbers of states, or use solve"
+        )
+    return x
 
-        def unpacked(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            a, b = np.split(z, [phi.shape[1] * len(chi)])
-            return a.reshape(-1, len(chi)), b.reshape(len(phi), -1)
 
-        def solved(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            a, b = unpacked(z)
-            return unpacked(packed(inverses[0](a), inverses[1](b)))
+class _BothSums:
+    """The Galerkin operator for A and B together, as one vector."""
+
+    def __init__(self, operator: Operator, phi: np.ndarray, chi: np.ndarray) -> None:
+        self.phi, self.chi, self.frames = phi, chi, ([phi, None], [None, chi])
+        self.blocks = [[operator.project(t, u) for u in self.frames] for t in self.frames]
+
+    def packed(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.r_[a.ravel(), (b - self.phi @ (self.phi.T @ b)).ravel()]
+
+    def unpacked(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        a, b = np.split(z, [self.phi.shape[1] * len(self.chi)])
+        return a.reshape(-1, len(self.chi)), b.reshape(len(self.phi), -1)
+
+    def apply(self, z: np.ndarray) -> np.ndarray:
+        a, b = self.unpacked(z)
+        return self.packed(*(on_a.apply(a) + on_b.apply(b) for on_a, on_b in self.blocks))
+
+    def preconditioner(self, shift: complex) -> Callable[[np.ndarray], np.ndarray]:
+        """The inverses of the separable parts of the two sets of equations."""
+        for_a, for_b = (self.blocks[k][k].preconditioner(shift) for k in (0, 1))
 
         def apply(z: np.ndarray) -> np.ndarray:
-            a, b = solved(z)
-            return packed(*(on_a.apply(a) + on_b.apply(b) for on_a, on_b in blocks))
+            a, b = self.unpacked(z)
+            return self.packed(for_a(a), for_b(b))
 
-        rhs = packed(*map(system.rhs, frames))
-        operator = scipy.sparse.linalg.LinearOperator((rhs.size,) * 2, apply, dtype=complex)
-        z, failed = scipy.sparse.linalg.gmres(operator, rhs, rtol=_ACCURACY, restart=200, maxiter=5)
-        if failed:
-            raise ConvergenceError("the coupled-channel equations did not converge; use solve")
-        return solved(z)
+        return apply

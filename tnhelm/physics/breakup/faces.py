@@ -7,15 +7,15 @@ import scipy.linalg
 
 from ..._util import memory
 from ...backend import qr
+from ...tensors import Tucker
 from ...tensors.bases import column_basis, kept
 from ...tensors.contraction import contract, mode_products, unfold
-from ...tensors.formats import Tucker
 from .. import box
 from .pairs import bound_pairs
 from .particle import Particle, first_peak
 from .potentials import Asymptotics
 
-_PAIR_ACCURACY = 1e-5
+_PAIR_ACCURACY = 1e-5  # of a pair's basis, whose size enters the cost to the sixth power
 
 
 class Face:

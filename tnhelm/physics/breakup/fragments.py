@@ -19,7 +19,7 @@ from .faces import Face, PairFace
 from .particle import Particle
 from .potentials import Asymptotics
 
-_CLOSURE = 0.03
+_CLOSURE = 0.03  # the flux that the channels may miss: lower warns of sound boxes with slow tails
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,7 +53,15 @@ class Breakup:
         return math.fsum(channel.flux for channel in self.channels)
 
     def channel(self, *free: int, state: int = 0) -> Channel:
-        """The channel in which the particles of the axes `free` leave, and `state` stays."""
+        """The channel in which the particles of the axes `free` leave, and `state` stays.
+
+        Args:
+            free: The axes of the leaving particles, in any order.
+            state: The number of the bound state that stays behind, from 0 for the lowest.
+
+        Raises:
+            ValueError: There is no such channel. The message lists those that there are.
+        """
         for channel in self.channels:
             if (channel.free, channel.state) == (tuple(sorted(free)), state):
                 return channel
@@ -72,8 +80,32 @@ class Breakup:
 def breakup(u: Solution) -> Breakup:
     """The channels in which two or three particles, one on each axis, leave or stay bound.
 
-    The particles are bound at the wall of an axis, or near its middle if it has none. A Helmholtz
-    problem is read as k² = 2(E - V), with V = 0 far away.
+    Each amplitude is ∫ ψ (f + W u), where ψ is a bound state times scattering states of the
+    leaving particles, and W the interaction that ψ leaves out. Green's identity turns it into an
+    integral over the faces of the box (McCurdy, Baertschy and Rescigno, J. Phys. B 37, R137, 2004).
+
+    The particles are bound at the wall of an axis, of either kind, or near its middle if it has
+    none. A Helmholtz problem is read as k² = 2(E - V), with V = 0 far away.
+
+    Args:
+        u: A solution on two or three axes, each of which has a layer.
+
+    Returns:
+        The open and the closed channels.
+
+    Raises:
+        ValueError: `u` has other axes, the energy is complex or at a threshold, or a one-particle
+            potential is complex.
+
+    Warns:
+        AccuracyWarning: The box is too small for the channels to describe the wave on its edge.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> u = tn.solve(tn.gallery.two_body(), tol=1e-4)
+        >>> result = tn.breakup(u)
+        >>> [channel.free for channel in result.channels], round(result.total / tn.flux(u), 2)
+        ([(0,), (1,), (0, 1)], 1.0)
     """
     k2, source = preconditions.fields_of(u)
     if len(u.axes) not in (2, 3):
@@ -98,15 +130,18 @@ def separated(problem: Helmholtz, k2: Expansion, caller: str) -> tuple[Asymptoti
     """The problem's particles, each on its own."""
     preconditions.require_open(problem.axes, caller)
     energy = getattr(problem, "energy", None)
-    far = Asymptotics(problem.axes, k2, None if energy is None else energy.real)
-    lines = [far.one_body(mode) for mode in range(len(problem.axes))]
-    imaginary = max(abs(problem._background.imag), *(np.abs(v.imag).max() for v in lines))
-    if imaginary > 1e-6 * max(abs(far.free_energy), *(np.abs(v).max() for v in lines)):
+    far = Asymptotics(
+        problem.axes, k2, None if energy is None else energy.real, problem._background
+    )
+    potentials = [far.one_body(mode) for mode in range(len(problem.axes))]
+    imaginary = max(abs(problem._background.imag), *(np.abs(v.imag).max() for v in potentials))
+    size = max(abs(far.free_energy), *(np.abs(v).max() for v in potentials))
+    if imaginary > 1e-6 * size + 2 * k2.error:
         raise ValueError(
             f"{caller} needs a real energy and real one-particle potentials, but they have an "
             f"imaginary part of {imaginary:.1e}; use flux(u)"
         )
-    return far, [Particle(axis, v.real) for axis, v in zip(problem.axes, lines, strict=True)]
+    return far, [Particle(axis, v.real) for axis, v in zip(problem.axes, potentials, strict=True)]
 
 
 def _channels(

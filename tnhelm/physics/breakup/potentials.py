@@ -22,11 +22,13 @@ class Asymptotics:
         axes: One axis for each particle.
         k2: The squared wave number.
         energy: E, if the problem is a driven one.
+        background: The problem's k₀², which is k² in the corner that is farthest from the walls.
     """
 
     axes: Sequence[Axis]
     k2: Expansion
     energy: float | None
+    background: complex
 
     def kinetic(self, index: Sequence[np.ndarray | int]) -> np.ndarray:
         """k²/2 at broadcastable node numbers."""
@@ -40,6 +42,9 @@ class Asymptotics:
             rays[2] = _ray(self.axes[2], 0, 0.6)
         values = self.kinetic([nodes for nodes, _ in rays]).real
         limit = _limit(rays[0][1], values)
+        to_corner = not any(all(axis._absorbs) for axis in self.axes)
+        if to_corner and not _is_power(rays[0][1], values):  # the particles may meet in the corner
+            limit = self.background.real / 2
         if self.energy is not None:  # V vanishes far away, unless it clearly does not
             noise = self.k2.error + 1e-12 * abs(self.energy)
             if abs(limit - self.energy) <= 0.3 * abs(values[-1] - self.energy) + noise:
@@ -54,8 +59,8 @@ class Asymptotics:
         for k in others:  # on the opposite side, if there is one
             ends = [_ray(self.axes[k], _far_end(self.axes[k], end))[0][-1] for end in (0, -1)]
             index[k] = np.where(nodes >= _anchor(axis), *ends)
-        line = -self.kinetic(index)
-        return line - line[_anchor(axis) - nodes[0]] + self._depth(mode)
+        profile = -self.kinetic(index)
+        return profile - profile[_anchor(axis) - nodes[0]] + self._depth(mode)
 
     def _depth(self, mode: int) -> float:
         """The one-body potential at the origin, where the others' distance can be extrapolated."""
@@ -78,11 +83,11 @@ class Asymptotics:
         axis = self.axes[mode]
         # A particle that overtakes the others on a longer axis is screened by them.
         nodes, distances = _ray(axis, end, min(map(_reach, self.axes)) / _reach(axis))
-        line = self.one_body(mode).real
-        if _is_power(distances, line[nodes - axis._box.start]):
+        profile = self.one_body(mode).real
+        if _is_power(distances, profile[nodes - axis._box.start]):
             return 0.0
         first, last = sorted(_ray(axis, end)[0][1:] - axis._box.start)
-        return float(np.abs(line[first : last + 1]).max())
+        return float(np.abs(profile[first : last + 1]).max())
 
 
 def _far_end(axis: Axis, preferred: int) -> int:
