@@ -1,5 +1,6 @@
 """Calling a user's function on arrays, whichever way it was written."""
 
+import contextlib
 import inspect
 import sys
 from collections.abc import Callable, Sequence
@@ -139,3 +140,12 @@ def _agrees(
     some = np.linspace(0, values.size - 1, 5).astype(int)
     columns = [np.broadcast_to(x, values.shape).flat[some] for x in arguments]
     return np.array_equal(_pointwise(function, columns, name), values.flat[some], equal_nan=True)
+
+
+def array_type(function: Formula, arguments: Sequence[np.ndarray]) -> np.dtype | None:
+    """The type of what `function` gives for arrays, or None if it works point by point."""
+    if isinstance(function, np.vectorize):
+        return None
+    with np.errstate(all="ignore"), contextlib.suppress(*_UNSUITED):
+        return to_host(function(*map(np.array, arguments))).dtype
+    return None

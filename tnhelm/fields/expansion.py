@@ -21,6 +21,9 @@ class Expansion:
         tensors: The rest. Those of a source name all of the modes.
         error: The largest absolute error or, for a source, the relative error in the L2 norm.
         remedy: If the tolerance was missed, a sentence on what to use instead.
+        rounding: How far the terms are from values that were given in single precision, relative
+            to their size. Such values stand for any field that they could have been rounded
+            from, so this is no part of `error`.
     """
 
     constant: complex = 0.0
@@ -28,6 +31,7 @@ class Expansion:
     tensors: list[Tensor] = field(default_factory=list)
     error: float = 0.0
     remedy: str = ""
+    rounding: float = 0.0
 
     def __setstate__(self, state: dict) -> None:
         """Read the pickles of version 0.1 too."""
@@ -80,7 +84,8 @@ class Expansion:
             tensors = product_of_sums(self.tensors, other.tensors, grid.weights)
         else:
             tensors = [product(a, b, grid.shape) for a in self.terms() for b in other.terms()]
-        parts = [from_tensor(x, grid.source) for x in tensors]
+        parts = [Expansion(rounding=max(self.rounding, other.rounding))]
+        parts += [from_tensor(x, grid.source) for x in tensors]
         if self.constant:
             parts.append(Expansion(0.0, other.profiles, other.tensors).scaled(self.constant))
         if other.constant:
@@ -101,6 +106,7 @@ def total(parts: Iterable[Expansion]) -> Expansion:
         gathered(x for part in parts for x in part.tensors),
         sum(part.error for part in parts),
         next((part.remedy for part in parts if part.remedy), ""),
+        max((part.rounding for part in parts), default=0.0),
     )
 
 

@@ -14,9 +14,8 @@ from ..backend import Array, single_blas_thread
 from ..tensors import Index, shape_of
 from ..tensors.algebra import log_norm
 from ..tensors.bases import EPS
-from .compression.compress import NOISE
-from .compression.samples import Samples
-from .compression.search import WHOLE, Search, Verdict
+from .compression.samples import NOISE, WHOLE, Samples
+from .compression.search import Search, Verdict
 from .expansion import Expansion, from_products, total
 from .formulas import formula_reading
 from .gradients import refuse_gradient
@@ -314,7 +313,7 @@ class Product(Composite):
         if (whole := self._as_one(grid)) is not None:
             return whole.expand(tol)
         result = self._multiplied(grid, tol / 16)
-        if not result.error:
+        if not result.error or result.rounding:  # values of single precision would judge it wrong
             return result
         search = Search(Samples.on(grid, None, lambda index: self.sample(grid, index)))
         look: Callable[[Expansion], Verdict] = search.examine

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._util.errors import warn
+from .._util.errors import SamplingWarning, warn
 from ..tensors import Index
-from .calls import Formula, call, check_arguments, require_finite
-from .compression.search import WHOLE
+from .calls import Formula, array_type, call, check_arguments, require_finite
+from .compression.samples import affordable_nodes, precision_of
+from .compression.search import search_stride
 from .expansion import Expansion
 from .field import Field, Modified, _operand
 from .formulas import formula_reading
@@ -88,7 +89,18 @@ class Pointwise(Field):
         return self._reading(grid).sample(index)
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
-        return self._reading(grid).expand(tol)
+        return self._rated(grid).expand(tol)
+
+    def _rated(self, grid: Grid) -> Reading:
+        """The reading, with the precision of the function's values and what is affordable."""
+        reading, arguments = self._reading(grid), self._trial_arguments(grid)
+        if (dtype := array_type(self.function, arguments)) is None:
+            return reading
+        affordable = affordable_nodes(len(arguments))
+        return replace(reading, precision=precision_of(dtype), affordable=affordable)
+
+    def _trial_arguments(self, grid: Grid) -> list[np.ndarray]:
+        return [x[[0, -1]] for x in grid.points]
 
 
 class Function(Pointwise):
@@ -102,20 +114,36 @@ class Function(Pointwise):
         return self._call(grid, coordinates)
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
-        result = super()._expand(grid, tol)
-        sparse = len(grid.axes) > 3 and math.prod(map(len, grid.points)) > WHOLE
-        constant = not (result.profiles or result.tensors or result.remedy)
-        if sparse and constant and self._reads_arguments(grid):
-            warn(
-                f"{grid.name} was constant wherever it was sampled, but in {len(grid.axes)} "
-                "dimensions a bump away from the origin and the diagonals can be missed; pass a "
-                "number if it is constant, or else use separable(...) or radial(f, center)"
-            )
+        result = (reading := self._rated(grid)).expand(tol)
+        size = math.prod(map(len, reading.grid.points))
+        if size > reading.affordable and not reading.held and self._reads_arguments(grid):
+            grid.remembered(self.origin or self, "told", lambda: _tell_unchecked(reading, result))
         return result
 
     def _reads_arguments(self, grid: Grid) -> bool:
         """Whether the function returns an array, and not one number for all points."""
-        return any(call(self.function, [x[[0, -1]] for x in grid.points], grid.name).strides)
+        return any(call(self.function, self._trial_arguments(grid), grid.name).strides)
+
+
+def _tell_unchecked(reading: Reading, result: Expansion) -> None:
+    """Say that a callable was only searched. If nothing at all was found, that is suspect."""
+    name, shape = reading.grid.name, [len(x) for x in reading.grid.points]
+    remedy = (
+        "write each small or distant part as a term of its own, with radial(f, center), "
+        "separable(...) or pair(i, j, v), which are checked in full"
+    )
+    if len(shape) > 3 and not (result.profiles or result.tensors or result.remedy):
+        warn(
+            f"{name} was constant wherever it was sampled, but in {len(shape)} dimensions a bump "
+            f"away from the origin and the diagonals can be missed; pass a number, or {remedy}"
+        )
+        return
+    warn(
+        f"{name} was not evaluated at each of its 10^{sum(map(math.log10, shape)):.0f} nodes, so "
+        f"a part under {search_stride(shape)} nodes wide, apart from the rest, can be missed; if "
+        f"there is one, {remedy}",
+        SamplingWarning,
+    )
 
 
 def analytic(field: Any) -> Field:

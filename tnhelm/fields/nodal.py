@@ -9,12 +9,12 @@ from tensorly.cp_tensor import CPTensor
 from tensorly.tt_tensor import TTTensor
 
 from ..backend import Array, library_of, to_host
-from ..tensors import CP, Index, Tensor, Train, Tucker
+from ..tensors import CP, Dense, Index, Tensor, Train, Tucker
 from ..tensors.algebra import added_within
 from .calls import require_finite
 from .compression.additive import additive_part
 from .compression.compress import compress
-from .compression.samples import Samples
+from .compression.samples import Samples, precision_of
 from .compression.search import Search
 from .expansion import Expansion, from_tensor, total
 from .field import Field
@@ -58,12 +58,14 @@ class Nodal(Field):
     values: np.ndarray
     finite: bool
     like: Array | None
+    precision: float = 0.0
 
     @classmethod
     def of(cls, array: Any, name: str) -> "Nodal":
         """Copy a user's array."""
         values = _copy(array, name)
-        return cls(values, bool(np.isfinite(values).all()), _foreign(array))
+        precision = precision_of(to_host(array).dtype)
+        return cls(values, bool(np.isfinite(values).all()), _foreign(array), precision)
 
     def check(self, grid: Grid) -> None:
         _check_shape(self.values.shape, grid)
@@ -79,8 +81,8 @@ class Nodal(Field):
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         self.check(grid)
-        samples = Samples.on(grid, None, lambda index: self.values[tuple(index)])
-        return compress(replace(samples, held=True), tol).normalised()
+        samples = Samples.on(grid, None, Dense(tuple(range(self.values.ndim)), self.values)._at)
+        return compress(replace(samples, held=True, precision=self.precision), tol).normalised()
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,14 +9,18 @@ import scipy.special
 from .._util import checks
 from ..tensors.bases import peak
 from .calls import Formula, check_arguments, require_finite
-from .compression.compress import NOISE
+from .compression.compress import compress
 from .compression.gaussians import fit
 from .compression.points import cloud
-from .compression.samples import Samples
+from .compression.samples import NOISE, WHOLE, Samples
 from .expansion import Expansion, from_products, total
 from .field import Field
 from .function import Pointwise
 from .grid import Grid
+from .reading import Reading
+
+_TERMS = 60  # Gaussians: a smooth f needs under half as many, and more would only cancel
+_FEW_TERMS = 3  # in 3D, where a Tucker tensor is found and applied faster than a longer sum
 
 _REMEDY = (
     "This radial(f) is not a short sum of Gaussians; smooth its steps and shells, "
@@ -59,8 +63,16 @@ class Radial(Pointwise):
         return self._call(grid, [distance])
 
     def _samples(self, grid: Grid) -> Samples:
-        samples = self._reading(grid).samples(grid.source)
+        samples = self._rated(grid).samples(grid.source)
         return replace(samples, points=self._relative(grid, samples.points))
+
+    def _trial_arguments(self, grid: Grid) -> list[np.ndarray]:
+        return [np.sqrt(sum(x * x for x in self._relative(grid, super()._trial_arguments(grid))))]
+
+    def _rated(self, grid: Grid) -> Reading:
+        """Any mesh crosses a shell, and the centre is always looked at, so a search will do."""
+        reading = super()._rated(grid)
+        return replace(reading, affordable=WHOLE)
 
     def _jumps(self, grid: Grid) -> list[np.ndarray]:
         """A sphere touches the edge of an element in one point at most."""
@@ -74,16 +86,18 @@ class Radial(Pointwise):
         self.check(grid)
         reading = self._reading(grid)
         if grid.analytic or len(grid.axes) == 1 or reading.held:
-            return reading.expand(tol)
-        result = self._gaussians(grid, tol).mapped(reading.grid.extend)
+            return super()._expand(grid, tol)
+        three, extend = len(grid.axes) == 3, reading.grid.extend
+        result = self._gaussians(grid, tol, _FEW_TERMS if three else _TERMS).mapped(extend)
         if not result.remedy:
             return result
-        other = super()._expand(grid, tol)
-        if not other.remedy:
+        if not (other := compress(self._samples(grid), tol).mapped(extend).normalised()).remedy:
             return other
+        if three and not (result := self._gaussians(grid, tol, _TERMS).mapped(extend)).remedy:
+            return result
         return replace(min(result, other, key=lambda e: e.error), remedy=result.remedy)
 
-    def _gaussians(self, grid: Grid, tol: float) -> Expansion:
+    def _gaussians(self, grid: Grid, tol: float, terms: int) -> Expansion:
         """Fit in s, which is r² mapped to [0, 1]. It is a sum of one-axis terms, the `parts`."""
         samples = self._samples(grid)
         squares = [x * x for x in samples.points]
@@ -97,24 +111,25 @@ class Radial(Pointwise):
         values = self._call(grid, [r])
         require_finite(values, [r], f"{grid.name}, as a function of r,")
         scale, slope = peak(values), (values[-1] - values[0]) / s[-1]
-        tol, noise = max(tol, samples.rounding), samples.rounding * scale
+        wanted, tol, noise = tol, max(tol, samples.rounding), samples.rounding * scale
         if not scale:
             return Expansion()
         if not grid.source and (error := peak(values - values[0] - slope * s)) <= noise:
-            lines = {k: slope * part for k, part in enumerate(parts)}
-            return total([Expansion(values[0].item(), lines, error=error)])
+            profiles = {k: slope * part for k, part in enumerate(parts)}
+            return total([Expansion(values[0].item(), profiles, error=error)])
         log_density = _log_density(s, parts, samples.weights) if samples.weights else None
-        exponents, coefficients, error = fit(s, values, log_density, tol)
+        exponents, coefficients, error = fit(s, values, log_density, tol, terms)
         if not grid.source and abs(coefficients[0]) <= min(NOISE, tol - error) * scale:
             error += abs(coefficients[0]) / scale
             coefficients[0] = 0
         factors = {k: np.exp(-np.outer(part, exponents)) for k, part in enumerate(parts)}
         factors[0] = factors[0] * coefficients
-        return replace(
+        result = replace(
             from_products(factors, grid.source),
             error=error if grid.source else error * scale,
-            remedy=_REMEDY if error > max(tol, NOISE) else "",
+            remedy=_REMEDY if error > max(tol, samples.floor) else "",
         )
+        return samples.settled(result, wanted, 1.0 if grid.source else scale)
 
 
 def _occurring(parts: list[np.ndarray]) -> np.ndarray:

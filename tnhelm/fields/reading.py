@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..tensors import Index, shape_of
+from ..tensors import Dense, Index, shape_of
 from ..tensors.tensor import is_mesh
 from .compression.compress import compress
-from .compression.samples import Samples
+from .compression.samples import WHOLE, Samples
 from .expansion import Expansion
 from .grid import Grid
 from .rules import AnyRule, Selection, multiplied
@@ -25,11 +25,15 @@ class Reading:
         grid: The grid, whose rules lead from the points to the nodes.
         at: Gives the values at d broadcastable arrays of positions among the points.
         held: Whether the values are in memory.
+        precision: Their relative rounding error, if they have single precision.
+        affordable: The most values that compression computes, to be sure of every point.
     """
 
     grid: Grid
     at: Callable[[Index], np.ndarray]
     held: bool = False
+    precision: float = 0.0
+    affordable: float = WHOLE
 
     @classmethod
     def of_formula(cls, at: Callable[[list[np.ndarray]], np.ndarray], grid: Grid) -> "Reading":
@@ -39,7 +43,8 @@ class Reading:
     @classmethod
     def of_table(cls, table: np.ndarray, grid: Grid, rules: Sequence[AnyRule]) -> "Reading":
         """The values in an array."""
-        return cls(replace(grid, given=tuple(rules)), lambda index: table[tuple(index)], True)
+        at = Dense(tuple(range(table.ndim)), table)._at
+        return cls(replace(grid, given=tuple(rules)), at, True)
 
     def plus(self, constant: complex) -> "Reading":
         """The values with a constant added."""
@@ -56,7 +61,9 @@ class Reading:
             for mode, (rule, w) in enumerate(zip(grid.rules, grid.weights, strict=True))
             if weighted
         ]
-        return Samples(self.at, points, weights or None, far, self.held)
+        return Samples(
+            self.at, points, weights or None, far, self.held, self.precision, self.affordable
+        )
 
     def expand(self, tol: float) -> Expansion:
         """Low-rank terms on the nodes, compressed on the points."""

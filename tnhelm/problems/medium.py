@@ -8,7 +8,7 @@ import numpy as np
 
 from ..fields import Expansion, Field, Grid, separable
 from ..fields.background import Background, background
-from ..fields.compression.compress import NOISE
+from ..fields.compression.samples import NOISE
 from ..fields.expansion import from_tensor, total
 from ..tensors import CP, Index
 from ..tensors.algebra import log_norm, product

@@ -9,7 +9,7 @@ import numpy as np
 from .bases import local_maxima, peak
 from .contraction import fold, unfold
 from .cp import CP
-from .tensor import Index, Map, ModeMaps, Operand, Tensor
+from .tensor import Index, Map, ModeMaps, Operand, Tensor, is_mesh
 from .train import Train
 from .tucker import Tucker
 
@@ -89,4 +89,14 @@ class Dense(Tensor):
         return np.array(np.unravel_index(tops, real.shape))
 
     def _at(self, index: Index) -> np.ndarray:
-        return self.values[tuple(index[k] for k in self.modes)]
+        if not is_mesh(index):
+            return self.values[tuple(index[k] for k in self.modes)]
+        values = self.values
+        for along, nodes in enumerate(index[k].ravel() for k in self.modes):
+            if (
+                nodes.size and nodes[0] >= 0 and (nodes[1:] - nodes[:-1] == 1).all()
+            ):  # needs no copy
+                values = values[(slice(None),) * along + (slice(nodes[0], nodes[-1] + 1),)]
+            else:
+                values = values.take(nodes, along)
+        return values.reshape([n.size if k in self.modes else 1 for k, n in enumerate(index)])

@@ -104,16 +104,16 @@ class Tensor(ABC):
         """For each mode a core (a, n, b), or (s, n) for one that is diagonal in its bonds."""
         return dict(enumerate(self._train().cores))
 
+    @abstractmethod
     def _operands(self, d: int) -> list[Operand]:
         """The operands of an einsum that gives it. Label k < d is mode k; the rest are bonds."""
-        return self._train()._operands(d)
 
+    @abstractmethod
     def _ranges(self) -> tuple[float, dict[int, np.ndarray | None]]:
         """About its largest magnitude, and columns that span each mode's fibres at their size.
 
         A mode that is held in full has None.
         """
-        return self._train()._ranges()
 
     @abstractmethod
     def _fibres(self, points: np.ndarray) -> dict[int, np.ndarray]:
@@ -125,7 +125,7 @@ class Tensor(ABC):
 
     @abstractmethod
     def _at(self, index: Index) -> np.ndarray:
-        """The values at `index`, in a shape that broadcasts to that of `index`."""
+        """The values at `index`, not to be written to. They broadcast to the shape of `index`."""
 
 
 def shape_of(index: Index) -> tuple[int, ...]:

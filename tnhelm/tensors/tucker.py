@@ -11,11 +11,11 @@ from tensorly.tucker_tensor import TuckerTensor
 from .._util import memory
 from ..backend import Array, inner, namespace, norm, qr, svd
 from .arithmetic import Arithmetic, common_type
-from .bases import EPS, adjoint, kept, leading, peak, side_by_side
+from .bases import EPS, adjoint, kept, leading, peak, pivot_rows, side_by_side
 from .contraction import fold, mode_product, mode_products, unfold
 from .cores import zeros
 from .cp import CP
-from .tensor import Index, Map, ModeMaps, Tensor, in_batches, is_mesh
+from .tensor import Index, Map, ModeMaps, Operand, Tensor, in_batches, is_mesh
 from .train import Train
 
 
@@ -224,6 +224,21 @@ class Tucker(Arithmetic):
 
     def _tucker(self, shape: Sequence[int] = ()) -> "Tucker":
         return self
+
+    def _operands(self, d: int) -> list[Operand]:
+        labels = tuple(k if u is None else d + k for k, u in enumerate(self.factors))
+        factors = [(u, (k, d + k)) for k, u in enumerate(self.factors) if u is not None]
+        return [(self.core, labels), *factors]
+
+    def _ranges(self) -> tuple[float, dict[int, np.ndarray | None]]:
+        """Each column of a factor is weighted by its largest coefficient, at the others' pivots."""
+        rows = [u if u is None else u[pivot_rows(u)] for u in self.factors]
+        ranges: dict[int, np.ndarray | None] = dict.fromkeys(self.modes)
+        for k, u in enumerate(self.factors):
+            if u is not None:
+                opened = mode_products(self.core, [*rows[:k], None, *rows[k + 1 :]])
+                ranges[k] = u * np.abs(unfold(opened, k)).max(axis=1)
+        return peak(mode_products(self.core, rows)), ranges
 
     def _fibres(self, points: np.ndarray) -> dict[int, np.ndarray]:
         factors = [self._factor(k) for k in self.modes]

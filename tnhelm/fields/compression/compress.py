@@ -1,4 +1,4 @@
-"""From samples to an expansion: the additive part, then a train, pairs or a table for the rest."""
+"""From samples to an expansion: the additive part, then a cross approximation, pairs or a table."""
 
 import itertools
 import math
@@ -7,25 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from ..._util import memory
-from ...tensors import Dense, Train
+from ...tensors import Dense
 from ...tensors.bases import peak
 from ..expansion import Expansion, from_products, total
 from .additive import additive_part, anchored, couples_pairs_only
-from .cross import Cross
-from .points import mesh, slabs
-from .samples import Samples
-from .search import WHOLE, Search
-
-NOISE = 1e-12
-"""A relative error that no longer falls is put down to rounding if it is below this."""
+from .cross import TrainCross
+from .points import mesh
+from .samples import WHOLE, Samples, slabs
+from .search import Search
+from .tucker_cross import TuckerCross
 
 _TABLE = 2e7  # the most values that are held, where nothing shorter will do
-_RANK = 128
+_RANK = 128  # where a cross gives up: a solve with such a field would take minutes
 _TABLE_RANK = 60  # the rank beyond which a table is cheaper to use
 _PAIRS_RANK = 4  # the rank beyond which pair terms are cheaper to use
-_PAIRS_MODES = 64
-_WORK = 1.5e9
-_ROUNDS = 40
+_PAIRS_MODES = 64  # there are d²/2 planes to look at, which beyond this outweighs a solve
+_WORK = 1.5e9  # operations after which a cross gives up: a few seconds
+_ROUNDS = 40  # enough for one small feature after another, and an end where each round finds more
 
 _REMEDY = (
     "Write it as a sum of separable(...), pair(i, j, v) and radial(f) terms, "
@@ -34,16 +32,23 @@ _REMEDY = (
 
 
 def compress(samples: Samples, tol: float, scale: float = 0.0) -> Expansion:
-    """Expand the samples to `tol`, relative to their own size or to `scale` if that is larger."""
-    d = len(samples.shape)
-    if d == 1:
+    """Expand the samples to `tol`, relative to their own size or to `scale` if that is larger.
+
+    Values of single precision are fitted down to their rounding, which is not counted as an error.
+    """
+    if len(samples.shape) == 1:
         return _line(samples)
     search = Search(samples, scale)
-    tol = max(tol, samples.rounding)
+    result = _fitted(search, max(tol, samples.rounding))
+    return samples.settled(result, tol, search.unit())
+
+
+def _fitted(search: Search, tol: float) -> Expansion:
+    samples, d = search.samples, len(search.samples.shape)
     known = Expansion() if samples.weights else additive_part(search)
 
     def met(result: Expansion) -> bool:
-        return result.error <= max(tol, NOISE) * search.unit()
+        return result.error <= max(tol, samples.floor) * search.unit()
 
     if 2 < d <= _PAIRS_MODES and not samples.weights and couples_pairs_only(search):
         if met(result := _interpolate(search, known, tol, _PAIRS_RANK, hasty=True)):
@@ -55,7 +60,10 @@ def compress(samples: Samples, tol: float, scale: float = 0.0) -> Expansion:
     result = _interpolate(search, known, tol, _useful_rank(samples) if holds else _RANK, holds)
     if met(result):
         return result
-    return _table(samples, known) if holds else replace(result, remedy=_REMEDY)
+    if not holds:
+        return replace(result, remedy=_REMEDY)
+    values = search.samples.minus(known).on_mesh([np.arange(size) for size in samples.shape])
+    return replace(known, tensors=[Dense(tuple(range(d)), values)])
 
 
 def _line(samples: Samples) -> Expansion:
@@ -80,30 +88,29 @@ def _interpolate(
 
     If the caller is `hasty`, it has another way, and a failure is not measured.
     """
-    samples = search.samples
-    cross = Cross(samples.minus(known))
+    samples, floor = search.samples, search.samples.floor
+    cross = (TuckerCross if len(samples.shape) == 3 else TrainCross)(search, known)
     result, best = known, replace(known, error=math.inf)
-    cut, rank, bonds, stalls = tol / 8, 0, 0, 0
+    cut, ranks, stalls = max(tol * cross.first_cut, samples.rounding / 8), 0, 0
     for _ in range(_ROUNDS):
-        error, worst = search.glance(result, cross.pivots)
+        error, worst = cross.glance(result)
         if error <= tol * search.unit():
-            error, worst = search.examine(result)
+            error, worst = search.examine(result, max(tol, floor) * search.unit())
             if error <= tol * search.unit():
                 return _finished(result, error)
             best = replace(best, error=max(best.error, error))
-        if error > best.error / 2 and best.error <= NOISE * search.unit():
-            best = replace(best, error=search.examine(best).error)
-            if best.error <= NOISE * search.unit():
+            search.hold()
+        if error > best.error / 2 and best.error <= floor * search.unit():
+            best = replace(best, error=search.examine(best, floor * search.unit()).error)
+            if best.error <= floor * search.unit():
                 return _finished(best, best.error)
         if error <= best.error:
             best = replace(result, error=error)
-        if rank >= max_rank or stalls > 4 or cross.work > _WORK:
+        if cross.rank >= max_rank or stalls > 4 or cross.work > _WORK:
             break
-        count = min(max(rank, 4), (max_rank - rank) // 2 + 1)
-        cores = cross.refine(worst[:count], cut, search.scale)
-        result = replace(known, tensors=[Train(cores)])
-        rank, before, bonds = max(map(len, cores)), bonds, sum(map(len, cores))
-        if bonds <= before:
+        tensor = cross.refine(worst, cut, max_rank)
+        result, before, ranks = replace(known, tensors=[tensor]), ranks, sum(tensor.ranks)
+        if ranks <= before:
             cut, stalls = max(cut / 8, samples.rounding / 16), stalls + 1
     return replace(best, error=math.inf) if hasty else _finished(best, search.examine(best).error)
 
@@ -124,15 +131,7 @@ def _pairs(search: Search, tol: float) -> Expansion:
         if any(peak(plane.at(index)) > noise / 4 for index in slabs(mesh(plane, WHOLE))):
             parts.append(compress(plane, tol / len(planes), search.scale).embedded(modes))
     result = total(parts)
-    lines = {k: v for k, v in result.profiles.items() if peak(v) > noise / len(samples.shape)}
-    result = replace(result, profiles=lines)
-    return replace(result, error=search.examine(result).error)
-
-
-def _table(samples: Samples, known: Expansion) -> Expansion:
-    rest, values = samples.minus(known), np.empty(samples.shape)
-    for index in slabs([np.arange(size) for size in samples.shape]):
-        slab = rest.at(index)
-        values = values.astype(np.result_type(values, slab), copy=False)
-        values[tuple(slice(nodes.flat[0], nodes.flat[-1] + 1) for nodes in index)] = slab
-    return replace(known, tensors=[Dense(tuple(range(values.ndim)), values)])
+    profiles = {k: v for k, v in result.profiles.items() if peak(v) > noise / len(samples.shape)}
+    result = replace(result, profiles=profiles)
+    goal = max(tol, samples.floor) * search.scale
+    return replace(result, error=search.examine(result, goal).error)

@@ -6,30 +6,40 @@ With sets Iₖ of leading and Jₖ of trailing node numbers, core k is f(Iₖ₋
 import numpy as np
 import scipy.linalg
 
-from ...tensors import SLAB
-from ...tensors.cores import Cores
+from ...tensors import SLAB, Train
+from ..expansion import Expansion
 from .points import spaced
-from .samples import Samples
+from .search import Search, Verdict
 
 _NODES = 128  # on a longer axis the pivots are chosen among so many nodes, and those of bad points
 
 
-class Cross:
+class TrainCross:
     """The sets of a cross approximation, which grow to take in the points that they are shown.
 
     Attributes:
-        pivots: Nodes at which the latest train interpolates.
+        rank: The largest rank so far.
         work: A count of the arithmetic so far.
     """
 
-    def __init__(self, samples: Samples) -> None:
-        self.samples, self.work = samples, 0.0
-        self.pivots = np.zeros((0, len(samples.shape)), int)
-        self._nodes = [spaced(size, _NODES) for size in samples.shape]
-        self._leading = [self.pivots[:, :k] for k in range(len(samples.shape))]
+    first_cut = 1 / 8
+    """The smallest pivot that is kept at first, as a share of tol: less raises the ranks."""
 
-    def refine(self, points: np.ndarray, cut: float, scale: float) -> Cores:
-        """Sweep back and forth with `points` added, and keep the pivots above `cut` × `scale`."""
+    def __init__(self, search: Search, known: Expansion) -> None:
+        samples = search.samples.minus(known)
+        self.search, self.samples, self.rank, self.work = search, samples, 0, 0.0
+        self._pivots = np.zeros((0, len(samples.shape)), int)
+        self._nodes = [spaced(size, _NODES) for size in samples.shape]
+        self._leading = [self._pivots[:, :k] for k in range(len(samples.shape))]
+
+    def glance(self, approximation: Expansion) -> Verdict:
+        """A quick estimate of the error of the latest approximation, and nodes to take in."""
+        return self.search.glance(approximation, self._pivots)
+
+    def refine(self, points: np.ndarray, cut: float, max_rank: int) -> Train:
+        """Sweep back and forth with `points` added. Keep the pivots above the relative `cut`."""
+        points = points[: min(max(self.rank, 4), (max_rank - self.rank) // 2 + 1)]
+        scale = self.search.scale
         d, empty = len(self._nodes), np.zeros((1, 0), int)
         self._nodes = [np.union1d(a, b) for a, b in zip(self._nodes, points.T, strict=True)]
         trailing = [empty] * d
@@ -51,8 +61,9 @@ class Cross:
             cores.append(
                 _divide(block[..., columns] if whole else self._fibres(k, right[columns]), lu)
             )
-        self.pivots = _union(*pivots[:: -(-d // 8)])
-        return [*cores, self._fibres(d - 1, empty)]
+        self._pivots = _union(*pivots[:: -(-d // 8)])
+        self.rank = max(core.shape[2] for core in cores)
+        return Train([*cores, self._fibres(d - 1, empty)])
 
     def _fibres(self, mode: int, right: np.ndarray) -> np.ndarray:
         return self._block(self._leading[mode], np.arange(self.samples.shape[mode]), right)

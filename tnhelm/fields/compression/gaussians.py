@@ -12,9 +12,8 @@ import scipy.linalg
 
 from ...tensors.bases import EPS, log_l2, peak
 
-_TERMS = 60
-_SAMPLES = 160
-_STEPS = 30
+_SAMPLES = 160  # values of s in the fit: each step costs as many, and all the rest only check it
+_STEPS = 30  # Gauss-Newton steps for each new term: more rarely save a term
 _CANCELLATION = 300  # roughly the most by which a term may exceed the sum
 
 
@@ -26,8 +25,10 @@ class Fit(NamedTuple):
     error: float
 
 
-def fit(s: np.ndarray, values: np.ndarray, log_density: np.ndarray | None, tol: float) -> Fit:
-    """Fit `values` at increasing `s`, from 0 to 1, to `tol` or as nearly as progress allows.
+def fit(
+    s: np.ndarray, values: np.ndarray, log_density: np.ndarray | None, tol: float, terms: int
+) -> Fit:
+    """Fit `values` at increasing `s`, from 0 to 1, to `tol` or as nearly as `terms` allow.
 
     Without `log_density` the error is pointwise, and the first term is a constant. With it, the
     error is in the L2 norm with that weight per unit of log s. In many dimensions this norm all
@@ -46,7 +47,7 @@ def fit(s: np.ndarray, values: np.ndarray, log_density: np.ndarray | None, tol: 
     menu = np.r_[np.log(EPS), np.arange(np.log(1e-3), np.log(40 / gap), 0.25)]
     logs, errors = np.zeros(0), []
     best = Fit(np.zeros(1), np.zeros(1), np.inf)
-    for _ in range(_TERMS):
+    for _ in range(terms):
         logs = problem.extended(logs, menu)
         exponents, coefficients = problem.terms(logs)
         errors.append(problem.error(exponents, coefficients)[0])

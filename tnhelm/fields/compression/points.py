@@ -1,13 +1,11 @@
-"""The nodes at which a tensor is looked at: landmarks, random clouds, and meshes in slabs."""
+"""The nodes at which a tensor is looked at: landmarks, random clouds and meshes."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.special
 
-from ...tensors import SLAB, Index
 from .samples import Samples
 
 
@@ -72,14 +70,3 @@ def mesh(samples: Samples, budget: float) -> list[np.ndarray]:
         nodes[abs(nodes - origin).argmin()] = origin
         subsets[k], budget = nodes, budget / len(nodes)
     return [subsets[k] for k in sorted(subsets)]
-
-
-def slabs(subsets: Sequence[np.ndarray]) -> Iterator[Index]:
-    """The mesh of the `subsets`, as open meshes of at most `SLAB` nodes each."""
-    room, chunks = SLAB, []
-    for k, nodes in reversed(list(enumerate(np.ix_(*subsets)))):
-        step = max(min(room, nodes.size), 1)
-        head = (slice(None),) * k
-        chunks.append([nodes[*head, i : i + step] for i in range(0, nodes.size, step)])
-        room //= nodes.size
-    return itertools.product(*reversed(chunks))

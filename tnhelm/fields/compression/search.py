@@ -1,24 +1,26 @@
 """Looking for the nodes at which an approximation is worst."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
+from ..._util import memory
+from ...tensors import Dense
 from ...tensors.algebra import log_norm
 from ...tensors.bases import log_l2
 from ..expansion import Expansion
-from .points import cloud, landmarks, mesh, scatter, slabs
-from .samples import Samples
+from .points import cloud, landmarks, mesh, scatter
+from .samples import WHOLE, Samples, slabs
 
-WHOLE = 3e6
-"""The size of the largest grid on which every node is looked at."""
-
-_COARSE = 1e6  # the nodes in the scan of a larger one
+_COARSE = 1e6  # the nodes in the scan of a large grid: more find smaller features, and take longer
 _SCAN_MODES = 9  # with more axes, a scan would see little but the corners
-_CLOUD = 600
-_CLIMBS = 12
-_KEPT = 32
+_CLOUD = 600  # random nodes in a quick look: more steady its estimate, at a cost in every round
+_CLIMBS = 12  # the most clouds on the way up a missed bump, each about twice as near as the last
+_KEPT = 32  # bad nodes that a look reports: more find several features at once, and widen a cross
 
 
 class Verdict(NamedTuple):
@@ -51,25 +53,38 @@ class Search:
         """What a relative tolerance is multiplied by, to compare it with an error."""
         return 1.0 if self.samples.weights else self.scale
 
+    def hold(self) -> None:
+        """Compute all values once and keep them, if they are few enough."""
+        samples = self.samples
+        if not samples.held and samples.size <= WHOLE and memory.fits(4 * samples.size):
+            table = samples.on_mesh([np.arange(size) for size in samples.shape])
+            self.samples = replace(
+                samples, at=Dense(tuple(range(table.ndim)), table)._at, held=True
+            )
+
     def glance(self, approximation: Expansion, pivots: np.ndarray) -> Verdict:
         """A quick estimate, from around the largest feature and a few of the `pivots`."""
         centres = np.vstack([self._peak, pivots[:1], pivots[self.rng.permutation(len(pivots))[:2]]])
         return self._near(approximation, centres, np.vstack([self._landmarks, pivots]))
 
-    def examine(self, approximation: Expansion) -> Verdict:
+    def examine(self, approximation: Expansion, goal: float = 0.0) -> Verdict:
         """The error over the whole grid if it is small, or else as far as a search can tell.
 
         The search scans a coarse mesh, and then climbs from the worst nodes, so that the faint
-        tail of a missed bump leads to its top.
+        tail of a missed bump leads to its top. If it finds no error above `goal`, and that is
+        affordable, every node is looked at after all.
         """
         samples = self.samples
-        verdict = Verdict(0.0, self.features)
-        if len(samples.shape) <= _SCAN_MODES:
-            whole = samples.held or samples.size <= WHOLE
-            subsets = mesh(samples, 2.0**60 if whole else _COARSE)
-            verdict = self._scan(approximation, subsets)
-            if whole:
+        if not (samples.held or samples.size <= WHOLE):
+            verdict = self._searched(approximation)
+            if verdict.error > goal or samples.size > samples.affordable:
                 return verdict
+        return self._scan(approximation, [np.arange(size) for size in samples.shape])
+
+    def _searched(self, approximation: Expansion) -> Verdict:
+        samples, verdict = self.samples, Verdict(0.0, self.features)
+        if len(samples.shape) <= _SCAN_MODES:
+            verdict = self._scan(approximation, mesh(samples, _COARSE))
         (error, worst), noise = verdict, 4 * samples.rounding * self.unit()
         for climb in range(_CLIMBS):
             centres = np.vstack([self._peak, worst[: 5 if climb % 2 == 0 else 2]])
@@ -106,12 +121,13 @@ class Search:
         weights, points, sizes, parts = self.samples.weights, [], [], []
         for index in slabs(subsets):
             errors = self.samples.at(index) - approximation.sample(index)
-            errors = np.abs(errors, out=errors if np.isrealobj(errors) else None)
-            where = np.unravel_index(errors.argmax(), errors.shape)
+            if errors.dtype.kind == "c":
+                errors = np.abs(errors)
+            where = np.unravel_index(blas.idamax(errors.ravel()), errors.shape)
             points.append([nodes.flat[i] for nodes, i in zip(index, where, strict=True)])
-            sizes.append(errors[where])
+            sizes.append(abs(errors[where]))
             if weights:
-                errors /= sizes[-1] or 1.0
+                errors *= 1 / max(sizes[-1], 1e-300)
                 errors *= errors
                 for w, nodes in zip(weights[::-1], index[::-1], strict=True):
                     errors = np.dot(errors.reshape(-1, nodes.size), w[nodes.ravel()])
@@ -134,3 +150,9 @@ class Search:
 
 def _ratio(log_error: float, log_size: float) -> float:
     return 0.0 if log_error == -math.inf else math.exp(min(log_error - log_size, 0.0))
+
+
+def search_stride(shape: Sequence[int]) -> int:
+    """About the largest gap, in nodes, between those that the scan of a large grid looks at."""
+    count = max(int(_COARSE ** (1 / len(shape))), 2) if len(shape) <= _SCAN_MODES else 2
+    return math.ceil(max(shape) / (count - 1))
