@@ -10,6 +10,13 @@ class AccuracyWarning(UserWarning):
     """The result may be less accurate than it looks. The message gives the figure and a remedy."""
 
 
+class SamplingWarning(UserWarning):
+    """A callable was not evaluated at every node, so a small feature could have been missed.
+
+    Nothing points to a fault, which is why this is no `AccuracyWarning`.
+    """
+
+
 class ConvergenceError(RuntimeError):
     """The tolerance was missed.
 
