@@ -13,7 +13,7 @@ from tensorly.tucker_tensor import TuckerTensor
 
 from tnhelm import dvr_axis, fd_axis
 from tnhelm.fields import Grid, analytic, as_field, cp_approximation, pair, radial, separable
-from tnhelm.tensors import CP, Dense, Train
+from tnhelm.tensors import CP, Dense, Train, Tucker
 
 AXES = (
     fd_axis(-5, 6, 21),
@@ -59,6 +59,8 @@ def dense(expansion):
     for piece in expansion.tensors:
         if isinstance(piece, Train):
             values += np.einsum("aib,bjc,ckd->ijk", *piece.cores, optimize=True)
+        elif isinstance(piece, Tucker):
+            values += np.einsum("abc,ia,jb,kc->ijk", piece.core, *piece.factors, optimize=True)
         elif isinstance(piece, Dense):
             values += piece.values[tuple(MESH[k] for k in piece.modes)]
         else:
@@ -139,7 +141,7 @@ def test_source_is_zero_in_the_layers_unless_nodal(case):
     assert result.error <= 1e-9
     assert (result.constant, result.profiles, bool(result.tensors)) == (0, {}, exact.any())
     for piece in result.tensors:
-        assert isinstance(piece, Train) or len(getattr(piece, "modes", None) or piece.factors) == 3
+        assert piece.modes == (0, 1, 2)
 
 
 @pytest.mark.parametrize("grid", [POTENTIAL, SOURCE])

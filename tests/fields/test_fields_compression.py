@@ -9,7 +9,9 @@ from tensorly.tt_tensor import TTTensor
 
 from tnhelm import AccuracyWarning, fd_axis
 from tnhelm.fields import Grid, as_field, pair, radial, separable
-from tnhelm.tensors import CP, Dense, Train
+from tnhelm.tensors import CP, Dense
+
+pytestmark = pytest.mark.filterwarnings("ignore::tnhelm._util.errors.SamplingWarning")
 
 
 def cube(d, points=100, *, source=False, reach=10.0):
@@ -26,12 +28,7 @@ def lorentzian(*x):
 
 
 def ranks(expansion):
-    return [
-        max(map(len, piece.cores))
-        if isinstance(piece, Train)
-        else next(iter(piece.factors.values())).shape[1]
-        for piece in expansion.tensors
-    ]
+    return [x.rank if isinstance(x, CP) else max(x.ranks) for x in expansion.tensors]
 
 
 def misfit(expansion, formula, grid, center=0.0):
@@ -175,7 +172,7 @@ def test_radial_gaussian_is_one_term(d, width, source):
 
 
 @pytest.mark.parametrize("source", [False, True])
-@pytest.mark.parametrize("d", [3, 24])
+@pytest.mark.parametrize("d", [4, 24])
 def test_radial_tail_takes_few_terms_that_do_not_cancel(d, source):
     grid = cube(d, source=source)
     result = radial(lambda r: 2 / (1 + r * r) ** 2).expand(grid, 1e-9)

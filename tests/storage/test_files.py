@@ -96,7 +96,8 @@ def test_round_trip(case, tmp_path):
     assert np.array_equal(new.incident, old.incident)
     index = np.ix_(*map(np.arange, u.shape))
     for a, b in zip(old._expanded(u._accuracy), new._expanded(u._accuracy), strict=True):
-        assert np.array_equal(a.sample(index), b.sample(index))
+        values = a.sample(index)  # a Tucker tensor comes back as a train, equal to rounding
+        np.testing.assert_allclose(b.sample(index), values, 0, 1e-14 * abs(values).max())
         assert (a.error, a.remedy) == (b.error, b.remedy)
 
     v.save(tmp_path / "second")

@@ -75,9 +75,12 @@ def _line(samples: Samples) -> Expansion:
 
 
 def _useful_rank(samples: Samples) -> int:
-    """The rank at which a train holds a quarter as much as the table."""
-    shape = samples.shape
-    rank = min(shape) / 4 if len(shape) == 2 else math.sqrt(samples.size / 4 / sum(shape[1:-1]))
+    """The rank at which the cross approximation holds a quarter as much as the table."""
+    shape, room = samples.shape, samples.size / 4
+    if len(shape) == 3:
+        rank = room ** (1 / 3)
+    else:
+        rank = min(shape) / 4 if len(shape) == 2 else math.sqrt(room / sum(shape[1:-1]))
     return int(min(max(rank, 4), _TABLE_RANK))
 
 
@@ -109,6 +112,8 @@ def _interpolate(
         if cross.rank >= max_rank or stalls > 4 or cross.work > _WORK:
             break
         tensor = cross.refine(worst, cut, max_rank)
+        if hasty and cross.rank > max_rank:
+            break
         result, before, ranks = replace(known, tensors=[tensor]), ranks, sum(tensor.ranks)
         if ranks <= before:
             cut, stalls = max(cut / 8, samples.rounding / 16), stalls + 1
