@@ -1,0 +1,118 @@
+"""Pointwise products and long sums, rounded without ever being formed at their exact ranks.
+
+Tucker tensors are multiplied on a skeleton. Trains are sketched by a random train and then
+orthogonalised (Al Daas et al., "Randomized algorithms for rounding in the tensor-train format",
+SIAM J. Sci. Comput. 45, 2023). All arrays are NumPy's, and each `tol` is relative.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..backend import Backend, qr, svd
+from .algebra import as_train
+from .bases import EPS, adjoint, kept, peak
+from .cp import CP
+from .formats import LowRank
+from .skeleton import skeleton_product, slice_norms
+from .tensor import Tensor
+from .train import Train
+from .tucker import Tucker
+
+_SPARE = (
+    8  # columns of a sketch that rounding must drop: more cost time, fewer can miss a direction
+)
+_TERMS = 64  # products that are added to a core at once: more take memory, and fewer take time
+
+
+def rounded_product(a: LowRank, b: LowRank, tol: float) -> LowRank:
+    """a ∘ b, in the format of `b`."""
+    if isinstance(b, Train):
+        return _train_product(a._train(), b, tol)
+    a = a._tucker()._orthonormal()
+    pairs = zip(a.factors, slice_norms(a.core), strict=True)
+    spans = {k: None if u is None else u * sizes for k, (u, sizes) in enumerate(pairs)}
+    return _tucker_product([a], b, tol, [(a._norm(), spans)])
+
+
+def rounded_multiple(terms: Sequence[Tensor], x: LowRank, tol: float) -> LowRank:
+    """(Σ terms) ∘ x, in the format of `x`. The terms may have any format, and leave modes out."""
+    if not terms:
+        return x._times(0)._rounded(0, x.ranks)
+    if isinstance(x, Train):
+        return _train_product(as_train(terms, [np.ones(n) for n in x.shape]), x, tol)
+    return _tucker_product(terms, x, tol, [term._ranges() for term in terms])
+
+
+def rounded_sum(a: LowRank, b: LowRank, tol: float) -> LowRank:
+    """a + b, in the format of `a`."""
+    return (a + b._train() if isinstance(a, Train) else a + b._tucker()).rounded(tol)
+
+
+def sum_of_products(factors: Sequence[np.ndarray], format: str, tol: float) -> LowRank:
+    """Σₛ Πₖ factors[k][iₖ, s], which may have far more terms than rank."""
+    bases = []
+    for factor in factors:
+        u, s, _ = svd(factor / np.maximum(np.abs(factor).max(axis=0), 1e-300))
+        bases.append(u[:, : kept(s, 10 * EPS * s[0])])
+    small = [adjoint(basis) @ factor for basis, factor in zip(bases, factors, strict=True)]
+    if format == "tt":
+        train = CP(dict(enumerate(small)))._train().rounded(tol)
+        return train._map_modes([basis.__matmul__ for basis in bases])
+    mesh, starts = np.ix_(*(np.arange(len(f)) for f in small)), range(0, small[0].shape[1], _TERMS)
+    parts = (CP({k: f[:, s : s + _TERMS] for k, f in enumerate(small)}) for s in starts)
+    return Tucker(np.asarray(sum(part._at(mesh) for part in parts)), bases).rounded(tol)
+
+
+def _tucker_product(terms: Sequence[Tensor], x: Tucker, tol: float, ranges: Any) -> Tucker:
+    """The skeleton needs an absolute error, so it is found again if the product is small."""
+    x = x._map(Backend().asarray)._orthonormal()
+    size = 1e-3 * sum(largest for largest, _ in ranges) * x._norm()
+    for _ in range(3):
+        product = skeleton_product(terms, x, tol * size / 2, ranges).rounded(tol / 2)
+        if (found := product._norm()) >= size / 2:
+            break
+        size = found / 2
+    return product
+
+
+def _train_product(a: Train, b: Train, tol: float) -> Train:
+    most = [r * s for r, s in zip(a.ranks, b.ranks, strict=True)]
+    widths = [min(r + s + _SPARE, m) for r, s, m in zip(a.ranks, b.ranks, most, strict=True)]
+    while True:
+        sketched = _sketched(a._orthonormal(), b._orthonormal(), widths)
+        product = sketched.rounded(tol / 2)
+        narrow = [
+            width == sketch < limit and rank > 0.8 * width - _SPARE / 2
+            for width, sketch, limit, rank in zip(
+                widths, sketched.ranks, most, product.ranks, strict=True
+            )
+        ]
+        if not any(narrow):
+            return product
+        widths = [min(w + w * grow, m) for w, grow, m in zip(widths, narrow, most, strict=True)]
+
+
+def _sketched(a: Train, b: Train, widths: Sequence[int]) -> Train:
+    """a ∘ b projected on bonds of those widths."""
+    rng, sketches = np.random.default_rng(0), [np.ones((1, 1, 1), complex)]
+    for k in range(len(a.cores) - 1, 0, -1):
+        mirrored = (core.transpose(2, 1, 0) for core in (a.cores[k], b.cores[k]))
+        block = _carried(sketches[-1], *mirrored)
+        mixed = Backend().random(rng, widths[k], len(block)) @ block.reshape(len(block), -1)
+        sketches.append(mixed.reshape(-1, *block.shape[1:]) / (peak(mixed) or 1.0))
+    carry, cores = np.ones((1, 1, 1), complex), []
+    for left, right, sketch in zip(a.cores, b.cores, reversed(sketches), strict=True):
+        block = _carried(carry, left, right)
+        matrix = block.reshape(len(block), -1)
+        basis = qr(matrix @ sketch.reshape(len(sketch), -1).T)[0]
+        cores.append(basis.reshape(len(carry), left.shape[1], -1))
+        carry = (adjoint(basis) @ matrix).reshape(-1, *block.shape[1:])
+    return Train(cores)._times(carry.item())
+
+
+def _carried(carry: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Σ carry[s, p, q] a[p, i, p′] b[q, i, q′], as an array with the indices (s i, p′, q′)."""
+    half = np.tensordot(carry, b, 1).transpose(0, 2, 1, 3)
+    return (a.transpose(1, 2, 0) @ half).reshape(-1, a.shape[2], b.shape[2])
