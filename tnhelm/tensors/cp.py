@@ -11,6 +11,8 @@ from .cores import independent
 from .tensor import Index, Map, ModeMaps, Operand, Tensor, in_batches, is_mesh
 from .train import Train
 
+_CANCELLING_MODES = 8  # with more, the train costs much, and a CP tensor is seldom a blind fit
+
 
 @dataclass(frozen=True, eq=False)
 class CP(Tensor):
@@ -118,7 +120,7 @@ class CP(Tensor):
     def _summits(self) -> np.ndarray:
         """The top of each term and, since terms may cancel, the summits of the train."""
         tops = np.array([np.abs(factor).argmax(axis=0) for factor in self._arrays()])
-        if self.rank == 1:
+        if self.rank == 1 or len(tops) > _CANCELLING_MODES:
             return tops
         return np.hstack([tops, CP(dict(enumerate(self._arrays())))._train()._summits()])
 
