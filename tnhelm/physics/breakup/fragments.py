@@ -11,6 +11,7 @@ import numpy as np
 from ..._util.errors import warn
 from ...backend import single_blas_thread
 from ...fields import Expansion
+from ...fields.background import far_end
 from ...problems.helmholtz import Helmholtz
 from ...problems.solution import Solution
 from .. import box, preconditions
@@ -134,9 +135,10 @@ def separated(problem: Helmholtz, k2: Expansion, caller: str) -> tuple[Asymptoti
         problem.axes, k2, None if energy is None else energy.real, problem._background
     )
     potentials = [far.one_body(mode) for mode in range(len(problem.axes))]
-    imaginary = max(abs(problem._background.imag), *(np.abs(v.imag).max() for v in potentials))
+    corner = far.kinetic([range(len(axis))[axis._box][far_end(axis)] for axis in problem.axes])
+    imaginary = max(np.abs(v.imag).max() for v in [corner, *potentials])
     size = max(abs(far.free_energy), *(np.abs(v).max() for v in potentials))
-    if imaginary > 1e-6 * size + 2 * k2.error:
+    if imaginary > 1e-6 * size + k2.error:
         raise ValueError(
             f"{caller} needs a real energy and real one-particle potentials, but they have an "
             f"imaginary part of {imaginary:.1e}; use flux(u)"
