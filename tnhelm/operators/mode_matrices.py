@@ -12,6 +12,7 @@ from ..tensors.contraction import fold, mode_product, unfold
 from .term import Memo
 
 _WORST_CONDITION = 1e9  # of eigenvectors: a worse one loses digits, a better one needs more nudging
+_DENSE_PRODUCT = 12  # bandwidths in an axis, below which a dense product beats the sparse one
 _WORTH_SPLITTING = 16  # nodes in half an axis, below which two small problems cost more than one
 
 
@@ -96,7 +97,7 @@ class BandedMatrix(ModeMatrix):
         return self.banded.norm
 
     def apply(self, x: Array, mode: int) -> Array:
-        if self.banded.is_short:
+        if self.banded.is_short or self.shape[0] < _DENSE_PRODUCT * self.banded.width:
             return super().apply(x, mode)
         return fold(self.banded @ unfold(x, mode), mode, x.shape)
 

@@ -53,8 +53,6 @@ class Adaptive(Step):
             return TrainStep().sweep(FactoredTrain.from_train(x), run)
         if not self._seeks_sources(run):
             return self.cut(self.solve_core(self.widen(x, run), run), run)
-        if "goal" not in run.state and norm(x.core):  # ranks only grow from here, so trim a guess
-            x = self.cut(x, run)
         goal = lippmann_schwinger.goal_of(run)
         run.state.update(goal=goal, acceptable=max(3 * goal, run.residual / 3))
         return lippmann_schwinger.sweep(x, goal, run)

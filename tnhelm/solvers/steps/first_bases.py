@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...backend import Array, namespace, norm, qr, svd, to_host
+from ...backend import Array, namespace, norm, svd, to_host
 from ...operators import ModeMatrix
 from ...tensors import Tucker
-from ...tensors.bases import adjoint, outside, side_by_side
+from ...tensors.bases import adjoint, extended, side_by_side
 from ...tensors.contraction import mode_products, unfold
 from ..run import Run
 from .green import AxisBases, times
@@ -41,10 +41,7 @@ def grown(basis: Array, directions: Array, limit: int) -> Array | None:
         return basis
     if limit >= size and basis.shape[1] + directions.shape[1] > _FULL * size:
         return None
-    if not basis.shape[1]:
-        return qr(directions)[0]
-    new = qr(outside(basis, directions))[0]
-    return side_by_side([basis, qr(outside(basis, new))[0]])
+    return extended(basis, directions)
 
 
 def first_bases(x: Tucker, goal: float, run: Run) -> tuple[list[AxisBases], Array | None]:

@@ -17,12 +17,14 @@ import numpy as np
 from ..._util import memory
 from ...backend import Array, namespace, norm
 from ...operators import System
+from ...operators.kronecker import overlap
 from ...tensors import Tucker
 from ...tensors.bases import EPS, adjoint, outside
 from ...tensors.contraction import mode_products
 from ..local import LocalSystem
 from ..run import Run
 from . import workspace
+from .factors import Chooser, cut
 from .first_bases import first_bases, grown, principal
 from .green import AxisBases, reciprocal_sum, times
 
@@ -41,8 +43,8 @@ _ROUNDS = 16
 _GROWTH = 8
 """New directions of P in a round, and 2.5 times as many of U: more save rounds, and slow each."""
 
-_SOURCES_SHARE, _WAVES_SHARE, _GMRES_SHARE = 0.12, 0.3, 0.2
-"""The parts of the goal that each P, each U and GMRES may leave. Far fields feel P's most."""
+_SOURCES_SHARE, _WAVES_SHARE, _GMRES_SHARE, _CUT_SHARE = 0.12, 0.3, 0.2, 0.09
+"""The parts of the goal that each P, each U, GMRES and each last cut may leave."""
 
 _REACH = 3e-3
 """Directions this far below the present misfit wait: the next round would find others."""
@@ -59,6 +61,8 @@ def applies(run: Run) -> bool:
     if run.rank or not run.tol or run.local_solver or math.prod(run.shape) < _FEWEST_NODES:
         return False
     if (contrast := run.system.contrast) is None or max(run.shape) > _LONGEST_AXIS:
+        return False
+    if not contrast.terms:
         return False
     tables = [contrast.fibres(mode) is None for mode in range(3)]
     if all(tables):  # nothing is of low rank, so every mode is held in full
@@ -92,12 +96,11 @@ def sweep(x: Tucker, goal: float, run: Run) -> Tucker:
         if not goal < misfit < math.inf or idle > 2 or not _fit_in_memory(wider):
             break
         # If no direction was put off and the last gain would do, nothing is left to look for.
-        is_last = (
-            all(lack.is_whole for lack in lacks) and misfit**2 < goal * min(before, 10 * misfit) * 2
-        )
+        is_last = all(lack.is_whole for lack in lacks) and misfit < goal * min(before / misfit, 6)
         g = mode_products(g, [_embedding(old, new) for old, new in zip(axes, wider, strict=True)])
         axes = wider
-    return equation.wave(g)
+    misses = sum(gain < 10 for gain in run.gains)
+    return equation.wave(g, _CUT_SHARE * goal / 3**misses, run)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +133,21 @@ class _Equation:
     def preconditioner(self, shift: complex):  # type: ignore[no-untyped-def]
         return lambda g: g
 
-    def wave(self, g: Array) -> Tucker:
-        """u = A⁻¹ g."""
-        core = mode_products(self._modal(g), [axis.vectors for axis in self.axes])
-        return Tucker(core, [axis.waves for axis in self.axes])
+    def wave(self, g: Array, allowance: float, run: Run) -> Tucker:
+        """u = A⁻¹ g, with each U cut as far as `allowance` permits, judging by a sketch."""
+        modal, factors, changes = self._modal(g), [], []
+        probes = [
+            axis.probes(int((2 * max(modal.shape)) ** 0.5) + 2, run.rng) for axis in self.axes
+        ]
+        for mode, axis in enumerate(self.axes):
+            if (factor := axis.waves) is not None:
+                sketch = mode_products(modal, [*probes[:mode], axis.vectors, *probes[mode + 1 :]])
+                x = Tucker(sketch, [factor if k == mode else None for k in range(3)])
+                rank, image = Chooser(allowance, axis.size), axis.matrix.apply(factor, 0)
+                factor = cut(x, mode, image, self.system.typical_level, rank).factors[mode]
+            factors.append(factor)
+            changes.append(times(overlap(factor, axis.waves), axis.vectors))
+        return Tucker(mode_products(modal, changes), factors)
 
     def _modal(self, g: Array) -> Array:
         modal = mode_products(g, [axis.analysis for axis in self.axes])
