@@ -1,18 +1,15 @@
 """Functions on the real box, held as low-rank nodal values times √weights."""
 
 import functools
-import itertools
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..fields import Expansion
 from ..grids import Axis
-from ..tensors import LowRank, Train, dot
-from ..tensors.algebra import added, product_terms
-
-_ROUNDING = 1e-12
+from ..problems.helmholtz import Helmholtz
+from ..tensors import CP, LowRank
+from ..tensors.integrands import multiplied, slice_sizes, summed
 
 
 def nodes(axis: Axis) -> np.ndarray:
@@ -32,6 +29,13 @@ def weights(axis: Axis) -> np.ndarray:
     return axis._box_weights
 
 
+def rule(problem: Helmholtz, mode: int) -> np.ndarray:
+    """What turns a function on the box into the terms of its integral along one axis."""
+    axis = problem.axes[mode]
+    root = np.sqrt(weights(axis))
+    return axis.weights[axis._box] / root if problem._projected else root
+
+
 def restricted(x: LowRank, axes: Sequence[Axis]) -> LowRank:
     """The nodal values in the box, times √weights."""
     return x._map_modes([functools.partial(_rows, axis) for axis in axes])
@@ -44,35 +48,17 @@ def _rows(axis: Axis, columns: np.ndarray) -> np.ndarray:
 def source_values(source: Expansion, axes: Sequence[Axis]) -> LowRank:
     """A source on the box."""
     shape = tuple(map(len, axes))
-    zero = Train([np.zeros((1, size, 1), complex) for size in shape])
-    terms = [x._map(lambda array: array + 0j)._low_rank(shape) for x in source.tensors]
-    return total(restricted(term, axes) for term in terms or [zero])
+    terms = (x._map(lambda array: array + 0j)._low_rank(shape) for x in source.tensors)
+    return summed((restricted(term, axes) for term in terms), [len(nodes(a)) for a in axes])
 
 
-def times(field: Expansion, x: LowRank, axes: Sequence[Axis]) -> LowRank:
-    """The pointwise product of a field and a function on the box."""
-    field = field.mapped(lambda k, rows: rows[axes[k]._box])
-    terms = (term for tensor in field.terms() for term in product_terms(tensor, x, _ROUNDING))
-    return total(itertools.chain([x._times(field.constant)], terms))
-
-
-def total(terms: Iterable[LowRank]) -> LowRank:
-    """The sum: a rounded train or, if a term is held in full anyway, a full array."""
-    return functools.reduce(lambda a, b: added(a, b, _ROUNDING), terms)
-
-
-def inner(a: LowRank, b: LowRank) -> complex:
-    """∫ ā b over the box."""
-    return dot(a, b)
+def times(field: Expansion, x: LowRank, axes: Sequence[Axis], tol: float) -> LowRank:
+    """The pointwise product of a field and a function on the box, to about `tol` of its size."""
+    terms = field.mapped(lambda k, rows: rows[axes[k]._box]).terms()
+    terms += [CP({0: np.full((x.shape[0], 1), field.constant)})] if field.constant else []
+    return multiplied(terms, x, tol)
 
 
 def profiles(x: LowRank, axes: Sequence[Axis]) -> list[np.ndarray]:
-    """For each axis, the L2 norm of the function on each slice across it."""
-    pairs = zip(x._unfoldings(), axes, strict=True)
-    return [_row_norms(fibres) / np.sqrt(weights(axis)) for fibres, axis in pairs]
-
-
-def _row_norms(matrix: np.ndarray) -> np.ndarray:
-    sizes = np.abs(matrix)
-    unit = math.ldexp(1.0, math.frexp(sizes.max())[1])
-    return unit * np.linalg.norm(sizes / unit, axis=1)
+    """For each axis, about the L2 norm of the function on each slice across it."""
+    return [size / np.sqrt(weights(axis)) for size, axis in zip(slice_sizes(x), axes, strict=True)]

@@ -73,6 +73,11 @@ def edge_share(
 def check_source(profiles: list[np.ndarray], axes: Sequence[Axis], name: str = "source") -> None:
     """Warn if the box cuts the source off."""
     share, mode, end = edge_share(profiles, profiles, axes)
+    warn_of_cut(name, share, axes, mode, end)
+
+
+def warn_of_cut(name: str, share: float, axes: Sequence[Axis], mode: int, end: int) -> None:
+    """Warn if the source or the scatterer has too much of its peak left on a face."""
     if share > CUT_OFF:
         warn(
             f"the box cuts off the {name}: at {face_name(axes, mode, end)} it still has "

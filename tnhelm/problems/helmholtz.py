@@ -15,7 +15,7 @@ from ..fields import Expansion, Field, Grid, as_field
 from ..grids import Axis
 from ..operators import Term, kronecker_sum
 from .incidence import check_incidence, incident_wave, unit_direction
-from .medium import Expanded, Medium
+from .medium import Expanded, Medium, is_projected
 from .waves import IncidentWave
 
 
@@ -78,6 +78,8 @@ class Helmholtz:
         if not isinstance(terms, Sequence) or not all(isinstance(term, Term) for term in terms):
             raise TypeError("terms must be a list of tnhelm.extend.Term objects")
         self._terms = tuple(terms)
+        for term in terms:
+            term._check_shape(self.shape)
         self._k2_grid = Grid(self.axes, self._name, False)
         self._source_grid = replace(self._k2_grid, name="source", source=True)
         self._k2 = checked_field(k2, self._k2_grid)
@@ -147,7 +149,7 @@ class Helmholtz:
         nodes = math.prod(self.shape)
         entries = sum(nodes * axis.stiffness.nnz // len(axis) for axis in self.axes)
         memory.require(
-            4 * (entries + nodes**2 * bool(self._terms)),
+            4 * (entries + sum(term._sparse_entries(self.shape) for term in self._terms)),
             f"the sparse matrix of {describe_shape(self.shape)} nodes",
             "use fewer points, or solve(problem), which never forms it",
         )
@@ -161,11 +163,11 @@ class Helmholtz:
         return f"<{type(self).__name__} problem on {describe_shape(self.shape)} nodes>"
 
     def _assembled_terms(self) -> scipy.sparse.csr_array:
-        """The user's own terms, found column by column."""
+        """The user's own terms, as they act on nodal values."""
         root = math.prod(np.ix_(*(np.sqrt(axis.weights) for axis in self.axes)))
-        units = np.eye(math.prod(self.shape)).reshape(-1, *self.shape)
-        columns = [sum(term.apply(unit * root) for term in self._terms) / root for unit in units]
-        return scipy.sparse.csr_array(np.reshape(columns, (len(units), -1)).T)
+        matrix = sum(term._sparse_matrix(self.shape) for term in self._terms)
+        diagonal = scipy.sparse.diags_array
+        return diagonal(1 / root.ravel()) @ matrix @ diagonal(root.ravel())
 
     def _refuse_terms(self) -> None:
         if self._terms:
@@ -231,6 +233,12 @@ class Helmholtz:
     def _background(self) -> complex:
         """k₀²: the value of k² far away, on the side that is farthest from the walls."""
         return self._medium.background.level
+
+    @cached_property
+    def _projected(self) -> bool:
+        """Whether k² or the source `is_projected`."""
+        fields = (self._k2, self._k2_grid), (self._given_source, self._source_grid)
+        return any(field is not None and is_projected(field, grid) for field, grid in fields)
 
     @cached_property
     def _incident_wave(self) -> IncidentWave:

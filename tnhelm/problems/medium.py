@@ -1,7 +1,7 @@
 """k² and all that is derived from it alone. Problems that differ in their source share it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,6 +10,8 @@ from ..fields import Expansion, Field, Grid, separable
 from ..fields.background import Background, background
 from ..fields.compression.samples import NOISE
 from ..fields.expansion import from_tensor, total
+from ..fields.pixels import Pixels
+from ..fields.point import Points
 from ..tensors import CP, Index
 from ..tensors.algebra import log_norm, product
 from ..tensors.bases import EPS, peak
@@ -24,9 +26,10 @@ of the tolerance, and compressing k² again costs more than the tenth that this 
 
 @dataclass(frozen=True, eq=False)
 class Expanded(Field):
-    """A field whose terms are known."""
+    """A field whose terms are known. `projected` is what `is_projected` said of its formula."""
 
     expansion: Expansion
+    projected: bool = field(default=False, kw_only=True)
 
     def check(self, grid: Grid) -> None:
         """The terms were made for the grid."""
@@ -90,6 +93,23 @@ class Medium:
         if source.error <= max(goal, _SLACK * NOISE):
             return replace(source, remedy="")
         return source if isinstance(self.k2, Expanded) or source.remedy else None
+
+
+def is_projected(function: Field, grid: Grid) -> bool:
+    """Whether the nodes on the box's faces may hold ∫ f lᵢ / wᵢ, and not the value of f there.
+
+    Then they count with their whole weight, and do not show whether the box cuts f off.
+    """
+    return any(_projects(leaf, own) for leaf, own in function.leaves(grid))
+
+
+def _projects(leaf: Field, grid: Grid) -> bool:
+    if isinstance(leaf, Expanded):
+        return leaf.projected
+    if grid.averaged or isinstance(leaf, Points | Pixels):
+        return True
+    pairs = zip(grid.axes, leaf._jumps(grid), strict=True)
+    return any({axis._box.start, axis._box.stop - 1} & {*nodes.tolist()} for axis, nodes in pairs)
 
 
 def contrast_terms(k2: Expansion, medium: Background) -> Expansion:

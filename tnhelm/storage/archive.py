@@ -19,7 +19,7 @@ VERSION = 2
 Entries = dict[str, Any]
 """Arrays, numbers and strings by key."""
 
-_SINCE_VERSION_2 = {"wavelength", "walls", "layered", "content"}
+_SINCE_VERSION_2 = {"wavelength", "walls", "layered", "projected", "content"}
 """The names of entries that a reader of version 1 would skip, and so misread the file."""
 _KINDS = {bool: "b", int: "iu", float: "f", complex: "fc", str: "U"}
 _DEFLATION = 1032  # the most by which a zip file can shrink its contents

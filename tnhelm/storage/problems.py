@@ -25,6 +25,7 @@ def problem_entries(
         "incident": np.array([] if problem.incident is None else problem.incident, float),
         "source_given": problem._given_source is not None,
     }
+    entries |= {"projected": True} if problem._projected else {}
     background = problem._medium.background
     if problem.incident is not None and background.mode is not None:
         entries |= {"layered": background.mode, "layers": background.profiles[background.mode]}
@@ -34,8 +35,10 @@ def problem_entries(
 def read_problem(archive: Archive, axes: tuple[Axis, ...]) -> Helmholtz:
     """A problem of the saved class, whose fields are the saved terms."""
     shape, accuracy = tuple(map(len, axes)), archive.value("accuracy", float)
+    projected = "projected" in archive and archive.value("projected", bool)
     k2, source = (
-        StoredField(read_field(archive / name, shape), shape, accuracy) for name in ("k2", "source")
+        StoredField(read_field(archive / name, shape), shape, accuracy, projected=projected)
+        for name in ("k2", "source")
     )
     terms = source.expansion
     archive.require(

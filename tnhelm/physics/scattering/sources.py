@@ -1,0 +1,72 @@
+"""All that radiates into the background, g = f + (k² - background) u, and whether it ends."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._util.errors import warn
+from ...grids import Axis
+from ...problems.medium import contrast_terms
+from ...problems.solution import Solution
+from ...tensors import LowRank
+from ...tensors.integrands import plus_product
+from .. import box, preconditions
+from .receivers import background_of
+
+_SHARE_OF_RESIDUAL, _LOOSEST = 0.3, 1e-6
+"""The relative error of g. It sets the nodes of the product, whose cube is the far field's cost."""
+_NOISE = 30 * _LOOSEST  # less than this share of g on a face says nothing about k² there
+
+
+def radiating(u: Solution) -> list[LowRank]:
+    """Terms that add up to g on the box, with a warning if it has not died out on the faces."""
+    k2, source = preconditions.fields_of(u)
+    problem, axes, background = u.problem, u.axes, background_of(u.problem)
+    x, given = u._host, []
+    if problem.incident is None or problem._given_source is not None:
+        given = [box.source_values(source, axes)]
+    else:  # f = contrast × incident, so one product will do
+        x = plus_product(x, problem._incident_wave.factors)
+    x, contrast = box.restricted(x, axes), contrast_terms(k2, background)
+    accuracy = min(_SHARE_OF_RESIDUAL * u.residual, _LOOSEST)
+    induced = box.times(contrast, x, axes, accuracy)
+    if not problem._projected:
+        _check_faces(u, given, induced, x)
+    return [*given, induced]
+
+
+def _check_faces(u: Solution, given: list[LowRank], induced: LowRank, x: LowRank) -> None:
+    """Warn if the source, or the contrast times the wave `x`, has not died out."""
+    axes, background = u.axes, background_of(u.problem)
+    sources = [box.profiles(f, axes) for f in given]
+    scattering = box.profiles(induced, axes)
+    whole = [np.max(each, axis=0) for each in zip(scattering, *sources, strict=True)]
+    share, mode, end = preconditions.edge_share(scattering, whole, axes)
+    if share > _NOISE:
+        near, edge = _contrasts(scattering[mode], box.profiles(x, axes)[mode], axes, mode, end)
+        if edge > max(0.4 * near, 1e-4 * abs(background.level)):
+            warn(
+                f"k² does not tend to one constant, or to layers along one axis: at "
+                f"{preconditions.face_name(axes, mode, end)} it is still off by {edge:.1e} (rms), "
+                "so the wave has no far field of this form; use breakup(u) for the channel "
+                "amplitudes, or flux(u) for the total"
+            )
+            return
+    if share > preconditions.CUT_OFF:
+        preconditions.warn_of_cut("scatterer", share, axes, mode, end)
+    elif sources:
+        preconditions.check_source(sources[0], axes, driven_by(u))
+
+
+def _contrasts(
+    scattering: np.ndarray, wave: np.ndarray, axes: Sequence[Axis], mode: int, end: int
+) -> np.ndarray:
+    """The rms of the contrast that the wave meets some way inside a face, and on it."""
+    y = box.nodes(axes[mode])
+    slices = [np.abs(y - (0.6 * y[end] + 0.4 * box.origin(axes[mode]))).argmin(), end]
+    return scattering[slices] / np.where(wave[slices] > 0, wave[slices], np.inf)
+
+
+def driven_by(u: Solution) -> str:
+    """What to call f in a message."""
+    return "source" if u.problem.incident is None else "scatterer"
