@@ -66,6 +66,17 @@ def test_a_bare_film_gives_fresnels_wave(d, mode, indices, cosine, side):
     assert np.abs(total(u, points) - exact).max() < 1e-6 * np.abs(exact).max()
 
 
+def test_in_one_dimension_a_substrate_is_background_and_a_slab_is_a_scatterer():
+    z, line = np.linspace(-1, 0.9, 20), axis([-1, *FACES, 0.9])
+    u = tn.solve(tn.Helmholtz([line], stack((1, 1.6, 1.4)), incident=[1]))
+    np.testing.assert_allclose(total(u, z[:, None]), fresnel((1, 1.6, 1.4), 1, z), rtol=1e-7)
+    with pytest.warns(tn.AccuracyWarning, match="u.total"):
+        tn.far_field(u, [-1])
+    u = tn.solve(tn.Helmholtz([line], stack((1, 1.6, 1)), incident=[1]))
+    reflection = fresnel((1, 1.6, 1), 1, z)[0] - 1  # a whole wavelength from the origin
+    assert tn.far_field(u, [-1])[0] == pytest.approx(reflection, abs=1e-7)
+
+
 def blob(*x):
     return (9 + 2j) * np.exp(-30 * ((x[0] - 0.2) ** 2 + (x[1] - 0.3) ** 2 + x[0] * x[1] / 3))
 

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._util import checks
+from .._util.text import printable
 from ..fields import Grid
 from ..grids import Axis
 from .helmholtz import Helmholtz, checked_axes, checked_field, describe_shape
@@ -66,7 +67,7 @@ class Hamiltonian:
         return Driven(self, energy, source)
 
     def __repr__(self) -> str:
-        return f"<Hamiltonian on {describe_shape(self.shape)} nodes>"
+        return printable(f"<Hamiltonian on {describe_shape(self.shape)} nodes>")
 
 
 class Driven(Helmholtz):

@@ -11,6 +11,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._util import memory
+from .._util.text import printable
 from ..fields import Expansion, Field, Grid, as_field
 from ..grids import Axis
 from ..operators import Term, kronecker_sum
@@ -32,9 +33,10 @@ class Helmholtz:
             an array or TensorLy tensor of nodal values, `separable`, `pair`, `radial`, or a sum.
         source: The field f.
         incident: The direction n in which a plane wave exp(i k n·x) comes in. The background is
-            read from k² on the rim of the box. It is a constant or, in two dimensions and more,
-            films and a substrate along one axis; then k is that of the side that the wave comes
-            from. Toward a wall, u_in includes the mirror image. Along a Neumann wall it is the
+            read from k² on the rim of the box. It is a constant, or films and a substrate along
+            one axis; then k is that of the side that the wave comes from. In one dimension, a slab
+            with the same medium on both sides is a scatterer.
+            Toward a wall, u_in includes the mirror image. Along a Neumann wall it is the
             plane wave alone, as in a plane of symmetry.
         terms: `tnhelm.extend.Term` objects to add to the operator. Observables, files and error
             estimates cannot account for them, and refuse such a problem.
@@ -160,7 +162,7 @@ class Helmholtz:
         return scipy.sparse.csr_array(self._factor * matrix), self._factor * source
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} problem on {describe_shape(self.shape)} nodes>"
+        return printable(f"<{type(self).__name__} problem on {describe_shape(self.shape)} nodes>")
 
     def _assembled_terms(self) -> scipy.sparse.csr_array:
         """The user's own terms, as they act on nodal values."""

@@ -34,12 +34,9 @@ def unit_direction(incident: ArrayLike, axes: Sequence[Axis]) -> np.ndarray:
 
 
 def incident_wave(medium: Medium, direction: np.ndarray) -> IncidentWave:
-    """The wave of the layers alone, or the bare plane wave if it does not cross any.
-
-    In one dimension there is no scatterer but the layers, so the background is uniform.
-    """
+    """The wave of the layers alone, or the bare plane wave if it does not cross any."""
     background = medium.background
-    if background.mode is not None and (len(direction) == 1 or not direction[background.mode]):
+    if background.mode is not None and not direction[background.mode]:
         background = replace(background, mode=None)
     return IncidentWave(PlaneWaves(medium.grid.axes, background, direction[None]))
 
@@ -62,6 +59,6 @@ def check_incidence(medium: Medium, wave: IncidentWave) -> None:
     if (step := np.abs(medium.k2.sample(medium.grid, corners) - k2).max()) > _STEP * abs(k2):
         raise ValueError(
             f"incident needs k2 to tend to one constant, or to layers that the wave crosses along "
-            f"one axis of two or more, but it differs by {step:.3g} between the corners of the "
+            f"one axis, but it differs by {step:.3g} between the corners of the "
             "box; enlarge the box, or give a source"
         )

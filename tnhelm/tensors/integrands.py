@@ -68,7 +68,7 @@ def _sketches(x: Tucker) -> Iterator[np.ndarray]:
     """For each mode the unfolding, with the other modes of high rank cut to random combinations."""
     rng, short = np.random.default_rng(0), []
     for u in x.factors:
-        if u is None or u.shape[1] <= _SKETCH:
+        if u is None or u.shape[1] <= _SKETCH or len(x.factors) < 3:
             short.append(u if u is None else np.linalg.qr(u, "r"))
         else:
             short.append(Backend().random(rng, _SKETCH, len(u)) @ u / math.sqrt(_SKETCH))

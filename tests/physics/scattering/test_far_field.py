@@ -231,7 +231,10 @@ def test_other_backends(backend):
     ("k2", "message"),
     [
         (lambda x, y: 2 + np.exp(-(x**2)) + np.exp(-(y**2)), "tend to one constant.*breakup"),
-        (lambda x, y: 2 + 0.01 * np.exp(-(x**2)) / (1 + np.exp(y)), "does not tend to one constant"),
+        (
+            lambda x, y: 2 + 0.01 * np.exp(-(x**2)) * (y > 0.1),
+            "does not tend to one constant",
+        ),
         (lambda x, y: 2 - np.exp(-((x - y) ** 2)), "does not tend to one constant"),
         (lambda x, y: 2 + 0.5 * np.tanh(x + y / 2), "does not tend to one constant"),
         (2 + bump([0, 0], 4), "cuts off the scatterer.*enlarge the box"),

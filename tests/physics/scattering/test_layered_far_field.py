@@ -45,7 +45,7 @@ def test_a_point_over_a_substrate_radiates_by_fresnels_coefficients(d, index):
     wave = np.where(n[:, -1] > 0, above, (1 + r) * np.exp(1j * other * place[-1]))
     wave *= np.exp(-1j * k * (n[:, :-1] @ place[:-1]))
     exact = -wave / k * (k / (2j * np.pi)) ** ((d - 1) / 2)
-    found = tn.far_field(tn.solve(problem, tol=1e-2), n)
+    found = tn.far_field(tn.solve(problem, rank=2, sweeps=1), n)
     np.testing.assert_allclose(found, exact, atol=1e-7 * np.abs(exact).max())
 
 

@@ -13,9 +13,10 @@ from ...tensors.integrands import plus_product
 from .. import box, preconditions
 from .receivers import background_of
 
-_SHARE_OF_RESIDUAL, _LOOSEST = 0.3, 1e-6
-"""The relative error of g. It sets the nodes of the product, whose cube is the far field's cost."""
-_NOISE = 30 * _LOOSEST  # less than this share of g on a face says nothing about k² there
+_SHARE_OF_RESIDUAL, _LOOSEST = 0.003, 1e-8
+"""The tolerance of the product: the far field is off by up to a hundred times as much. Each digit
+adds about three nodes to each mode of the skeleton."""
+_NOISE = 100 * _LOOSEST  # less than this share of g on a face says nothing about k² there
 
 
 def radiating(u: Solution) -> list[LowRank]:
@@ -26,6 +27,11 @@ def radiating(u: Solution) -> list[LowRank]:
     if problem.incident is None or problem._given_source is not None:
         given = [box.source_values(source, axes)]
     else:  # f = contrast × incident, so one product will do
+        if len(axes) == 1 and background.mode is not None:
+            warn(
+                "in one dimension all of a stack on a substrate is background, so u and its far "
+                "field are zero; read the reflection and the transmission from u.total(points)"
+            )
         x = plus_product(x, problem._incident_wave.factors)
     x, contrast = box.restricted(x, axes), contrast_terms(k2, background)
     accuracy = min(_SHARE_OF_RESIDUAL * u.residual, _LOOSEST)
