@@ -62,6 +62,9 @@ class Driver:
             bound, residual = self.compression.bound(status.best.x._norm()), status.best.residual
             if self.reason == "converged" or (self.compression.complaint and bound > residual):
                 self.reason = "field"  # if the tolerance is missed now, the fields are why
+            tol = self.controls.tol
+            if tol is not None and self.best is not None and self.best.residual <= tol:
+                return
             if bound <= 0.3 * residual or accuracy == FINEST or self.compression.complaint:
                 return
             guess = system.to_nodal(status.best.x)

@@ -119,7 +119,8 @@ def _reason(
         return stalled
     if len(history) >= (controls.sweeps or MOST_SWEEPS):
         return "sweeps"
-    grown = [min(2 * rank, limit) for rank, limit in zip(x.ranks, run.max_rank, strict=True)]
+    pairs = zip(x.ranks, run.max_rank, strict=True)  # a sweep adds about a third to a rank
+    grown = [min(rank + max(4, rank // 3), limit) for rank, limit in pairs]
     if not run.rank and not memory.fits(step.work_entries(run.shape, grown)):
         return "memory"
     return None

@@ -5,6 +5,7 @@ grows with the rank of that mode, and only the factor's corrections see all node
 """
 
 import math
+from collections.abc import Sequence
 
 from ...backend import Array, qr, svd
 from ...operators import Operator, Side, TrainSystem
@@ -15,11 +16,13 @@ from ...tensors.factored import FactoredTrain
 from ...tensors.formats import Tucker
 from ..local import LocalSystem
 from ..run import Run
+from . import workspace
 from .factors import Chooser, corrections, cut, growth, widened
 from .starts import filled, least_bond
 from .step import Step
 
 _GROWTH = 10
+"""The fewest directions added to a bond or factor: more saves sweeps, and slows each."""
 
 
 class TrainStep(Step):
@@ -110,6 +113,9 @@ class TrainStep(Step):
 
     def _system(self, run: Run) -> TrainSystem:
         return run.train_system
+
+    def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
+        return workspace.adaptive_train(shape, ranks)
 
     def residual_system(self, run: Run) -> TrainSystem:
         """The system whose residual counts."""

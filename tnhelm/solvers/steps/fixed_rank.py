@@ -1,7 +1,10 @@
 """The three fixed-rank sweeps of Snoeijer and Vanroose. In 2D, all three are their Algorithm 1."""
 
+from collections.abc import Sequence
+
 from ...tensors import Tucker
 from ..run import Run
+from . import workspace
 from .step import Step
 from .updates import core_update, thin_update, wide_update
 
@@ -13,6 +16,9 @@ class Version1(Step):
         for mode in range(len(x.ranks)):
             x = wide_update(x, mode, run)
         return x
+
+    def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
+        return workspace.wide_updates(shape, ranks)
 
 
 class _ReadsRows(Step):
@@ -33,6 +39,9 @@ class Version2(_ReadsRows):
     def finish(self, x: Tucker, run: Run) -> Tucker:
         return core_update(x, run)
 
+    def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
+        return workspace.thin_updates(shape, ranks)
+
 
 class Version3(_ReadsRows):
     """Thin updates of all modes but the last, whose wide update also renews the core."""
@@ -42,3 +51,6 @@ class Version3(_ReadsRows):
         for mode in range(last):
             x = thin_update(x, mode, run)
         return wide_update(x, last, run)
+
+    def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
+        return workspace.wide_updates(shape, ranks)

@@ -1,29 +1,61 @@
-"""How many complex numbers each kind of sweep holds at once."""
+"""How many complex numbers each kind of sweep holds at once, given the ranks that it ends with.
+
+The counts of arrays are fitted to measured peaks, on media of low rank that take about ten
+iterations. Higher ones refuse solves that would fit; lower ones let the system run out of memory.
+"""
 
 import math
 from collections.abc import Sequence
 
-WORK_ARRAYS = 12
-"""How many arrays of a local system's size are alive at once, at the least."""
+_FEWEST = 12  # arrays of a local system's size, in any step
+_WIDE = 30  # those in a solve with a mode open, with its banded factors and Krylov vectors
+_CORES = 14  # those in a solve for a core
+_TRAINS = 4  # copies of a train: the iterate and the best one, each scaled and nodal
+_FULL = 24  # arrays on all nodes, with the sampled fields
 
 
-def open_modes(shape: Sequence[int], ranks: Sequence[int]) -> int:
-    """A Tucker sweep that solves with one mode open."""
-    pairs = zip(shape, ranks, strict=True)
-    return WORK_ARRAYS * max(math.prod(ranks) // rank * size for size, rank in pairs)
+def any_step(shape: Sequence[int], ranks: Sequence[int], format: str) -> int:
+    """The least for a step of which nothing is known but that it opens a mode."""
+    if format == "tt":
+        sizes = _core_sizes(shape, ranks)
+        return _TRAINS * sum(sizes) + _FEWEST * max(sizes)
+    return _FEWEST * _opened(shape, ranks)
+
+
+def wide_updates(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    """A sweep that solves for a factor times the core."""
+    return _WIDE * _opened(shape, ranks)
+
+
+def thin_updates(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    """A sweep that solves for one factor at a time. Only the source is formed with a mode open."""
+    return 3 * _opened(shape, ranks) // 2 + _WIDE * max(
+        map(math.prod, zip(shape, ranks, strict=True))
+    )
 
 
 def adaptive_tucker(shape: Sequence[int], ranks: Sequence[int]) -> int:
-    """The adaptive Tucker sweep."""
-    return open_modes(shape, ranks)
+    """Thin updates, and then a solve for the core in widened factors."""
+    least = 12 if len(shape) <= 3 else 6
+    widened = [min(n, rank + max(least, rank // 3)) for n, rank in zip(shape, ranks, strict=True)]
+    return max(thin_updates(shape, ranks), _CORES * math.prod(widened))
 
 
-def open_cores(shape: Sequence[int], ranks: Sequence[int]) -> int:
-    """A sweep over the cores of a train."""
-    sizes = [a * n * b for a, n, b in zip(ranks, shape, ranks[1:], strict=False)]
-    return 4 * sum(sizes) + WORK_ARRAYS * max(sizes)
+def adaptive_train(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    """The same at each core of a train, where the mode's rank is about that of the bonds."""
+    sites = zip(ranks, shape, ranks[1:], strict=False)
+    local = (adaptive_tucker((2 * a, n, 2 * b), (a, min(n, max(a, b)), b)) for a, n, b in sites)
+    return _TRAINS * sum(_core_sizes(shape, ranks)) + max(local)
 
 
 def full_grid(shape: Sequence[int]) -> int:
-    """GMRES on all nodes."""
-    return 2 * WORK_ARRAYS * math.prod(shape)
+    """GMRES on all nodes. It lengthens its cycles only as far as the memory allows."""
+    return _FULL * math.prod(shape)
+
+
+def _opened(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    return max(math.prod(ranks) // rank * n for n, rank in zip(shape, ranks, strict=True))
+
+
+def _core_sizes(shape: Sequence[int], ranks: Sequence[int]) -> list[int]:
+    return [a * n * b for a, n, b in zip(ranks, shape, ranks[1:], strict=False)]
