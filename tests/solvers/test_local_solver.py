@@ -11,7 +11,7 @@ from tnhelm.solvers.gmres import gmres
 
 pytestmark = pytest.mark.usefixtures("coarse_grids")
 
-WAYS = [{}, {"format": "tt"}, {"method": "full"}, *({"method": f"v{k}", "rank": 20} for k in "123")]
+WAYS = [{}, {"format": "tt"}, {"method": "full"}, *({"method": f"v{k}", "rank": 40} for k in "123")]
 
 
 def bicgstab(system, guess, rtol):
@@ -90,7 +90,7 @@ def test_a_solver_on_another_backend():
         return y.reshape(system.shape)
 
     problem = small_problem(2)
-    with pytest.raises(TypeError, match="local_solver returned a numpy array.*'pytorch'"):
+    with pytest.raises(TypeError, match=r"local_solver returned a numpy array.*'pytorch'"):
         tn.solve(problem, backend="pytorch", local_solver=on_host)
     u = tn.solve(problem, backend="pytorch", local_solver=lambda *a: torch.asarray(on_host(*a)))
     assert distance(u.full(), direct(problem)) < 1e-5

@@ -238,7 +238,7 @@ def test_a_step_is_not_run_in_another_format(own, asked):
 def test_a_step_that_returns_nan_is_named_and_the_best_iterate_kept(format):
     problem = small_problem(3)
     step = rule(lambda x, run: x._map(lambda array: array * np.nan), format)
-    with pytest.raises(tn.ConvergenceError, match="returned NaN.*your own method") as caught:
+    with pytest.raises(tn.ConvergenceError, match=r"returned NaN.*your own method") as caught:
         tn.solve(problem, method=step, guess=tn.solve(problem, tol=1e-4), tol=1e-9)
     assert distance(caught.value.solution.full(), direct(problem)) < 1e-3
 
@@ -246,5 +246,5 @@ def test_a_step_that_returns_nan_is_named_and_the_best_iterate_kept(format):
 @pytest.mark.extras
 def test_a_step_that_leaves_the_backend_is_told_so():
     step = rule(lambda x, run: Tucker(x.core.numpy(), [u.numpy() for u in x.factors]))
-    with pytest.raises(TypeError, match="returned numpy arrays.*'pytorch'"):
+    with pytest.raises(TypeError, match=r"returned numpy arrays.*'pytorch'"):
         tn.solve(small_problem(2), method=step, backend="pytorch")

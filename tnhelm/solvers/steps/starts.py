@@ -28,9 +28,10 @@ def first_tucker(guess: LowRank | None, run: Run) -> Tucker:
 
 
 def first_train(guess: LowRank | None, run: Run) -> FactoredTrain:
-    """The guess; or zero, in frames that hold the leading parts of the source."""
+    """The guess, at the fixed ranks; or zero, in frames that hold the leading parts of the source."""
     if guess is not None:
-        return FactoredTrain.from_train(guess._train()._truncated(run.max_rank))
+        x = guess._train()._truncated(run.max_rank)
+        return FactoredTrain.from_train(x if run.rank in (None, x.ranks) else _padded(x, run))
     system, last = run.train_system.mirrored, len(run.shape) - 1
     side, factors = system.edge, []
     cores: list[Array] = []
@@ -43,6 +44,16 @@ def first_train(guess: LowRank | None, run: Run) -> FactoredTrain:
         cores.append(basis.reshape(cores[-1].shape[2] if cores else 1, -1, basis.shape[1]))
         side = absorbed.tested(cores[-1])
     return FactoredTrain.of(Train(cores)._mirrored().cores, factors[::-1])._times(0)
+
+
+def _padded(x: Train, run: Run) -> Train:
+    """The same train at the ranks `run.max_rank`: no path leads to its new, random rows."""
+    backend, cores = run.backend, []
+    for core, left, right in zip(x.cores, run.max_rank, run.max_rank[1:], strict=False):
+        rows = core @ backend.identity(core.shape[2], right)
+        noise = backend.random(run.rng, left - len(core), core.shape[1], right)
+        cores.append(backend.xp.concat([rows, noise]))
+    return Train(cores)._orthonormal()
 
 
 def least_bond(bond: int, run: Run) -> int:
