@@ -167,4 +167,4 @@ def test_a_users_term_with_sites_works_on_trains():
 )
 def test_wrong_matrices_are_named(matrices, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        with_terms([KroneckerProduct(matrices)])
+        tn.solve(with_terms([KroneckerProduct(matrices)]))

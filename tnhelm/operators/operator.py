@@ -63,6 +63,7 @@ class Operator(Term):
         matrices, rest = list(self.separable.matrices), list(self.terms)
         shape = tuple(matrix.shape[0] for matrix in matrices)
         for given in terms:
+            given._check_shape(shape)
             term = given._on_backend(backend)
             if isinstance(term, ModeProduct) and len(sites := term.sites()) <= 1:
                 mode = min(sites, default=0)

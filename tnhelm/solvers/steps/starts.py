@@ -2,7 +2,6 @@
 
 from ...backend import Array, qr
 from ...operators import Side
-from ...operators.residual import zero as zero
 from ...tensors import LowRank, Train, Tucker
 from ...tensors.bases import dominant, side_by_side
 from ...tensors.factored import FactoredTrain
@@ -28,7 +27,7 @@ def first_tucker(guess: LowRank | None, run: Run) -> Tucker:
 
 
 def first_train(guess: LowRank | None, run: Run) -> FactoredTrain:
-    """The guess, at the fixed ranks; or zero, in frames that hold the leading parts of the source."""
+    """The guess, at any fixed ranks; or zero, in frames that hold the source's leading parts."""
     if guess is not None:
         x = guess._train()._truncated(run.max_rank)
         return FactoredTrain.from_train(x if run.rank in (None, x.ranks) else _padded(x, run))

@@ -78,7 +78,7 @@ class Step(ABC):
 
     def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
         """About how many complex numbers a sweep holds at once, on this grid at these ranks."""
-        return workspace.any_step(shape, ranks, self.format)
+        return (workspace.open_cores if self.format == "tt" else workspace.open_modes)(shape, ranks)
 
     def discretise(
         self, problem: Helmholtz, accuracy: float, backend: Backend

@@ -57,6 +57,9 @@ class UserStep(Step):
     def true_residual(self, x: Any, run: Run) -> float:
         return self._hooks.true_residual(x, run)
 
+    def zeroed(self, x: Any) -> Any:
+        return self._hooks.zeroed(x)
+
     def _own(self, name: str) -> Callable[..., Any] | None:
         """The rule's method of that name, unless it has none or inherits the default."""
         method = getattr(self._rule, name, None)

@@ -14,12 +14,15 @@ _TRAINS = 4  # copies of a train: the iterate and the best one, each scaled and 
 _FULL = 24  # arrays on all nodes, with the sampled fields
 
 
-def any_step(shape: Sequence[int], ranks: Sequence[int], format: str) -> int:
-    """The least for a step of which nothing is known but that it opens a mode."""
-    if format == "tt":
-        sizes = _core_sizes(shape, ranks)
-        return _TRAINS * sum(sizes) + _FEWEST * max(sizes)
+def open_modes(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    """The least for a Tucker sweep of which nothing is known but that it opens a mode."""
     return _FEWEST * _opened(shape, ranks)
+
+
+def open_cores(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    """The least for a train's sweep of which nothing is known but that it opens a core."""
+    sizes = _core_sizes(shape, ranks)
+    return _TRAINS * sum(sizes) + _FEWEST * max(sizes)
 
 
 def wide_updates(shape: Sequence[int], ranks: Sequence[int]) -> int:
