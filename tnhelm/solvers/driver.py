@@ -52,6 +52,7 @@ class Driver:
                 self.best = Iterate(system.to_nodal(zero(system, self.step.format)), 0.0)
                 return
             x = None if guess is None else system.from_nodal(guess)
+            x = x if x is not None and x.norm() else None  # zero has no bases worth keeping
             for status in iterates(self.step, system, controls, x, self.history):
                 self.run, latest = status.run, self._nodal(status.latest, system)
                 is_best = status.best.x is status.latest.x

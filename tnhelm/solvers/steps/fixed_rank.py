@@ -25,7 +25,7 @@ class _ReadsRows(Step):
     """Thin updates keep the row space of the core, so a bad guess is made faint, and not zero."""
 
     def zeroed(self, x: Tucker) -> Tucker:
-        return x._times(1e-15 / x._norm())
+        return x._times(1e-15 / (x._norm() or 1.0))
 
 
 class Version2(_ReadsRows):
