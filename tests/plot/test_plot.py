@@ -200,3 +200,45 @@ def test_bad_input(radiating, draw, message):
 def test_matplotlib_is_loaded_on_first_use():
     code = "import sys, tnhelm; assert 'matplotlib' not in sys.modules; print(tnhelm.plot.wave)"
     assert b"function wave" in subprocess.check_output([sys.executable, "-c", code])
+
+
+@pytest.fixture(scope="module")
+def scattered():
+    layer = tn.ECS(np.pi / 4, wavelength=2.0, reflection=1e-3)
+    axes = [tn.dvr_axis(np.linspace(-3, b, 5), 8, layer=layer) for b in (3, 4)]
+    disc = tn.averaged(lambda x, y: 9 + 4 * ((x - 0.5) ** 2 + (y + 0.3) ** 2 < 1))
+    return tn.solve(tn.Helmholtz(axes, disc, incident=(3, 4)), tol=1e-3)
+
+
+@pytest.mark.parametrize("along", [(0, 1), (1, 0)])
+def test_total_wave_fills_the_box_under_the_outline(scattered, along):
+    ax = plot.wave(scattered, total=True, along=along, ax=new())
+    left, right, bottom, top = ax.images[0].get_extent()
+    assert [(left, right), (bottom, top)] == [[(-3, 3), (-3, 4)][k] for k in along]
+    image = ax.images[0].get_array()
+    corner = np.array([right, bottom])[list(along)]
+    assert image[0, -1] == pytest.approx(scattered.total([corner])[0].real)
+    (outline,) = (c for c in ax.collections if c.get_gid() == "outline")
+    (path,) = outline.get_paths()
+    radii = np.linalg.norm(path.vertices[:, along] - [0.5, -0.3], axis=1)
+    assert radii == pytest.approx(1, abs=0.02)
+
+
+def test_outline_on_a_curve_and_from_a_file(scattered, tmp_path):
+    scattered.save(tmp_path / "u.npz")
+    for u, slack in ((scattered, 0.01), (tn.load(tmp_path / "u.npz"), 0.2)):
+        ax = plot.wave(u, along=0, through=(0, -0.3), outline=True, ax=new())
+        marks = [line.get_xdata()[0] for line in ax.lines if line.get_gid() == "outline"]
+        assert marks == pytest.approx([-0.5, 1.5], abs=slack)
+        assert ax.get_xlim()[1] < 4  # a growing layer is cut short
+    with pytest.raises(ValueError, match="outline needs a Solution"):
+        plot.wave(product("tt"), outline=True)
+
+
+def test_far_field_along_a_neumann_wall_and_a_node_on_it():
+    open_axis = tn.dvr_axis([-2, 0, 2], 8, layer=tn.ECS(wavelength=np.pi))
+    half = tn.dvr_axis([0, 2], 8, absorb="right", layer=tn.ECS(wavelength=np.pi), walls="neumann")
+    u = tn.solve(tn.Helmholtz([open_axis, open_axis, half], 4, tn.point((0, 0, 0))), tol=1e-3)
+    intensity = plot.far_field(u, ax=new("polar")).lines[0].get_ydata()
+    assert intensity == pytest.approx((2 / (4 * np.pi)) ** 2, rel=1e-3)
+    assert np.isfinite(plot.wave(u, along=(0, 2), ax=new()).images[0].get_array()).all()

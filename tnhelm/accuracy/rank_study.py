@@ -1,9 +1,7 @@
 """How an observable depends on the rank of the wave."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,10 +55,23 @@ def rank_study(
 
     Args:
         u: A converged solution.
-        observable: A function from a solution to a number or an array, such as `flux`. A truncated
-            wave solves nothing, so its `residual` is NaN.
+        observable: A function from a solution to a number or an array, such as `flux`.
         ranks: The ranks to try.
         **options: Passed on to `solve`, such as `method` or `sweeps`.
+
+    Returns:
+        A `RankStudy`, which prints as a table, and which `plot.rank_study` draws.
+
+    Raises:
+        TypeError: `u` is no solution, `observable` no function, or `ranks` no list of integers.
+        ValueError: `ranks` is empty, or `options` set a rank.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
+        >>> study = tn.rank_study(u, tn.flux, [2, 10])
+        >>> print(study.truncated_errors[0] > 1e-3 > study.truncated_errors[1])
+        True
     """
     require_solution(u)
     if not callable(observable):
@@ -80,9 +91,7 @@ def rank_study(
 
 
 def _truncated(u: Solution, rank: int) -> Solution:
-    """The wave cut down by its singular values in the quadrature norm."""
-    roots = [np.sqrt(np.abs(axis.weights))[:, None] for axis in u.axes]
-    x = u._host._map_modes([partial(np.multiply, root) for root in roots])
-    x = x._truncated([rank] * len(u.ranks))
-    x = x._map_modes([partial(np.multiply, 1 / root) for root in roots])
-    return Solution(u.problem, x, math.nan, True, ())
+    """The wave cut down. As for a solve at that rank, no tolerance applies to it."""
+    short = u.truncated(rank=rank)
+    short.converged = True
+    return short

@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from .._util import checks
 from ..grids import Axis
-from ..problems.solution import Wave
+from ..problems.wave import Wave
+from .sampling import extent
 
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """The palette of Okabe and Ito, which colour-blind readers can tell apart."""
@@ -62,16 +63,16 @@ def finish_decay(ax: Axes, xlabel: str, ylabel: str, whole: bool = True) -> Axes
 
 def shade_layers(ax: Axes, axis: Axis) -> None:
     """Shade the layers behind curves that run along `axis`."""
-    for edge, end in zip((axis.start, axis.stop), axis.ends, strict=True):
-        if end.imag:
-            ax.axvspan(edge, end.real, color="0.92", linewidth=0, zorder=0)
+    for edge, end in zip((axis.start, axis.stop), extent(axis), strict=True):
+        if end != edge:
+            ax.axvspan(edge, end, color="0.92", linewidth=0, zorder=0)
             place: dict[str, Any] = {
                 "transform": ax.get_xaxis_transform(),
                 "ha": "center",
                 "va": "bottom",
             }
-            ax.text((edge + end.real) / 2, 0.01, "layer", color=GREY, fontsize="small", **place)
-    ax.set_xlim(axis.ends[0].real, axis.ends[1].real)
+            ax.text((edge + end) / 2, 0.01, "layer", color=GREY, fontsize="small", **place)
+    ax.set_xlim(extent(axis))
 
 
 def symbol(u: Wave, mode: int) -> str:

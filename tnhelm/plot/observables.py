@@ -14,7 +14,7 @@ from ..problems.solution import Solution
 from ..units import Mb, eV
 from . import canvas
 
-_ANGLES = 721
+_ANGLES = 721  # half a degree: fewer miss the lobes of a large body, and each costs a far field
 
 
 def far_field(
@@ -31,6 +31,18 @@ def far_field(
         runs: A solution, a list of them, or a mapping from labels to them.
         along: The two axes that span the directions. Angles turn from the first to the second.
         ax: Where to draw, made with `projection="polar"`.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: The directions lie in a wall with u = 0, or the wave has no far field.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
+        >>> tn.plot.far_field(u).name
+        'polar'
     """
     curves = {}
     for label, u in canvas.labelled("runs", runs, Solution).items():
@@ -57,7 +69,7 @@ def far_field(
 
 
 def _open_angles(u: Solution, modes: Sequence[int]) -> np.ndarray:
-    if any(not all(axis._absorbs) for k, axis in enumerate(u.axes) if k not in modes):
+    if any(any(axis._dirichlet) for k, axis in enumerate(u.axes) if k not in modes):
         raise ValueError(
             "the directions of along lie in a wall, where the far field is zero; draw "
             "tnhelm.far_field(u, directions) for directions of your own"
@@ -85,6 +97,17 @@ def cross_sections(
         reference: A mapping from labels to functions of an array of energies, which are drawn as
             smooth lines, such as `{"experiment": experiment_fit}`.
         ax: Where to draw.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: There is not one cross section for each energy.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> tn.plot.cross_sections([1.0, 1.5, 2.0], [0.25, 0.1, 0.06]).get_ylabel()
+        'cross section (Mb)'
     """
     x = checks.rows("energies", energies, 1)[:, 0]
     named = sections if isinstance(sections, Mapping) else {"": sections}
@@ -111,6 +134,18 @@ def rank_study(study: physics.RankStudy, *, ax: Axes | None = None) -> Axes:
     Args:
         study: The result of `tnhelm.rank_study`.
         ax: Where to draw.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: `study` is no `RankStudy`.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
+        >>> len(tn.plot.rank_study(tn.rank_study(u, tn.flux, [2, 6])).lines)
+        2
     """
     canvas.checked(study, physics.RankStudy, "study")
     ax = canvas.axes_for(ax)

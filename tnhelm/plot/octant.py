@@ -13,7 +13,7 @@ from ..problems.solution import Wave
 from . import canvas
 from .sampling import peak
 
-_CELLS = 132
+_CELLS = 132  # along each side of a plane: fewer blur the crests, more are slow to draw
 _FAN = 0.3  # the half-width of the fan around the diagonal, over its length
 _REGIONS = {
     "all bound": "0.35",
@@ -34,6 +34,19 @@ def ionization(u: Wave, *, radius: float | None = None, ax: Axes | None = None) 
         u: A solution or an eigenstate with three axes.
         radius: A particle this far from the peak has left. By default an eighth of the box.
         ax: Where to draw, made with `projection="3d"`.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: `u` has not three axes, or `radius` is not positive.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> axis = tn.dvr_axis([0, 3, 6], 8, absorb="right", layer=tn.ECS(width=6))
+        >>> u = tn.solve(tn.Helmholtz([axis] * 3, 2, tn.point([1, 1, 1])), rank=4, sweeps=1)
+        >>> tn.plot.ionization(u).name
+        '3d'
     """
     if len(canvas.checked(u).axes) != 3:
         raise ValueError(f"u must have 3 axes, but it has {len(u.axes)}; use plot.wave for a slice")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from .._util import checks
 from ..problems.solution import Solution, Wave
 from . import canvas
-from .sampling import pixels, singular_vectors
+from .sampling import even_steps, singular_vectors
 
 
 def factors(u: Wave, *, mode: int = 0, count: int = 5, ax: Axes | None = None) -> Axes:
@@ -21,11 +21,23 @@ def factors(u: Wave, *, mode: int = 0, count: int = 5, ax: Axes | None = None) -
         mode: The axis, counted from 0.
         count: The most vectors to draw.
         ax: Where to draw.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: There is no such mode, or `count` is below 1.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
+        >>> len(tn.plot.factors(u, count=3).lines)
+        3
     """
     (mode,) = canvas.checked_modes("mode", mode, canvas.checked(u), (1,))
     count = checks.integer("count", count)
     vectors, weights = singular_vectors(u, mode)
-    x, matrix = pixels(u.axes[mode], 2000)
+    x, matrix = even_steps(u.axes[mode], 2000, layers=True)
     ax, color = canvas.axes_for(ax), canvas.COLORS[0]
     levels = -2.3 * np.arange(len(weights[:count]))
     for level, vector in zip(levels, (matrix @ vectors[:, :count]).T, strict=True):
@@ -46,6 +58,18 @@ def singular_values(
         waves: A solution or an eigenstate, a list of them, or a mapping from labels to them.
         mode: The axis, counted from 0.
         ax: Where to draw.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: There is no wave, or no such mode.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
+        >>> tn.plot.singular_values({"all": u, "cut": u.truncated(rank=4)}).get_yscale()
+        'log'
     """
     spectra = {
         label: u.singular_values(mode) for label, u in canvas.labelled("waves", waves, Wave).items()
@@ -69,6 +93,18 @@ def convergence(
         runs: A solution, a list of them, or a mapping from labels to them.
         against: `"sweeps"`, `"seconds"` spent in the sweeps, or the largest `"rank"`.
         ax: Where to draw.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: There is no solution, or `against` is unknown.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
+        >>> tn.plot.convergence(u, against="rank").get_xlabel()
+        'largest rank'
     """
     names = {"sweeps": "sweep", "seconds": "time (s)", "rank": "largest rank"}
     checks.choice("against", against, names)

@@ -1,25 +1,38 @@
 """The few values of a wave that a picture needs, taken from its factors."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from ..grids import Axis
-from ..problems.solution import Wave
-from ..tensors.formats import Tucker
+from ..grids import Axis, ElementAxis
+from ..problems import sections
+from ..problems.wave import Wave
+
+_FEWEST_STEPS = 400  # across a picture: fewer look blocky, and more are slower to draw
+_SHALLOW = 0.12  # boxes: of a layer whose steps grow, enough for a label; all would dwarf the box
 
 
-def pixels(axis: Axis, most: int) -> tuple[np.ndarray, Any]:
+def extent(axis: Axis, layers: bool = True) -> tuple[float, float]:
+    """The stretch of an axis that a picture shows."""
+    depths = np.array([axis.start - axis.ends[0].real, axis.ends[1].real - axis.stop]) * layers
+    grows = isinstance(axis, ElementAxis) and axis._layer.wavelength is not None
+    left, right = np.minimum(depths, _SHALLOW * (axis.stop - axis.start) if grows else np.inf)
+    return axis.start - left, axis.stop + right
+
+
+def even_steps(axis: Axis, most: int, layers: bool) -> tuple[np.ndarray, Any]:
     """Even steps along the real part of the contour, and the matrix from the nodes to them.
 
-    The box has the axis's own interpolation. The layers have straight lines between nodes.
+    The box has the axis's own interpolation. The `layers` have straight lines between nodes.
     """
     knots = np.real([axis.ends[0], *axis.nodes, axis.ends[1]])
-    x = np.linspace(knots[0], knots[-1], min(most, max(400, 4 * len(axis))))
+    x = np.linspace(*extent(axis, layers), min(most, max(_FEWEST_STEPS, 4 * len(axis))))
     left = np.clip(np.searchsorted(knots, x) - 1, 0, len(axis))
-    share = (x - knots[left]) / np.diff(knots)[left]
+    gaps = np.diff(knots)[left]
+    share = (x - knots[left]) / np.where(gaps, gaps, 1)  # a Neumann wall is a node too
     where = np.tile(np.arange(len(x)), 2), np.concatenate([left, left + 1])
     lines = scipy.sparse.csr_array((np.r_[1 - share, share], where), (len(x), len(knots)))[:, 1:-1]
     before, after = x < axis.start, x > axis.stop
@@ -33,16 +46,14 @@ def section(u: Wave, free: Mapping[int, Any], point: Sequence[float]) -> np.ndar
         free[mode] if mode in free else u._interpolation(mode, np.array([x]))
         for mode, x in enumerate(point)
     ]
-    small = u._host._map_modes([matrix.__matmul__ for matrix in matrices])
-    if isinstance(small, Tucker):
-        values = small.full()
-    else:
-        values = np.ones((1, 1))
-        for core in small.cores:
-            values = values.reshape(-1, len(core)) @ core.reshape(len(core), -1)
     modes = sorted(free)
-    values = values.reshape([free[mode].shape[0] for mode in modes])
-    return values.transpose([modes.index(mode) for mode in free])
+    return sections.section(u._host, matrices, modes).transpose([modes.index(k) for k in free])
+
+
+def spread(free: Mapping[int, np.ndarray], point: Sequence[Any]) -> list[np.ndarray]:
+    """d arrays that broadcast to the product of the `free` lists, with the rest at `point`."""
+    mesh = dict(zip(free, np.ix_(*free.values()), strict=True))
+    return [mesh.get(mode, np.full([1] * len(free), x)) for mode, x in enumerate(point)]
 
 
 def peak(u: Wave) -> list[float]:
@@ -59,8 +70,7 @@ def peak(u: Wave) -> list[float]:
 
 def singular_vectors(u: Wave, mode: int) -> tuple[np.ndarray, np.ndarray]:
     """The left singular vectors of an unfolding, each real at its peak, and their weights."""
-    core = u._host._train()._centre(mode)[0]
-    vectors, weights, _ = np.linalg.svd(core.swapaxes(0, 1).reshape(u.shape[mode], -1), False)
-    count = len(weights) if u.format == "tt" else u.ranks[mode]
+    unfolding = next(itertools.islice(u._host._unfoldings(), mode, None))
+    vectors, weights, _ = np.linalg.svd(unfolding, False)
     peaks = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(weights))]
-    return (vectors / peaks)[:, :count], weights[:count] / (weights[0] or 1)
+    return vectors / peaks, weights / (weights[0] or 1)

@@ -9,9 +9,11 @@ from matplotlib.patches import Rectangle
 from numpy.typing import ArrayLike
 
 from .._util import checks
-from ..problems.solution import Wave
+from ..problems.solution import Solution
+from ..problems.wave import Wave
 from . import canvas
-from .sampling import peak, pixels, section
+from .outline import draw_outline
+from .sampling import even_steps, extent, peak, section, spread
 
 _PARTS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
     "real": (np.real, "Re $u$"),
@@ -19,7 +21,7 @@ _PARTS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
     "abs": (np.abs, "$|u|$"),
     "log": (np.abs, "$|u|$"),
 }
-_DECADES = 4
+_DECADES = 4  # on the logarithmic scale: more show the solver's noise, fewer hide the shadows
 
 
 def wave(
@@ -28,6 +30,8 @@ def wave(
     part: str = "real",
     along: int | Sequence[int] | None = None,
     through: ArrayLike | None = None,
+    total: bool = False,
+    outline: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a wave, or a slice of it, with the layers marked.
@@ -41,14 +45,37 @@ def wave(
         along: One axis for a curve, or two for an image. By default the first two.
         through: A point of the box, which fixes the other coordinates. By default one where the
             wave is large.
+        total: Whether to add the incident wave. Only the box is then drawn.
+        outline: Whether to draw the scatterer's outline: where k² jumps or, if it is smooth,
+            where it is halfway to its peak. By default it comes with `total`.
         ax: Where to draw.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: `u` is no wave, or `ax` no axes.
+        ValueError: `part`, `along` or `through` does not fit the wave, or an outline is asked of
+            an eigenstate, which does not keep its potential.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
+        >>> tn.plot.wave(u, part="abs", outline=True).get_xlabel()
+        '$x$'
     """
     d = len(canvas.checked(u).axes)
     modes = canvas.checked_modes("along", range(min(d, 2)) if along is None else along, u, (1, 2))
     take, name = _PARTS[checks.choice("part", part, _PARTS)]
+    if outline and not isinstance(u, Solution):
+        raise ValueError("outline needs a Solution: an eigenstate does not keep its potential")
     point = [0.0] * d if through is None and d == len(modes) else _point(u, through)
-    grids = {mode: pixels(u.axes[mode], 2000 if len(modes) == 1 else 700) for mode in modes}
+    most = 2000 if len(modes) == 1 else 700
+    grids = {mode: even_steps(u.axes[mode], most, not total) for mode in modes}
     values = section(u, {mode: matrix for mode, (_, matrix) in grids.items()}, point)
+    if total:
+        values = values + u._incident(spread({mode: x for mode, (x, _) in grids.items()}, point))
+        name = name.replace("u", r"u_\mathrm{total}")
     ax = canvas.axes_for(ax)
     if len(modes) == 1:
         x = grids[modes[0]][0]
@@ -56,10 +83,14 @@ def wave(
             ax.fill_between(x, -abs(values), abs(values), color=canvas.COLORS[0], alpha=0.12, lw=0)
         ax.plot(x, take(values), **canvas.next_style(ax, marker=""))
         ax.set_yscale("log" if part == "log" and values.any() else "linear")
-        canvas.shade_layers(ax, u.axes[modes[0]])
+        if not total:
+            canvas.shade_layers(ax, u.axes[modes[0]])
         canvas.finish(ax, canvas.coordinate(u, modes[0]), name)
     else:
-        _image(ax, u, modes, take(values), part)
+        _image(ax, u, modes, take(values), part, name, not total)
+    if (total if outline is None else outline) and isinstance(u, Solution):
+        dark = len(modes) == 2 and part in ("abs", "log")
+        draw_outline(ax, u.problem, modes, point, "white" if dark else "0.15")
     ax.set_title(_caption(u, modes, point), fontsize="medium")
     return ax
 
@@ -74,7 +105,9 @@ def _point(u: Wave, through: ArrayLike | None) -> list[float]:
     return rows[0].tolist()
 
 
-def _image(ax: Axes, u: Wave, modes: Sequence[int], values: np.ndarray, part: str) -> None:
+def _image(
+    ax: Axes, u: Wave, modes: Sequence[int], values: np.ndarray, part: str, name: str, layers: bool
+) -> None:
     x, y = (u.axes[mode] for mode in modes)
     top = float(np.abs(values).max()) or 1.0
     limit = max(float(np.quantile(np.abs(values), 0.99)), top / 8)
@@ -87,7 +120,7 @@ def _image(ax: Axes, u: Wave, modes: Sequence[int], values: np.ndarray, part: st
     else:
         norm, extend = Normalize(-limit, limit), "both" if limit < top else "neither"
     signed = part in ("real", "imag")
-    (left, right), (bottom, ceiling) = np.real(x.ends), np.real(y.ends)
+    (left, right), (bottom, ceiling) = extent(x, layers), extent(y, layers)
     image = ax.imshow(
         values.T,
         "RdBu_r" if signed else "magma",
@@ -97,9 +130,9 @@ def _image(ax: Axes, u: Wave, modes: Sequence[int], values: np.ndarray, part: st
         aspect="equal" if 1 / 3 < (right - left) / (ceiling - bottom) < 3 else "auto",
     )
     bar = ax.inset_axes((1.03, 0, 0.04, 1))
-    ax.figure.colorbar(image, cax=bar, label=_PARTS[part][1], extend=extend)
+    ax.figure.colorbar(image, cax=bar, label=name, extend=extend)
     ink = "0.3" if signed else "0.85"
-    if any(x._absorbs + y._absorbs):
+    if layers and any(x._absorbs + y._absorbs):
         corner, size = (x.start, y.start), (x.stop - x.start, y.stop - y.start)
         ax.add_patch(Rectangle(corner, *size, fill=False, edgecolor=ink, ls=(0, (4, 3)), lw=0.9))
         middle = (x.start + x.stop) / 2, (y.start + y.stop) / 2

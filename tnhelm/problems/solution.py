@@ -2,26 +2,25 @@
 
 import html
 import math
-import os
 from collections.abc import Sequence
-from functools import cached_property, singledispatch
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tensorly.tt_tensor import TTTensor
-from tensorly.tucker_tensor import TuckerTensor
 
 from .._util import checks, memory
-from ..backend import Array, to_host
+from .._util.text import printable
+from ..backend import single_blas_thread
 from ..fields import Expansion
-from ..grids import Axis
-from ..tensors.containers import to_tensorly
-from ..tensors.formats import LowRank, Train
-from ..tensors.sampling import at_rows
+from ..tensors import LowRank, backend_of
 from .helmholtz import Helmholtz, describe_shape
+from .residual import true_residual
+from .wave import Path as Path
+from .wave import Wave as Wave
+from .wave import write as write
 
-Path = str | bytes | os.PathLike
+_FORMAT_NAMES = {"tt": "tensor train", "tucker": "Tucker"}
 
 
 class SweepRecord(NamedTuple):
@@ -40,76 +39,6 @@ class SweepRecord(NamedTuple):
     iterations: int
 
 
-class Wave:
-    """Nodal values on a grid, in low-rank form.
-
-    Attributes:
-        axes: The axes of the grid.
-    """
-
-    def __init__(self, axes: Sequence[Axis], values: LowRank) -> None:
-        self.axes, self._values = tuple(axes), values
-
-    @cached_property
-    def tensor(self) -> TuckerTensor | TTTensor:
-        """The nodal values as a TensorLy object, whose arrays are those of the backend."""
-        return to_tensorly(self._values)
-
-    @property
-    def format(self) -> str:
-        """`"tucker"` or `"tt"`."""
-        return "tt" if isinstance(self._values, Train) else "tucker"
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The number of nodes on each axis."""
-        return self._values.shape
-
-    @property
-    def ranks(self) -> tuple[int, ...]:
-        """The ranks as TensorLy counts them: d for Tucker, and d + 1 for a train."""
-        return self._values.ranks
-
-    def full(self) -> Array:
-        """All of the nodal values, as one array of the backend."""
-        memory.require(
-            2 * math.prod(self.shape),
-            f"the full array of {describe_shape(self.shape)} nodes",
-            "use u(points) for values, or work with the factors in u.tensor",
-        )
-        return self._values.full()
-
-    def singular_values(self, mode: int = 0) -> np.ndarray:
-        """The singular values of the nodal values, unfolded along `mode`."""
-        modes = len(self.axes)
-        if checks.integer("mode", mode, -modes) >= modes:
-            raise ValueError(f"mode must be between 0 and {modes - 1}, but it is {mode}")
-        return self._host._singular_values(mode % modes)
-
-    def __call__(self, points: ArrayLike) -> np.ndarray:
-        """The wave at each row of an (m, d) array of points in the box."""
-        rows = checks.rows("points", points, len(self.axes))
-        matrices = [self._interpolation(mode, x) for mode, x in enumerate(rows.T)]
-        return at_rows(self._host, matrices)
-
-    @cached_property
-    def _host(self) -> LowRank:
-        """The nodal values in NumPy arrays."""
-        return self._values._map(to_host)
-
-    def _interpolation(self, mode: int, x: np.ndarray) -> Array:
-        """The sparse matrix from the nodes of one axis to points in its box."""
-        axis = self.axes[mode]
-        slack = 1e-12 * (axis.stop - axis.start)
-        if (outside := np.flatnonzero((x < axis.start - slack) | (x > axis.stop + slack))).size:
-            raise ValueError(
-                f"points must lie in the box, but coordinate {mode} of point {outside[0]} is "
-                f"{x[outside[0]]:g}, outside [{axis.start:g}, {axis.stop:g}]; enlarge the box, "
-                "or use far_field for the wave far away"
-            )
-        return axis.interpolation(np.clip(x, axis.start, axis.stop))
-
-
 class Solution(Wave):
     """The wave that `solve` found. Call it with points to get its values there.
 
@@ -118,7 +47,18 @@ class Solution(Wave):
         residual: ‖f - L u‖ / ‖f‖ in the quadrature norm, over all nodes.
         converged: Whether the tolerance was met. True if none applied.
         history: A `SweepRecord` for each sweep.
+        error: The relative error against the continuous problem, as `scatter` estimates it. It is
+            None for a wave from `solve`, whose error `estimate_error` finds.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60), tol=1e-5)
+        >>> u.converged, u.residual <= 1e-5, u.format, u([[0, 1], [2, 3]]).shape
+        (True, True, 'tucker', (2,))
     """
+
+    error: float | None = None
+    _tol: float | None = None  # the solve's tolerance: infinite if none applied, None if unknown
 
     def __init__(
         self,
@@ -127,10 +67,92 @@ class Solution(Wave):
         residual: float,
         converged: bool,
         history: Sequence[SweepRecord],
+        tol: float | None = None,
     ) -> None:
         super().__init__(problem.axes, values)
         self.problem, self.residual, self.converged = problem, residual, converged
-        self.history = tuple(history)
+        self.history, self._tol = tuple(history), tol
+
+    def total(self, points: ArrayLike) -> np.ndarray:
+        """The incident plus the scattered wave, at points in the box.
+
+        Over a layered background, the incident wave is all that the layers alone give, with its
+        reflections. If only a source drives the problem, this is `u(points)`.
+
+        Args:
+            points: An (m, d) array with a point in each row.
+
+        Returns:
+            The m complex values.
+
+        Raises:
+            ValueError: A point lies outside the box, or has the wrong length.
+
+        Example:
+            Behind a well of depth 2 sech² x, which reflects nothing, the wave has its full size.
+
+            >>> import numpy as np, tnhelm as tn
+            >>> axis = tn.dvr_axis(np.linspace(-9, 9, 10), 12, layer=tn.ECS(width=8))
+            >>> u = tn.solve(tn.Helmholtz([axis], lambda x: 4 + 2 / np.cosh(x) ** 2, incident=[1]))
+            >>> print(f"{abs(u.total([[8]])[0]):.4f}")
+            1.0000
+        """
+        rows = checks.rows("points", points, len(self.axes))
+        return self(rows) + self._incident(list(rows.T))
+
+    def _incident(self, coordinates: Sequence[np.ndarray]) -> np.ndarray | float:
+        return 0.0 if self.problem.incident is None else self.problem._incident_wave(coordinates)
+
+    def truncated(
+        self, tol: float | None = None, rank: int | Sequence[int] | None = None
+    ) -> "Solution":
+        """The wave at lower ranks, cut by its singular values in the quadrature norm.
+
+        Args:
+            tol: The most by which it may differ from this wave, relative to this wave's L2 norm.
+                The residual changes by more than that, since it weighs the finest detail most.
+            rank: A limit on every rank, or one for each mode (Tucker) or bond (train). If both
+                are given, the limit holds even where `tol` would need more.
+
+        Returns:
+            A `Solution` in the same format and backend, with its own true `residual`, no
+            `history` and no `error`. It is `converged` only if that residual still meets the
+            tolerance of the solve, and observables warn if it does not.
+
+        Raises:
+            ValueError: Neither is given, `tol` is negative, or `rank` does not fit.
+
+        Example:
+            >>> import tnhelm as tn
+            >>> u = tn.solve(tn.gallery.gaussian_2d(points=60), tol=1e-8)
+            >>> short = u.truncated(rank=4)
+            >>> short.ranks, short.residual > 1e-3, short.converged
+            ((4, 4), True, False)
+        """
+        if tol is None and rank is None:
+            raise ValueError("truncated needs a tol, a rank or both; try u.truncated(tol=1e-3)")
+        limits, backend = self._rank_limits(rank), backend_of(self._values)
+        roots = [backend.asarray(np.sqrt(np.abs(axis.weights))[:, None]) for axis in self.axes]
+        with single_blas_thread():
+            x = self._values._map_modes([root.__mul__ for root in roots])
+            x = x.rounded(0 if tol is None else tol, limits)
+            x = x._map_modes([root.__rtruediv__ for root in roots])
+            residual = math.hypot(*true_residual(self.problem, x, self._accuracy))
+        goal = max(1.01 * self.residual, 1e-13) if self._tol is None else self._tol
+        return Solution(self.problem, x, residual, self.converged and residual <= goal, (), goal)
+
+    def _rank_limits(self, rank: Any) -> list[int] | None:
+        """One limit for each of `ranks`. The two end bonds of a train may be left out."""
+        if rank is None:
+            return None
+        count, d = len(self.ranks), len(self.axes)
+        limits = [checks.integer("rank", r) for r in (rank if np.ndim(rank) else [rank] * count)]
+        limits = [1, *limits, 1] if len(limits) + 1 == d < count else limits
+        if len(limits) != count:
+            raise ValueError(
+                f"rank must be one number, or one for each of the ranks {self.ranks}, not {rank!r}"
+            )
+        return limits
 
     def save(self, path: Path) -> None:
         """Write the solution and its problem to one .npz file, for `load` or for plain NumPy.
@@ -138,12 +160,17 @@ class Solution(Wave):
         Args:
             path: The file's name, to which no suffix is added. An earlier file of that name
                 stays whole until the new one is complete.
+
+        Raises:
+            OSError: The file cannot be written.
+            ValueError: The problem has terms of its own, which a file cannot hold.
         """
         write(self, path)
 
     def __repr__(self) -> str:
         title, rows = self._summary()
-        return "\n".join([title, *(f"  {name:<9} {text}" for name, text in rows.items())])
+        lines = (f"  {name:<9} {text}" for name, text in rows.items())
+        return printable("\n".join([title, *lines]))
 
     def _repr_html_(self) -> str:
         title, rows = self._summary()
@@ -152,9 +179,7 @@ class Solution(Wave):
         return f"<b>{html.escape(title)}</b><table>{body}</table>"
 
     def _summary(self) -> tuple[str, dict[str, str]]:
-        x = self._values
-        arrays = x.cores if isinstance(x, Train) else [x.core, *x.factors]
-        held = memory.ITEM * sum(math.prod(array.shape) for array in arrays if array is not None)
+        held = memory.ITEM * sum(math.prod(array.shape) for array in self._values._arrays())
         full = memory.ITEM * math.prod(self.shape)
         boxes = [f"[{axis.start:g}, {axis.stop:g}]" for axis in self.axes]
         box = (
@@ -163,11 +188,13 @@ class Solution(Wave):
         seconds = sum(record.seconds for record in self.history)
         rows = {
             "grid": f"{describe_shape(self.shape)} nodes, box {box}",
-            "ranks": f"{self.ranks}, {'tensor train' if isinstance(x, Train) else 'Tucker'}",
+            "ranks": f"{self.ranks}, {_FORMAT_NAMES[self.format]}",
             "memory": f"{memory.describe(held)} (full grid: {memory.describe(full)})",
             "residual": f"{self.residual:.1e}, {'' if self.converged else 'NOT '}converged",
             "sweeps": f"{len(self.history)}, in {seconds:.{3 if seconds < 1 else 1}f} s",
         }
+        if self.error is not None:
+            rows["error"] = f"{self.error:.1e}, estimated against the continuous problem"
         return f"Solution of {self.problem._equation()}", rows
 
     @cached_property
@@ -182,12 +209,6 @@ class Solution(Wave):
         wanted = min(1e-9, max(1e-15, 1e-3 * self.residual))
         finest = min(self.problem._expansions, default=wanted)
         return finest if finest <= max(1e-9, self.residual) else wanted
-
-
-@singledispatch
-def write(wave: Wave, path: Path) -> None:
-    """Write a wave to a file. `storage` registers the layout of each kind."""
-    raise TypeError(f"a {type(wave).__name__} cannot be saved")
 
 
 def require_solution(u: Any) -> None:

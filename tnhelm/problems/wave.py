@@ -1,0 +1,181 @@
+"""What solutions and eigenstates share: nodal values in low rank, and ways to look at them."""
+
+import math
+import os
+from collections.abc import Sequence
+from functools import cached_property, singledispatch
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tensorly.tt_tensor import TTTensor
+from tensorly.tucker_tensor import TuckerTensor
+
+from .._util import checks, memory
+from ..backend import Array, to_host
+from ..grids import Axis
+from ..tensors import LowRank
+from ..tensors.sampling import at_rows
+from .helmholtz import describe_shape
+from .sections import coordinate_lists, labelled, section
+
+Path = str | bytes | os.PathLike
+
+
+class Wave:
+    """Nodal values on a grid, in low-rank form.
+
+    Attributes:
+        axes: The axes of the grid.
+    """
+
+    def __init__(self, axes: Sequence[Axis], values: LowRank) -> None:
+        self.axes, self._values = tuple(axes), values
+
+    @cached_property
+    def tensor(self) -> TuckerTensor | TTTensor:
+        """The nodal values as a TensorLy object, whose arrays are those of the backend."""
+        return self._values.to_tensorly()
+
+    @property
+    def format(self) -> str:
+        """`"tucker"` or `"tt"`."""
+        return self._values.format
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of nodes on each axis."""
+        return self._values.shape
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """The ranks as TensorLy counts them: d for Tucker, and d + 1 for a train."""
+        return self._values.ranks
+
+    def full(self) -> Array:
+        """All of the nodal values, layers included, as one array of the backend.
+
+        Raises:
+            ValueError: They do not fit in memory.
+        """
+        memory.require(
+            2 * math.prod(self.shape),
+            f"the full array of {describe_shape(self.shape)} nodes",
+            "use u(points) or u.on_grid(...) for values, or work with the factors in u.tensor",
+        )
+        return self._values.full()
+
+    def singular_values(self, mode: int = 0) -> np.ndarray:
+        """The singular values of the nodal values, largest first.
+
+        Args:
+            mode: The axis that gives the rows of the unfolding; all others give its columns.
+
+        Raises:
+            ValueError: There is no such axis.
+        """
+        modes = len(self.axes)
+        if checks.integer("mode", mode, -modes) >= modes:
+            raise ValueError(f"mode must be between 0 and {modes - 1}, but it is {mode}")
+        return self._host._singular_values(mode % modes)
+
+    def __call__(self, points: ArrayLike) -> np.ndarray:
+        """The wave at points in the box, by the axes' own interpolation.
+
+        Args:
+            points: An (m, d) array with a point in each row.
+
+        Returns:
+            The m complex values. Under a plane wave, they are those of the scattered part.
+
+        Raises:
+            ValueError: A point lies outside the box, or has the wrong length.
+        """
+        rows = checks.rows("points", points, len(self.axes))
+        matrices = [self._interpolation(mode, x) for mode, x in enumerate(rows.T)]
+        return at_rows(self._host, matrices)
+
+    def on_grid(self, *coordinates: ArrayLike, total: bool = False) -> np.ndarray:
+        """The wave on a product of coordinate lists: result[i, j, ...] = u(x[i], y[j], ...).
+
+        It is formed from the factors, so a plane through a huge grid costs little.
+
+        Args:
+            *coordinates: For each axis, a list of coordinates in the box, or one number, which
+                drops that axis from the result.
+            total: Whether to add the incident wave, if there is one.
+
+        Returns:
+            A complex NumPy array, with a dimension for each list.
+
+        Raises:
+            ValueError: There is not one entry for each axis, a coordinate lies outside the box,
+                or the result does not fit in memory.
+
+        Example:
+            >>> import tnhelm as tn
+            >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
+            >>> u.on_grid([-1, 0, 1], [0, 2]).shape, u.on_grid([-1, 0, 1], 2).shape
+            ((3, 2), (3,))
+        """
+        lists = coordinate_lists(coordinates, len(self.axes))
+        matrices = [self._interpolation(mode, x.ravel()) for mode, x in enumerate(lists)]
+        free = [mode for mode, x in enumerate(lists) if x.ndim]
+        values = section(self._host, matrices, free)
+        if total:
+            mesh = dict(zip(free, np.ix_(*(lists[mode] for mode in free)), strict=True))
+            values += self._incident([mesh.get(mode, x) for mode, x in enumerate(lists)])
+        return values
+
+    def to_xarray(self, *coordinates: ArrayLike, total: bool = False) -> Any:
+        """The values of `on_grid` with their coordinates, for xarray's selection, plots and files.
+
+        Args:
+            *coordinates: For each axis, a list of coordinates in the box, or one number, which
+                drops that axis and is kept as a scalar coordinate.
+            total: Whether to add the incident wave, if there is one.
+
+        Returns:
+            A complex `xarray.DataArray` named "u". Its coordinates are x, y and z, or x1, x2, ...
+            in more than three dimensions.
+
+        Raises:
+            ImportError: xarray is not installed.
+            ValueError: As for `on_grid`.
+
+        Example:
+            >>> import tnhelm as tn
+            >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
+            >>> line = u.to_xarray([-1, 0, 1], 2)
+            >>> line.dims, float(line.y)
+            (('x',), 2.0)
+        """
+        values = self.on_grid(*coordinates, total=total)
+        return labelled(values, coordinate_lists(coordinates, len(self.axes)))
+
+    def _incident(self, coordinates: Sequence[np.ndarray]) -> np.ndarray | float:
+        """The wave that comes in from outside, at d broadcastable arrays of coordinates."""
+        return 0.0
+
+    @cached_property
+    def _host(self) -> LowRank:
+        """The nodal values in NumPy arrays."""
+        return self._values._map(to_host)
+
+    def _interpolation(self, mode: int, x: np.ndarray) -> Array:
+        """The sparse matrix from the nodes of one axis to points in its box."""
+        axis = self.axes[mode]
+        slack = 1e-12 * (axis.stop - axis.start)
+        if (outside := np.flatnonzero((x < axis.start - slack) | (x > axis.stop + slack))).size:
+            raise ValueError(
+                f"points must lie in the box, but coordinate {mode} of point {outside[0]} is "
+                f"{x[outside[0]]:g}, outside [{axis.start:g}, {axis.stop:g}]; enlarge the box, "
+                "or use far_field for the wave far away"
+            )
+        return axis.interpolation(np.clip(x, axis.start, axis.stop))
+
+
+@singledispatch
+def write(wave: Wave, path: Path) -> None:
+    """Write a wave to a file. `storage` registers the layout of each kind."""
+    raise TypeError(f"a {type(wave).__name__} cannot be saved")
