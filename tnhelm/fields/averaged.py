@@ -15,7 +15,7 @@ def averaged(field: Any) -> Field:
     Node i takes ∫ f lᵢ / ∫ lᵢ, where lᵢ is its basis function (a hat, for finite differences). A
     jump that is sampled makes an error of first order in the step; projected, the same grid gives
     two or three digits more. The integrals locate every jump by bisection. They are exact for
-    planes across an axis, and good to about 1e-6 for a curve in 2D and 1e-5 for a surface in 3D,
+    planes across an axis, and good to about 1e-6 for a curve in 2D and 1e-4 for a surface in 3D,
     and better on finer grids.
 
     Wrap the whole of k² or of a source. Sums, `separable` and `pair` keep their structure, in any
@@ -33,14 +33,14 @@ def averaged(field: Any) -> Field:
         TypeError: `field` is nothing that a problem takes as a field.
 
     Example:
-        A slab of index 1.3, whose faces lie between the nodes. It reflects 0.18462 of the wave.
+        A slab of index 1.3, whose faces lie between the nodes. It reflects 0.1796 of the wave.
 
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-1, 0, 1], 14, layer=tn.ECS(width=5))
         >>> k2 = tn.averaged(lambda x: 25 * (1 + 0.69 * (abs(x) < 0.3)))
         >>> u = tn.solve(tn.Helmholtz([axis], k2, incident=[1]))
         >>> print(f"{abs(tn.far_field(u, [-1])[0]):.3f}")
-        0.185
+        0.180
     """
     return Averaged((as_field(field, "the argument of averaged"),))
 

@@ -73,16 +73,6 @@ def call(function: Formula, arguments: Sequence[np.ndarray], name: str) -> np.nd
         return _pointwise(function, columns, name).reshape(shape)
 
 
-def traits(function: Formula, arguments: Sequence[np.ndarray]) -> tuple[np.dtype, bool]:
-    """The type of number that `function` returns, and whether it works on whole arrays."""
-    with np.errstate(all="ignore"):
-        try:
-            values = to_host(function(*map(np.array, np.broadcast_arrays(*arguments))))
-        except _UNSUITED:
-            return to_host(function(*(x.flat[0] for x in arguments))).dtype, False
-    return values.dtype, not isinstance(function, np.vectorize)
-
-
 def _called(function: Formula, arguments: Sequence[Any], name: str) -> Any:
     try:
         result = function(*arguments)

@@ -14,7 +14,7 @@ from .surfaces import projected, shifted
 # Points along an axis in 1, 2, 3 and more dimensions. Each trades the error against time.
 _SURVEY = 4096, 512, 128, 128  # on the lines that look for jumps: the thinnest film that is found
 _LEAST = 1024, 192, 32, 1  # in the rule, however few the nodes
-_ACROSS = 1, 640, 56, 24  # across a curved surface: about 1e-6 of its volume in 2D, 1e-5 in 3D
+_ACROSS = 1, 640, 56, 24  # across a curved surface: about 1e-6 of its volume in 2D, 1e-4 in 3D
 
 _PER_NODE = 2  # points to a node across a curved surface, so that its error falls with the grid's
 _AFFORDABLE = 3e7  # values that take about a second; beyond, there are fewer points to a node
