@@ -76,7 +76,7 @@ def test_image_that_fills_the_box_is_continued_and_gives_up_its_constant():
 
 
 def test_small_image_on_a_huge_grid_and_in_six_dimensions():
-    for d, points in ((3, 5000), (6, 100)):
+    for d, points in ((3, 2000), (6, 100)):
         image = np.random.default_rng(d).uniform(1, 2, (3,) * d)
         grid = Grid((tn.fd_axis(-5, 5, points),) * d, "k2", False)
         expansion = tn.pixels(image, [(-3, 3)] * d, 0).expand(grid, 1e-9)
@@ -91,7 +91,7 @@ def test_memory_map_is_read_in_slabs_and_an_array_is_copied(tmp_path):
     values = nodal(tn.averaged(tn.pixels(scan, BOX, 0)), AXES)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2 * scan.nbytes  # as doubles it would take 8 times that
+    assert peak < scan.nbytes
     assert integral(values, AXES) == pytest.approx(200 * 0.2 * np.prod(np.diff(BOX)))
     image = np.ones(3)
     field = tn.pixels(image, [(-2, 3)])

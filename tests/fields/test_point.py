@@ -7,6 +7,7 @@ from helpers import direct, distance
 from scipy.special import hankel1
 
 import tnhelm as tn
+from tnhelm.extend import Axis
 from tnhelm.fields import Grid
 from tnhelm.fields.point import Points
 
@@ -77,7 +78,7 @@ def test_differences_converge_in_second_order_between_their_nodes():
 
 
 def test_an_axis_of_the_users_is_read_through_its_interpolation():
-    class Linear(tn.extend.Axis):
+    class Linear(Axis):
         def __init__(self, like):
             for name in ("nodes", "weights", "stiffness", "start", "stop", "ends"):
                 setattr(self, name, getattr(like, name))
@@ -113,7 +114,7 @@ def test_hundreds_of_points_are_one_term(format):
 
 
 def test_point_as_a_factor_is_a_line_source():
-    axes = [open_axis(-0.75, 1.5), tn.dvr_axis([0, 1], 4, absorb=None, walls="neumann")]
+    axes = [open_axis(-0.75, 1.5), tn.dvr_axis([0, 0.4], 5, absorb=None, walls="neumann")]
     u = tn.solve(tn.Helmholtz(axes, K**2, tn.separable(tn.point(0.2), 1)))
     assert u([[1.4, 0.3]]) == pytest.approx(green([[1.4]], (0.2,)), rel=1e-5)
 

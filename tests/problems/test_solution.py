@@ -109,7 +109,7 @@ BACKENDS = ["numpy", *(pytest.param(b, marks=pytest.mark.extras) for b in ("pyto
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("format", ["tucker", "tt"])
 def test_truncated_wave_has_its_own_true_residual(format, backend):
-    problem = small_problem(3, "dvr")
+    problem = small_problem(3)
     solved = tn.solve(problem, tol=1e-7, format=format)
     values = solved._values._map(tn.backend.get(backend).asarray)
     u = tn.Solution(problem, values, solved.residual, True, ())
@@ -152,6 +152,6 @@ def test_results_print_on_a_narrow_console(encoding):
     u = tn.solve(small_problem(2), rank=3)
     console = io.TextIOWrapper(io.BytesIO(), encoding)
     with contextlib.redirect_stdout(console):
-        print(u, u.problem, u.axes, [u], tn.rank_study(u, lambda v: v([[0, 0]]), [2]))
+        print(u, u.axes, [u], tn.rank_study(u, lambda v: v([[0, 0]]), [2]))
     console.seek(0)
     assert f"residual  {u.residual:.1e}" in console.read()

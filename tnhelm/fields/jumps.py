@@ -119,14 +119,19 @@ def crossings(
     at: At, coordinates: Sequence[np.ndarray], values: np.ndarray, mode: int, along: int
 ) -> tuple[Crossings, tuple[np.ndarray, ...]]:
     """The jumps between neighbours in dimension `along` of `values`, and the index before each."""
-    gaps, floor = np.diff(coordinates[mode].ravel()), slight(values)
-    slopes = np.moveaxis(np.diff(values, axis=along), along, -1) / gaps
+    gaps, floor = np.diff(coordinates[mode], axis=along), slight(values)
+    slopes = np.diff(values, axis=along) * (1 / gaps)
     sizes = np.abs(slopes)
-    gentler = np.empty_like(sizes)
-    np.minimum(sizes[..., :-2], sizes[..., 2:], out=gentler[..., 1:-1])
-    gentler[..., 0], gentler[..., -1] = sizes[..., 1], sizes[..., -2]
-    *line, step = np.nonzero(sizes > _STEEP * gentler + floor / gaps)
-    left, right = (slopes[(*line, i)] for i in (abs(step - 1), (step + 1) % len(gaps)))
+    limits = np.empty_like(sizes)
+    size, limit = sizes.swapaxes(0, along), limits.swapaxes(0, along)
+    np.minimum(size[:-2], size[2:], out=limit[1:-1])
+    limit[0], limit[-1] = size[1], size[-2]
+    limits *= _STEEP
+    limits += floor / gaps
+    line = list(np.unravel_index(np.flatnonzero(sizes > limits), sizes.shape))
+    step, gaps = line.pop(along), gaps.ravel()
+    beside = abs(step - 1), np.where(step + 1 < len(gaps), step + 1, step - 1)
+    left, right = (slopes[(*line[:along], i, *line[along:])] for i in beside)
     rise = np.where(np.abs(left) < np.abs(right), left, right) * gaps[step]
     first, second = ((*line[:along], i, *line[along:]) for i in (step, step + 1))
     start = np.array([np.broadcast_to(x, values.shape)[first] for x in coordinates])

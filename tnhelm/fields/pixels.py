@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._util import checks, memory
 from ..backend import to_host
 from ..grids.lagrange import cardinal
 from ..tensors import Index
+from .compression.samples import precision_of
 from .expansion import Expansion
 from .field import Field
 from .gradients import refuse_gradient
@@ -30,7 +31,7 @@ from .rules import (
     projecting,
 )
 
-_SLAB = 2**21  # values of a memory map that are read at once: memory against the number of reads
+_SLAB = 2**19  # values of a memory map that are read at once: memory against the number of reads
 
 
 def pixels(values: Any, box: Any, order: int = 1) -> Field:
@@ -225,4 +226,4 @@ class Pixels(Field):
         return self._reading(grid).sample(index)
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
-        return self._reading(grid).expand(tol)
+        return replace(self._reading(grid), precision=precision_of(self.values.dtype)).expand(tol)

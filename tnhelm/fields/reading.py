@@ -14,6 +14,7 @@ from .expansion import Expansion
 from .grid import Grid
 from .rules import AnyRule, Selection, multiplied
 
+_SPREAD = 8  # nodes to a point. With more, a table keeps its factors: less memory, more products
 _BATCH = 2**20  # values that are gathered at once: memory against the number of calls
 
 
@@ -67,7 +68,11 @@ class Reading:
 
     def expand(self, tol: float) -> Expansion:
         """Low-rank terms on the nodes, compressed on the points."""
-        return compress(self.samples(self.grid.source), tol).mapped(self.grid.extend).normalised()
+        samples = self.samples(self.grid.source)
+        result = compress(samples, tol)
+        if math.prod(span.stop - span.start for span in self.grid.spans) > _SPREAD * samples.size:
+            result = replace(result, tensors=[x._train(samples.shape) for x in result.tensors])
+        return result.mapped(self.grid.extend).normalised()
 
     def sample(self, index: Index) -> np.ndarray:
         """The exact values at nodes."""

@@ -17,9 +17,9 @@ from .jumps import At, Crossings, crossings
 from .rules import Rule, gauss, multiplied
 
 _SLAB = 2**20  # values in memory at once; each slab repeats two planes and a hundred calls
-_LOCATE = 7  # further halvings that locate a jump, to 2⁻¹¹ of a gap; each costs a call a crossing
-_TILT = 6  # halvings that measure the surface's tilt; a percent is enough for a partition
-_OFFSET = 64  # the line on which it is measured is so many intervals away: rounding against bend
+_LOCATE = 11  # further halvings that locate a jump, to 2⁻¹⁵ of a gap; each costs a call a crossing
+_TILT = 9  # halvings that measure the surface's tilt; with fewer, the shares miss their sum of 1
+_OFFSET = 256  # the line on which it is measured is so many intervals away: rounding against bend
 _STEEPEST = 3.0  # the tilt at which an axis gives up its share; √(d - 1) must stay below it
 
 
