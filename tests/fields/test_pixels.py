@@ -4,8 +4,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from readings import integral, nodal
 from scipy.interpolate import RegularGridInterpolator
-from test_sharp import integral, nodal
 
 import tnhelm as tn
 from tnhelm.fields import Grid

@@ -1,6 +1,7 @@
 """What a solution gives: values on grids, the total wave, and itself at a lower rank."""
 
 import contextlib
+import importlib
 import io
 import sys
 
@@ -109,6 +110,8 @@ BACKENDS = ["numpy", *(pytest.param(b, marks=pytest.mark.extras) for b in ("pyto
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("format", ["tucker", "tt"])
 def test_truncated_wave_has_its_own_true_residual(format, backend):
+    if backend == "jax":
+        importlib.import_module("jax").config.update("jax_enable_x64", True)
     problem = small_problem(3)
     solved = tn.solve(problem, tol=1e-7, format=format)
     values = solved._values._map(tn.backend.get(backend).asarray)

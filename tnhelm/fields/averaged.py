@@ -39,7 +39,7 @@ def averaged(field: Any) -> Field:
         >>> axis = tn.dvr_axis([-1, 0, 1], 14, layer=tn.ECS(width=5))
         >>> k2 = tn.averaged(lambda x: 25 * (1 + 0.69 * (abs(x) < 0.3)))
         >>> u = tn.solve(tn.Helmholtz([axis], k2, incident=[1]))
-        >>> print(f"{abs(tn.far_field(u, [-1])[0]):.3f}")
+        >>> print(f"{abs(u([[-0.9]])[0]):.3f}")
         0.180
     """
     return Averaged((as_field(field, "the argument of averaged"),))
