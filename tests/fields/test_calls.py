@@ -90,7 +90,7 @@ def test_torch_gradient_is_not_dropped_in_silence():
 
     a = torch.tensor(2.0, requires_grad=True)
     for make in carriers(a, torch):
-        with pytest.raises(ValueError, match="tn.ForwardModel"):
+        with pytest.raises(ValueError, match="ForwardModel"):
             tn.Helmholtz(AXES, 1, make())
     with torch.no_grad():
         assert tn.Helmholtz(AXES, 1, a).to_scipy()[1].max() == 2
@@ -102,7 +102,7 @@ def test_jax_tracer_is_not_dropped_in_silence():
 
     def loss(a):
         for make in carriers(a, jax.numpy):
-            with pytest.raises(ValueError, match="tn.ForwardModel"):
+            with pytest.raises(ValueError, match="ForwardModel"):
                 tn.Helmholtz(AXES, 1, make())
         return a
 

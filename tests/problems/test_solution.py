@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import io
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -109,10 +110,12 @@ BACKENDS = ["numpy", *(pytest.param(b, marks=pytest.mark.extras) for b in ("pyto
 
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("format", ["tucker", "tt"])
-def test_truncated_wave_has_its_own_true_residual(format, backend):
+def test_truncated_wave_has_its_own_true_residual(format, backend, request):
     if backend == "jax":
-        importlib.import_module("jax").config.update("jax_enable_x64", True)
-    problem = small_problem(3)
+        config = importlib.import_module("jax").config
+        request.addfinalizer(partial(config.update, "jax_enable_x64", config.jax_enable_x64))
+        config.update("jax_enable_x64", True)
+    problem = small_problem(2 if backend == "jax" else 3)  # JAX compiles for every shape
     solved = tn.solve(problem, tol=1e-7, format=format)
     values = solved._values._map(tn.backend.get(backend).asarray)
     u = tn.Solution(problem, values, solved.residual, True, ())

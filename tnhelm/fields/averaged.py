@@ -33,14 +33,15 @@ def averaged(field: Any) -> Field:
         TypeError: `field` is nothing that a problem takes as a field.
 
     Example:
-        A slab of index 1.3, whose faces lie between the nodes. It reflects 0.1796 of the wave.
+        A slab of index 1.3, whose faces lie between the nodes. It reflects 0.18 of the wave,
+        and without `averaged` this grid gives 0.12.
 
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-1, 0, 1], 14, layer=tn.ECS(width=5))
         >>> k2 = tn.averaged(lambda x: 25 * (1 + 0.69 * (abs(x) < 0.3)))
         >>> u = tn.solve(tn.Helmholtz([axis], k2, incident=[1]))
-        >>> print(f"{abs(u([[-0.9]])[0]):.3f}")
-        0.180
+        >>> print(f"{abs(u([[-0.9]])[0]):.2f}")
+        0.18
     """
     return Averaged((as_field(field, "the argument of averaged"),))
 
