@@ -186,3 +186,11 @@ def test_seeds_threads_and_global_state(way):
     assert all(map(np.array_equal, serial, threaded))
     assert not np.array_equal(serial[0], serial[1])
     assert threadpoolctl.threadpool_info() == limits
+
+
+@pytest.mark.parametrize("format", ["tucker", "tt"])
+def test_a_guess_whose_frames_are_blind_to_the_source(format):
+    problem = small_problem(3)
+    guess = np.zeros(problem.shape)
+    guess[0, 0, 0] = 1  # deep in a layer
+    check(problem, guess=guess, format=format)

@@ -1,19 +1,20 @@
 """The tensor-train sweep: one core at a time, with residual directions added at each bond (AMEn).
 
 Each core is held as a small core times a factor, as in a Tucker tensor. So the work at a core
-grows with the rank of that mode, and only the factor's corrections see all nodes of the axis.
+grows with the rank of that mode, and only the factor's corrections see all nodes of the axis. See
+Dolgov and Savostyanov, SIAM J. Sci. Comput. 36 (2014).
 """
 
 import math
 from collections.abc import Sequence
 
 from ...backend import Array, qr, svd
-from ...operators import Operator, Side, TrainSystem
+from ...operators import Operator, Side, TrainResidual, TrainSystem
 from ...operators.environments import DONE
-from ...tensors.bases import extended, outside, side_by_side
-from ...tensors.contraction import mode_product
+from ...tensors import Tucker
+from ...tensors.bases import dominant, extended, outside, side_by_side
+from ...tensors.contraction import mode_product, unfold
 from ...tensors.factored import FactoredTrain
-from ...tensors.formats import Tucker
 from ..local import LocalSystem
 from ..run import Run
 from . import workspace
@@ -42,7 +43,7 @@ class TrainStep(Step):
         sites, lefts, core = [], [system.edge], x.small[0]
         for mode, factor in enumerate(x.factors):
             site = Tucker(core, [None, factor, None])
-            site = self._updated(mode, site, lefts[-1], rights[mode], residual.bases[mode], run)
+            site = self._updated(mode, site, lefts[-1], rights[mode], residual, run)
             if mode == len(x.factors) - 1:
                 break
             core, factor = site.core, site.factors[1]
@@ -58,16 +59,17 @@ class TrainStep(Step):
         return self._cut([*sites, site], lefts, run)
 
     def _updated(
-        self, mode: int, site: Tucker, left: Side, right: Side, fibres: Array | None, run: Run
+        self, mode: int, site: Tucker, left: Side, right: Side, residual: TrainResidual, run: Run
     ) -> Tucker:
-        """Widen the factor, also with some of the residual's `fibres`, and solve for the core."""
+        """Widen the factor, also with some of the residual's fibres, and solve for the core."""
         system, rank = run.train_system, site.ranks[1]
         operator = system.operator.local(mode, left.operator, right.operator)
         if rank < site.shape[1]:
             rhs = self.open_rhs(mode, left, right, run)
             new = corrections(site, 1, operator, rhs, self.shift, growth(rank, _GROWTH, run), run)
-            blind = [] if fibres is None else [fibres[:, rank : rank + run.backend.bucket(2)]]
-            site = widened(site, [None, side_by_side([new, *blind]), None])
+            site = widened(
+                site, [None, side_by_side([new, *_fibres(mode, site, left, residual, run)]), None]
+            )
         operator = operator.project(site.factors, site.factors)
         return Tucker(self.solve_site(mode, site, operator, left, right, run), site.factors)
 
@@ -124,6 +126,18 @@ class TrainStep(Step):
     def _measure(self, x: FactoredTrain, run: Run, error: float) -> float:
         run.state["residual"] = x, self.residual_system(run).residual(x, error)
         return run.state["residual"][1].norm
+
+
+def _fibres(mode: int, site: Tucker, left: Side, residual: TrainResidual, run: Run) -> list[Array]:
+    """A few fibres of the true residual, to which the train's own frames may be blind."""
+    factor, rank, count = site.factors[1], site.ranks[1], run.backend.bucket(2)
+    if (basis := residual.bases[mode]) is not None:
+        return [basis[:, rank : rank + count]]
+    if min(run.gains[-1:], default=math.inf) > 3:  # with no basis they cost more, so await a need
+        return []
+    absorbed = run.train_system.absorb(mode, left, site.core, None, factor)
+    opened = unfold(absorbed.residual(residual.sides[mode]), 1)
+    return [dominant(outside(factor, opened), count, run.rng)]
 
 
 def _enriched(basis: Array, residual: Array, bond: int, run: Run) -> Array:
