@@ -94,7 +94,9 @@ class Driver:
         """An iterate, in the format that was asked for."""
         values, tol = in_format(iterate.x, self.format), self.controls.tol
         converged = math.isfinite(iterate.residual) if tol is None else iterate.residual <= tol
-        return Solution(self.problem, values, iterate.residual, converged, self.history)
+        return Solution(
+            self.problem, values, iterate.residual, converged, self.history, tol or math.inf
+        )
 
     def result(self) -> Solution:
         """The best solution, if it is good enough."""
