@@ -1,71 +1,48 @@
 """Where a formula jumps, as seen along lines that run parallel to the axes."""
 
-import math
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .compression.search import Search
 from .grid import Grid
-from .reading import Reading
-from .rules import beside_edges
+from .lines import At as At
+from .lines import Lines as Lines
+from .rules import beside_edges, elements
 
-At = Callable[[Sequence[np.ndarray]], np.ndarray]
-"""A formula's values at d broadcastable arrays of coordinates."""
-
-_PROBED = 2**14, 2**17  # values an axis, least and most: the smallest face found, against time
-_WIDEST_GAP = 4  # in nodes. Lines that are further apart are joined by those through features
-_FEATURES = 8  # how many of them: more find fainter faces, and cost a line each
+_LOOKS = 2**13, 2**17  # values an axis, at first and once a jump is seen: faces found against time
 _SLIGHT = 1e-5  # of a formula's range. A smaller jump is not worth the search, and may be noise
 _STEEP = 1.5  # a step so much steeper than a neighbour is looked into; nearer 1, most would be
 _TRIAL = 4  # halvings, after which a step that has shrunk with its interval is called smooth
 
 
-class Lines:
-    """Lines through the box: along every row of nodes if that is cheap, else along some."""
-
-    def __init__(self, at: At, grid: Grid) -> None:
-        self.at, self.grid = at, grid
-
-    def along(self, mode: int, x: np.ndarray) -> list[np.ndarray]:
-        """Coordinates that broadcast to (lines, len(x)), with `x` on that mode."""
-        points = self.grid.points
-        budget = min(max(math.prod(map(len, points)) // 4, _PROBED[0]), _PROBED[1]) / len(x)
-        others = sorted(set(range(len(points))) - {mode}, key=lambda k: len(points[k]))
-        index, sparse = {mode: np.zeros(1, int)}, False
-        for done, k in enumerate(others):
-            size = len(points[k])
-            count = max(1, min(size, int(budget ** (1 / (len(others) - done)))))
-            nodes = (2 * np.arange(count) + 1) * size // (2 * count)
-            index = {j: i.repeat(count) for j, i in index.items()}
-            index[k] = np.tile(nodes, len(index[mode]) // count)
-            budget, sparse = budget / count, sparse or size > _WIDEST_GAP * count
-        if sparse:
-            index = {k: np.r_[i, self._features[:, k]] for k, i in index.items()}
-        return [x[None] if k == mode else p[index[k], None] for k, p in enumerate(points)]
-
-    @cached_property
-    def _features(self) -> np.ndarray:
-        samples = Reading.of_formula(self.at, self.grid).samples(weighted=False)
-        return Search(samples).features[:_FEATURES]
-
-
 def jumps_at_nodes(at: At, grid: Grid) -> list[np.ndarray]:
-    """For each axis, the nodes on an element's edge across which the formula was seen to jump."""
-    lines, found = Lines(at, grid), []
-    for mode, axis in enumerate(grid.axes):
-        nodes, sides, _ = beside_edges(axis, mode)
-        if len(nodes):
-            coordinates = lines.along(mode, sides.ravel())
-            values = at(coordinates)
-            steps = np.abs(values[:, : len(nodes)] - values[:, len(nodes) :]).max(axis=0)
-            nodes = nodes[steps > slight(values)]
-        if len(nodes):  # a pole on the node is no jump, and is refused here
-            at([*coordinates[:mode], axis._clamped[None, nodes], *coordinates[mode + 1 :]])
-        found.append(nodes)
-    return found
+    """For each axis, the nodes on an element's edge across which the formula was seen to jump.
+
+    The first look takes one line through each element. That meets every face of a body whose
+    faces all lie on edges, and any other body has errors of first order whatever is done here.
+    """
+    lines = Lines(at, grid)
+    wanted = [min(len(elements(a)[0]) - 1, n) for a, n in zip(grid.axes, lines.shape, strict=True)]
+    found = [_jumps_along(lines, mode, _LOOKS[0], wanted) for mode in range(len(wanted))]
+    if len(found) == 1 or not any(map(len, found)):
+        return found
+    return [
+        np.union1d(nodes, _jumps_along(lines, k, _LOOKS[1], ())) for k, nodes in enumerate(found)
+    ]
+
+
+def _jumps_along(lines: Lines, mode: int, budget: int, wanted: Sequence[int]) -> np.ndarray:
+    axis = lines.grid.axes[mode]
+    nodes, sides, _ = beside_edges(axis, mode)
+    if len(nodes):
+        coordinates = lines.along(mode, sides.ravel(), budget, wanted)
+        values = lines.at(coordinates)
+        steps = np.abs(values[:, : len(nodes)] - values[:, len(nodes) :]).max(axis=0)
+        nodes = nodes[steps > slight(values)]
+    if len(nodes):  # a pole on the node is no jump, and is refused here
+        lines.at([*coordinates[:mode], axis._clamped[None, nodes], *coordinates[mode + 1 :]])
+    return nodes
 
 
 def slight(values: np.ndarray) -> float:
