@@ -1,7 +1,7 @@
 """Wave scattering problems, solved directly in low-rank tensor form."""
 
 from . import gallery, units
-from ._util.errors import AccuracyWarning, ConvergenceError
+from ._util.errors import AccuracyWarning, ConvergenceError, SamplingWarning
 from .accuracy.estimate import estimate_error
 from .accuracy.solve import solve
 from .fields import analytic, averaged, cp_approximation, pair, pixels, point, radial, separable
@@ -24,6 +24,7 @@ __all__ = [
     "ConvergenceError",
     "Hamiltonian",
     "Helmholtz",
+    "SamplingWarning",
     "ScanError",
     "Solution",
     "TwoElectronAtom",

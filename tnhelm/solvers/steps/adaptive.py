@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._util import memory
 from ...backend import Array, inner, norm, qr
 from ...operators import KroneckerSum, ModeMatrix, System
 from ...operators.residual import settled, zero
 from ...tensors.bases import side_by_side
 from ...tensors.contraction import unfold
-from ...tensors.factored import FactoredTrain
+from ...tensors.factored import SHORT_AXIS, FactoredTrain
 from ...tensors.formats import Tucker
 from ..run import Run
 from . import lippmann_schwinger, workspace
@@ -20,12 +21,17 @@ from .factors import Chooser, corrections, cut, growth, widened
 from .step import Step
 
 _ENERGIES = np.array([0, 0.2, 0.6, 1.4, 3.5]) * (1 - 0.3j) - 0.02j
+"""For the first factors, in units of the source's kinetic energy: more slow the first sweep."""
+
+_WORTHWHILE = 0.25, 0.55
+"""The part of an axis, in 2D and above, up to which a factor is faster than all of the nodes."""
 
 
 class Adaptive(Step):
     """The default step, which finds the ranks. Subclass it to change one of its three stages.
 
-    A sweep is `cut(solve_core(widen(x)))`. A mode whose factor is None is held in full throughout.
+    A sweep is `cut(solve_core(widen(x)))`. A mode whose rank nears its number of nodes is held
+    in full from then on, with None for its factor.
     With `format = "tt"`, `start` and `sweep` are those for trains, which do the same at one core
     after another (AMEn: Dolgov and Savostyanov, SIAM J. Sci. Comput. 36, 2014).
 
@@ -54,7 +60,7 @@ class Adaptive(Step):
         if not self._seeks_sources(run):
             return self.cut(self.solve_core(self.widen(x, run), run), run)
         goal = lippmann_schwinger.goal_of(run)
-        run.state.update(goal=goal, acceptable=max(3 * goal, run.residual / 3))
+        run.state.update(goal=goal, acceptable=max(goal, run.residual / 3))
         return lippmann_schwinger.sweep(x, goal, run)
 
     def true_residual(self, x: Any, run: Run) -> float:
@@ -72,7 +78,7 @@ class Adaptive(Step):
 
     def widen(self, x: Tucker, run: Run) -> Tucker:
         """The same tensor, in factors that also span the preconditioned residual's directions."""
-        everywhere = range(len(x.ranks))
+        x, everywhere = _opened_where_high(x, run), range(len(x.ranks))
         counts = {k: self._growth(x, k, run) for k in everywhere if x.factors[k] is not None}
         if len(counts) == 2 or (run.gains[-1:] < [3] and len(run.history) > 2):
             # The other factors may be blind to the residual: by symmetry, or because they are few.
@@ -143,6 +149,18 @@ class Adaptive(Step):
         system, frame = run.system, x.frame(mode)
         operator = system.operator.project(frame, frame)
         return corrections(x, mode, operator, system.rhs(frame), self.shift, count, run)
+
+
+def _opened_where_high(x: Tucker, run: Run) -> Tucker:
+    """Hold in full each mode whose rank no longer pays, unless a limit or the memory forbids it."""
+    share = _WORTHWHILE[len(x.ranks) > 2]
+    for mode, (rank, size) in enumerate(zip(x.ranks, x.shape, strict=True)):
+        is_high = x.factors[mode] is not None and rank > max(share * size, SHORT_AXIS)
+        if is_high and not run.rank and run.max_rank[mode] >= min(size, math.prod(x.shape) // size):
+            ranks = [*x.ranks[:mode], size, *x.ranks[mode + 1 :]]
+            if run.backend.name != "jax" and memory.fits(workspace.full_grid(ranks)):
+                x = x.replaced(mode, None, x.opened(mode))
+    return x
 
 
 def _responses(columns: list[Array], system: System) -> list[Array]:

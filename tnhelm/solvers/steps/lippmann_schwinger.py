@@ -72,9 +72,12 @@ def applies(run: Run) -> bool:
 
 def goal_of(run: Run) -> float:
     """The residual that the next sweep aims for: the tolerance, or an even step towards it."""
-    start = min(run.residual, 1.0) or 1.0
-    gain = max(start / (run.tol or 1.0), 1.5)
-    return max(start / gain ** (1 / math.ceil(math.log(gain, _MOST_GAIN))), 0.7 * (run.tol or 0))
+    tol, start = run.tol or 1.0, min(run.residual, 1.0)
+    if start <= tol or run.system.contrast.fibres(0) is None:
+        return tol
+    steps = math.ceil(math.log(start / tol, _MOST_GAIN))
+    goal = start * (tol / start) ** (1 / steps)
+    return goal / 2 if run.history and start < 10 * tol else goal  # the last one just missed it
 
 
 def sweep(x: Tucker, goal: float, run: Run) -> Tucker:
@@ -86,6 +89,8 @@ def sweep(x: Tucker, goal: float, run: Run) -> Tucker:
         equation = _Equation.of(axes, system)
         local = LocalSystem(equation, equation.rhs, run)
         target = max(_GMRES_SHARE * goal, _FORCING * misfit)
+        if all(axis.sources is None and axis.waves is None for axis in axes):
+            target, is_last = 0.8 * goal, True  # on the full grid, GMRES leaves the only error
         g = local.solve(g, rtol=target / (norm(local.rhs) or 1.0))
         if is_last:
             break
@@ -99,8 +104,7 @@ def sweep(x: Tucker, goal: float, run: Run) -> Tucker:
         is_last = all(lack.is_whole for lack in lacks) and misfit < goal * min(before / misfit, 6)
         g = mode_products(g, [_embedding(old, new) for old, new in zip(axes, wider, strict=True)])
         axes = wider
-    misses = sum(gain < 10 for gain in run.gains)
-    return equation.wave(g, _CUT_SHARE * goal / 3**misses, run)
+    return equation.wave(g, _CUT_SHARE * goal, run)
 
 
 @dataclass(frozen=True, eq=False)
