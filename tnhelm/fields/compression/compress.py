@@ -100,13 +100,13 @@ def _interpolate(
         if error <= tol * search.unit():
             error, worst = search.examine(result, max(tol, floor) * search.unit())
             if error <= tol * search.unit():
-                return _finished(result, error)
+                return replace(result, error=error)
             best = replace(best, error=max(best.error, error))
             search.hold()
         if error > best.error / 2 and best.error <= floor * search.unit():
             best = replace(best, error=search.examine(best, floor * search.unit()).error)
             if best.error <= floor * search.unit():
-                return _finished(best, best.error)
+                return best
         if error <= best.error:
             best = replace(result, error=error)
         if cross.rank >= max_rank or stalls > 4 or cross.work > _WORK:
@@ -115,14 +115,11 @@ def _interpolate(
         if hasty and cross.rank > max_rank:
             break
         result, before, ranks = replace(known, tensors=[tensor]), ranks, sum(tensor.ranks)
+        if cross.rank == 1 or len(samples.shape) == 2:  # as a CP tensor, it is evaluated faster
+            result = result.normalised()
         if ranks <= before:
             cut, stalls = max(cut / 8, samples.rounding / 16), stalls + 1
-    return replace(best, error=math.inf) if hasty else _finished(best, search.examine(best).error)
-
-
-def _finished(result: Expansion, error: float) -> Expansion:
-    matrix = result.tensors and len(result.tensors[0].modes) == 2
-    return replace(result.normalised() if matrix else result, error=error)
+    return replace(best, error=math.inf if hasty else search.examine(best).error)
 
 
 def _pairs(search: Search, tol: float) -> Expansion:

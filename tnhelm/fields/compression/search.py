@@ -17,6 +17,7 @@ from .points import cloud, landmarks, mesh, scatter
 from .samples import WHOLE, Samples, slabs
 
 _COARSE = 1e6  # the nodes in the scan of a large grid: more find smaller features, and take longer
+_DIRECT = 1e7  # up to here every node is scanned at once: a search first would save little
 _SCAN_MODES = 9  # with more axes, a scan would see little but the corners
 _CLOUD = 600  # random nodes in a quick look: more steady its estimate, at a cost in every round
 _CLIMBS = 12  # the most clouds on the way up a missed bump, each about twice as near as the last
@@ -75,7 +76,7 @@ class Search:
         affordable, every node is looked at after all.
         """
         samples = self.samples
-        if not (samples.held or samples.size <= WHOLE):
+        if not (samples.held or samples.size <= min(samples.affordable, _DIRECT)):
             verdict = self._searched(approximation)
             if verdict.error > goal or samples.size > samples.affordable:
                 return verdict

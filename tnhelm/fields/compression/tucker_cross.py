@@ -19,7 +19,9 @@ from .points import spaced
 from .search import Search, Verdict
 
 _FRESH = 10  # nodes that test a basis and let its rank grow: fewer cost rounds, more cost values
-_HOLD = 8  # all values are computed and held once a skeleton has this share of them, 1/8
+_MOST_FRESH = 32  # up to so many, a rank may double in a round
+_HOLD = 8  # all values are computed and held once they are only so many times a skeleton's
+_SMALL = 2e5  # or so few in any case: holding more costs more in fresh memory than it saves
 
 
 class TuckerCross:
@@ -64,7 +66,7 @@ class TuckerCross:
 
     def _skeleton(self) -> np.ndarray:
         size = math.prod(map(len, self._nodes))
-        if _HOLD * size > self.search.samples.size:
+        if max(_HOLD * size, _SMALL) > self.search.samples.size:
             self.search.hold()
         self.work += size * (16 + max(map(len, self._nodes)) / 8)
         values = self.search.samples.minus(self.known).on_mesh(self._nodes)
@@ -85,7 +87,10 @@ class TuckerCross:
         """The pivots of a basis, and fresh nodes, about as many in each gap between them."""
         size, rank = basis.shape
         fixed = np.union1d(pivot_rows(basis), kept)
+        count = len(fixed) + min(max(rank, _FRESH), _MOST_FRESH)
+        if 4 * count > 3 * size:  # hardly dearer, and no node is left to surprise
+            return np.arange(size)
         gaps = np.diff(fixed, prepend=-1, append=size)[np.searchsorted(fixed, np.arange(size))]
         order = gaps * self.search.rng.exponential(size=size)
         order[fixed] = -1
-        return np.sort(order.argsort()[: len(fixed) + max(_FRESH, rank // 2)])
+        return np.sort(order.argsort()[:count])
