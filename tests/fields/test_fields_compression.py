@@ -2,12 +2,15 @@
 
 import math
 import tracemalloc
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from tensorly.tt_tensor import TTTensor
 
-from tnhelm import AccuracyWarning, fd_axis
+from tnhelm import AccuracyWarning, Helmholtz, dvr_axis, fd_axis, solve
+from tnhelm._util.errors import SamplingWarning
 from tnhelm.fields import Grid, as_field, pair, radial, separable
 from tnhelm.tensors import CP, Dense
 
@@ -250,3 +253,158 @@ def test_scattering_source_is_not_swamped_by_the_background(k2, d):
 def test_peak_survives_beside_a_tail_that_holds_all_of_the_norm():
     result = as_field(lorentzian, "f").expand(cube(24), 1e-9)
     assert misfit(result, lorentzian, cube(24)) <= 2 * result.error <= 4e-9
+
+
+def two_spheres(x, y, z):
+    def sphere(*offset):
+        return np.cosh(np.sqrt(sum(t * t for t in offset))) ** -2
+
+    return 2 + sphere(x - 2, y - 1, z) + (0.5 + 0.2j) * sphere(x + 2, y, z - 1.5)
+
+
+def uneven(source=False):
+    axes = fd_axis(-9, 10, 70), fd_axis(-7, 8, 55), dvr_axis([-8, -2, 3, 9], 16)
+    return Grid(axes, "f", source)
+
+
+def on_box(expansion, formula, grid):
+    """The formula's values on the nodes of the box, and the expansion's."""
+    nodes = [np.flatnonzero(axis.nodes.imag == 0) for axis in grid.axes]
+    x = np.ix_(*(axis.nodes.real[i] for axis, i in zip(grid.axes, nodes, strict=True)))
+    return formula(*x), expansion.sample(np.ix_(*nodes))
+
+
+@pytest.mark.parametrize("tol", [1e-5, 1e-10])
+@pytest.mark.parametrize("formula", [two_spheres, lambda *x: two_spheres(*x).real])
+def test_medium_of_three_axes_is_one_tucker_tensor_with_its_true_error(formula, tol):
+    grid = uneven()
+    result = as_field(formula, "f").expand(grid, tol)
+    exact, found = on_box(result, formula, grid)
+    (tensor,) = result.tensors
+    assert (tensor.format, tensor.core.dtype) == ("tucker", exact.dtype)
+    assert max(tensor.ranks) <= (16 if tol > 1e-6 else 26)
+    assert abs(found - exact).max() == pytest.approx(result.error, rel=1e-3)
+    assert result.error <= tol * abs(exact).max()
+    for factor, axis in zip(tensor.factors, grid.axes, strict=True):
+        inside = factor[axis.nodes.imag == 0]
+        np.testing.assert_allclose(inside.conj().T @ inside, np.eye(inside.shape[1]), atol=1e-12)
+
+
+def test_each_node_is_evaluated_about_once():
+    sizes = []
+
+    def counted(*x):
+        sizes.append(np.broadcast(*x).size)
+        return two_spheres(*x)
+
+    as_field(counted, "f").expand(replace(cube(3), plain=True), 1e-9)
+    assert 102**3 <= sum(sizes) < 1.25 * 102**3
+
+
+def test_rough_medium_becomes_a_table():
+    def formula(x, y, z):
+        return 2 + np.sin(7 * (x - 0.3) * (y + 0.7) * (z - 0.1))
+
+    result = as_field(formula, "f").expand(uneven(), 1e-9)
+    assert [type(x) for x in result.tensors] == [Dense]
+    np.testing.assert_allclose(*on_box(result, formula, uneven()), rtol=1e-14)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_radial_ball_far_from_the_origin_is_found_on_a_fine_grid(d):
+    center, grid = np.array([6.3, -3.9, 1.7][:d]), cube(d, 5000)
+
+    def formula(*x):
+        return 2 + (sum((t - c) ** 2 for t, c in zip(x, center, strict=True)) < 0.02**2)
+
+    result = radial(lambda r: 2 + (r < 0.02), center).expand(grid, 1e-9)
+    nodes = [abs(grid.axes[0].nodes - c).argmin() + np.arange(-8, 9) for c in center]
+    exact = formula(*np.ix_(*(grid.axes[0].nodes.real[i] for i in nodes)))
+    np.testing.assert_allclose(result.sample(np.ix_(*nodes)), exact, atol=1e-9)
+
+
+@pytest.mark.parametrize("source", [False, True])
+@pytest.mark.parametrize(
+    ("d", "points"),
+    [
+        (2, 2200),
+        (3, 230),
+        pytest.param(4, 60, marks=pytest.mark.slow),
+        pytest.param(6, 18, marks=pytest.mark.slow),
+    ],
+)
+def test_second_scatterer_of_one_node_is_found_without_a_warning(d, points, source):
+    grid = cube(d, points, source=source)
+    box = np.flatnonzero(grid.axes[0].nodes.imag == 0)
+    node = box[(np.array([0.29, 0.76, 0.62, 0.19, 0.4, 0.88][:d]) * len(box)).astype(int)]
+    place = grid.axes[0].nodes.real[node]
+
+    def formula(*x):
+        speck = math.prod(abs(t - c) < 5 / points for t, c in zip(x, place, strict=True))
+        return 2 * (not source) + math.prod(np.exp(-t * t / 4) for t in x) + 3 * speck
+
+    with warnings.catch_warnings(action="error"):
+        result = as_field(formula, "f").expand(grid, 1e-8)
+    assert result.sample(list(node[:, None])).item() == pytest.approx(formula(*place), rel=1e-6)
+
+
+def test_what_is_not_checked_is_said_once_with_the_remedy():
+    field, grid = as_field(lambda *x: 2 + gaussian(x), "k2"), cube(3, 1000)
+    with pytest.warns(SamplingWarning, match=r"10\^9 nodes.*under 11 nodes.*radial") as caught:
+        field.expand(grid, 1e-6), field.expand(grid, 1e-9)
+    assert len(caught) == 1
+    assert not issubclass(SamplingWarning, AccuracyWarning)
+    with warnings.catch_warnings(action="error"):
+        (2 + radial(lambda r: np.exp(-(r**4)))).expand(grid, 1e-6)
+        as_field(lambda *x: 2.0, "k2").expand(grid, 1e-6)
+
+
+@pytest.mark.parametrize("kind", ["array", "callable", "radial"])
+@pytest.mark.parametrize(("d", "points"), [(2, 300), (3, 40), (4, 14)])
+def test_single_precision_takes_no_more_rank_than_double(d, points, kind):
+    grid, center = cube(d, points, reach=4.0), [0.3, -0.5, 0.1, 0.7][:d]
+
+    def expanded(dtype):
+        def profile(r):
+            return (20 + (3 + 1j) / (1 + r * r) ** 2).astype(dtype)
+
+        def formula(*x):
+            return profile(np.sqrt(sum((t - c) ** 2 for t, c in zip(x, center, strict=True))))
+
+        x = np.ix_(*[grid.axes[0].nodes.real.clip(-4, 4)] * d)
+        field = {"array": formula(*x), "callable": formula, "radial": radial(profile, center)}[kind]
+        result = as_field(field, "f").expand(grid, 1e-9)
+        return result, *on_box(result, formula, grid)
+
+    (single, given, found), (double, *_) = expanded(np.complex64), expanded(np.complex128)
+    assert ranks(single) <= ranks(double)
+    assert (single.error, single.remedy, double.rounding) == (0, "", 0)
+    assert abs(found - given).max() / abs(given).max() <= 1.5 * single.rounding < 1.5e-6
+
+
+def test_source_that_is_a_difference_in_single_precision_is_not_refused():
+    def formula(*x):
+        return (2 + lorentzian(*x)).astype(np.float32) - 2
+
+    grid = cube(3, 60, source=True)
+    result = as_field(formula, "f").expand(grid, 1e-9)
+    given, found = on_box(result, formula, grid)
+    assert (result.error, result.remedy) == (0, "")
+    assert ranks(result)[0] <= 32
+    distance = np.linalg.norm(found - given) / np.linalg.norm(given)
+    assert distance == pytest.approx(result.rounding, rel=0.1)
+    assert distance < 3e-5
+
+
+def test_single_precision_medium_meets_the_default_tolerance_of_the_values_as_given():
+    axis = fd_axis(-4, 4, 24)
+    x = np.ix_(*[axis.nodes.real.clip(-4, 4)] * 3)
+    k2 = (2 + 0.5 * lorentzian(x[0] - 0.3, *x[1:])).astype(np.float32)
+    problem = Helmholtz([axis] * 3, k2, radial(lambda r: np.exp(-r * r)))
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # a coarse grid
+        u = solve(problem)
+    matrix, f = problem.to_scipy()
+    root = np.sqrt(abs(math.prod(np.ix_(*[axis.weights] * 3)))).ravel()
+    assert np.linalg.norm(root * (matrix @ u.full().ravel() - f)) < 1.2e-6 * np.linalg.norm(
+        root * f
+    )

@@ -15,7 +15,7 @@ def fibres(field: Expansion, points: np.ndarray, shape: Sequence[int]) -> list[n
     `points` has a row of node numbers for each axis. The cost is linear in the size of the terms.
     """
     rows = np.arange(points.shape[1])
-    total = np.full(len(rows), field.constant)
+    total = np.full(len(rows), field.constant, complex)
     changes = [np.zeros((len(rows), size), complex) for size in shape]
     for mode, profile in field.profiles.items():
         total += profile[points[mode]]

@@ -25,6 +25,9 @@ _PAIRS_MODES = 64  # there are d²/2 planes to look at, which beyond this outwei
 _WORK = 1.5e9  # operations after which a cross gives up: a few seconds
 _ROUNDS = 40  # enough for one small feature after another, and an end where each round finds more
 
+_NOISY_RANK = 32  # a source in single precision that needs more may be following its rounding
+_GOAL = 2  # times the rounding of single precision: a fit that aims lower starts to follow it
+
 _REMEDY = (
     "Write it as a sum of separable(...), pair(i, j, v) and radial(f) terms, "
     "or smooth its kinks and steps."
@@ -38,19 +41,34 @@ def compress(samples: Samples, tol: float, scale: float = 0.0) -> Expansion:
     """
     if len(samples.shape) == 1:
         return _line(samples)
-    search = Search(samples, scale)
-    result = _fitted(search, max(tol, samples.rounding))
+    search, goal = Search(samples, scale), max(tol, samples.rounding, _GOAL * samples.precision)
+    if samples.weights and samples.precision and len(samples.shape) <= 4:
+        result = _interpolate(search, Expansion(), goal, _NOISY_RANK, hasty=True)
+        if result.error > max(goal, samples.floor):
+            return _noisy_source(search, tol)
+    else:
+        result = _fitted(search, goal, source=bool(samples.weights))
     return samples.settled(result, tol, search.unit())
 
 
-def _fitted(search: Search, tol: float) -> Expansion:
+def _noisy_source(search: Search, tol: float) -> Expansion:
+    """Fit node by node. In a difference such as k² - k₀², rounding fills the box and the norm."""
+    samples = replace(search.samples, weights=None)
+    result = _fitted(Search(samples), _GOAL * samples.precision, source=True)
+    error = search.examine(result).error if result.error else 0.0
+    if result.remedy or error <= tol:
+        return replace(result, error=error)
+    return replace(result, error=0.0, rounding=error)
+
+
+def _fitted(search: Search, tol: float, source: bool) -> Expansion:
     samples, d = search.samples, len(search.samples.shape)
-    known = Expansion() if samples.weights else additive_part(search)
+    known = Expansion() if source else additive_part(search)
 
     def met(result: Expansion) -> bool:
         return result.error <= max(tol, samples.floor) * search.unit()
 
-    if 2 < d <= _PAIRS_MODES and not samples.weights and couples_pairs_only(search):
+    if 2 < d <= _PAIRS_MODES and not source and couples_pairs_only(search):
         if met(result := _interpolate(search, known, tol, _PAIRS_RANK, hasty=True)):
             return result
         if met(result := _pairs(search, tol)):
@@ -94,7 +112,11 @@ def _interpolate(
     samples, floor = search.samples, search.samples.floor
     cross = (TuckerCross if len(samples.shape) == 3 else TrainCross)(search, known)
     result, best = known, replace(known, error=math.inf)
-    cut, ranks, stalls = max(tol * cross.first_cut, samples.rounding / 8), 0, 0
+    # The tails of a source are small and finely rounded, but may hold much of its norm.
+    least = max(
+        samples.rounding / 16, 0 if samples.weights else cross.noise_cut * samples.precision
+    )
+    cut, ranks, stalls = max(tol * cross.first_cut, samples.rounding / 8, least), 0, 0
     for _ in range(_ROUNDS):
         error, worst = cross.glance(result)
         if error <= tol * search.unit():
@@ -118,7 +140,7 @@ def _interpolate(
         if cross.rank == 1 or len(samples.shape) == 2:  # as a CP tensor, it is evaluated faster
             result = result.normalised()
         if ranks <= before:
-            cut, stalls = max(cut / 8, samples.rounding / 16), stalls + 1
+            cut, stalls = max(cut / 8, least), stalls + 1
     return replace(best, error=math.inf if hasty else search.examine(best).error)
 
 

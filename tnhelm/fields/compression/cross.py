@@ -25,6 +25,9 @@ class TrainCross:
     first_cut = 1 / 8
     """The smallest pivot that is kept at first, as a share of tol: less raises the ranks."""
 
+    noise_cut = 1.0
+    """The same in units of single precision's rounding: less fits noise, more leaves signal out."""
+
     def __init__(self, search: Search, known: Expansion) -> None:
         samples = search.samples.minus(known)
         self.search, self.samples, self.rank, self.work = search, samples, 0, 0.0

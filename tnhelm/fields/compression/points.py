@@ -70,3 +70,12 @@ def mesh(samples: Samples, budget: float) -> list[np.ndarray]:
         nodes[abs(nodes - origin).argmin()] = origin
         subsets[k], budget = nodes, budget / len(nodes)
     return [subsets[k] for k in sorted(subsets)]
+
+
+def window(centre: np.ndarray, shape: Sequence[int], budget: float) -> list[np.ndarray]:
+    """For each axis, adjacent nodes around `centre`, about `budget` in all."""
+    half = int(budget ** (1 / len(shape)) / 2)
+    return [
+        np.arange(max(c - half, 0), min(c + half + 1, n))
+        for c, n in zip(centre, shape, strict=True)
+    ]

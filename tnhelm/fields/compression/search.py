@@ -13,11 +13,12 @@ from ...tensors import Dense
 from ...tensors.algebra import log_norm
 from ...tensors.bases import log_l2
 from ..expansion import Expansion
-from .points import cloud, landmarks, mesh, scatter
+from .points import cloud, landmarks, mesh, scatter, window
 from .samples import WHOLE, Samples, slabs
 
 _COARSE = 1e6  # the nodes in the scan of a large grid: more find smaller features, and take longer
 _DIRECT = 1e7  # up to here every node is scanned at once: a search first would save little
+_WINDOW = 4e4  # adjacent nodes scanned around a feature: a sharp one may be wrong at only a few
 _SCAN_MODES = 9  # with more axes, a scan would see little but the corners
 _CLOUD = 600  # random nodes in a quick look: more steady its estimate, at a cost in every round
 _CLIMBS = 12  # the most clouds on the way up a missed bump, each about twice as near as the last
@@ -48,7 +49,7 @@ class Search:
         self.features = self._near(Expansion(far), self._peak, self._landmarks).worst
         if len(samples.shape) > 3:
             self.features = self._near(Expansion(far), self.features[:2], self.features).worst
-        self._peak = self.features[:1]
+        self._peak, self._spots = self.features[:1], [self.features[0]]
 
     def unit(self) -> float:
         """What a relative tolerance is multiplied by, to compare it with an error."""
@@ -72,20 +73,21 @@ class Search:
         """The error over the whole grid if it is small, or else as far as a search can tell.
 
         The search scans a coarse mesh, and then climbs from the worst nodes, so that the faint
-        tail of a missed bump leads to its top. If it finds no error above `goal`, and that is
+        tail of a missed bump leads to its top, and looks closely where it has met features. If it
+        finds no error above `goal`, and that is
         affordable, every node is looked at after all.
         """
         samples = self.samples
         if not (samples.held or samples.size <= min(samples.affordable, _DIRECT)):
-            verdict = self._searched(approximation)
+            verdict = self._searched(approximation, goal)
             if verdict.error > goal or samples.size > samples.affordable:
                 return verdict
-        return self._scan(approximation, [np.arange(size) for size in samples.shape])
+        return self._scan(approximation, [np.arange(size) for size in samples.shape], whole=True)
 
-    def _searched(self, approximation: Expansion) -> Verdict:
+    def _searched(self, approximation: Expansion, goal: float) -> Verdict:
         samples, verdict = self.samples, Verdict(0.0, self.features)
         if len(samples.shape) <= _SCAN_MODES:
-            verdict = self._scan(approximation, mesh(samples, _COARSE))
+            verdict = self._scan(approximation, mesh(samples, _COARSE), whole=False)
         (error, worst), noise = verdict, 4 * samples.rounding * self.unit()
         for climb in range(_CLIMBS):
             centres = np.vstack([self._peak, worst[: 5 if climb % 2 == 0 else 2]])
@@ -95,6 +97,12 @@ class Search:
             settled = error <= noise or (climb >= 5 and not rising)
             if climb >= 2 and (settled or error > 1e-3 * self.unit()):
                 break
+        if error <= goal and len(samples.shape) <= 4:
+            windows = [window(centre, samples.shape, _WINDOW) for centre in self._spots]
+            closer = [self._scan(approximation, nodes, whole=True) for nodes in windows]
+            error, worst = max([Verdict(error, worst), *closer], key=lambda verdict: verdict.error)
+        if error > goal:
+            self._spots = [*self._spots[-3:], worst[0]]
         return Verdict(error, worst)
 
     def _near(
@@ -117,8 +125,8 @@ class Search:
         wrong, norm = (log_l2(v[: len(fresh)], logs - log_density) for v in (errors, values))
         return Verdict(_ratio(wrong, norm), worst)
 
-    def _scan(self, approximation: Expansion, subsets: list[np.ndarray]) -> Verdict:
-        """Look at every node of a mesh."""
+    def _scan(self, approximation: Expansion, subsets: list[np.ndarray], whole: bool) -> Verdict:
+        """Look at every node of a mesh. Unless it is `whole`, it stands for the nodes between."""
         weights, points, sizes, parts = self.samples.weights, [], [], []
         for index in slabs(subsets):
             errors = self.samples.at(index) - approximation.sample(index)
@@ -138,7 +146,7 @@ class Search:
         if not weights:
             return Verdict(float(max(sizes)), worst)
         unseen = sum(math.log(w.sum() / w[s].sum()) for w, s in zip(weights, subsets, strict=True))
-        wrong = log_l2(np.array(sizes) * np.sqrt(parts), unseen)
+        wrong = log_l2(np.array(sizes) * np.sqrt(parts), 0.0 if whole else unseen)
         return Verdict(_ratio(wrong, log_norm(approximation.tensors, weights)), worst)
 
     def _note(self, points: np.ndarray, values: np.ndarray) -> None:

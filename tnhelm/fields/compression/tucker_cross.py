@@ -35,6 +35,9 @@ class TuckerCross:
     first_cut = 1 / 32
     """The smallest term that is kept at first, as a share of tol. A near miss costs a new scan."""
 
+    noise_cut = 0.5
+    """The same in units of single precision's rounding: less fits noise, more leaves signal out."""
+
     def __init__(self, search: Search, known: Expansion) -> None:
         self.search, self.known, self.rank, self.work = search, known, 0, 0.0
         ladder = np.outer([-1, 1], 3 ** np.arange(8)).ravel()
