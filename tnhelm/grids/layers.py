@@ -21,8 +21,8 @@ class ECS:
     exp(-k s sin(angle)) (Simon, 1979; McCurdy, Baertschy and Rescigno, 2004).
 
     Name the `wavelength` for a far cheaper layer, whose steps grow. For the default reflection it
-    has 17 nodes at the default angle, 11 at π/4 and 8 at π/3, on any grid. It is made for a k²
-    that is constant across the layer, so leave it out where an `analytic` field has a long tail.
+    has 17 nodes at the default angle, 11 at π/4 and 8 at π/3, on any grid. It is exact only for a k²
+    that is constant across the layer: an `analytic` Coulomb tail leaves an error of about 1e-5.
 
     Args:
         angle: In radians, between 0 and π/2. Steeper ones absorb in fewer nodes, but make the

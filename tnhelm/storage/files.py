@@ -51,9 +51,12 @@ def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution | State:
         residual = archive.value("residual", float, finite=converged)
         values = read_tensor(archive, tuple(map(len, grid)), finite=converged)
         problem, history = read_problem(archive, grid), _read_history(archive / "history")
-        error = archive.value("error", float, finite=False) if "error" in archive else None
+        error, tol = (
+            archive.value(key, float, finite=False) if key in archive else None
+            for key in ("error", "tol")
+        )
     values = values._map(backends.get(None, None).asarray)
-    u = Solution(problem, values, residual, converged, history)
+    u = Solution(problem, values, residual, converged, history, tol=tol)
     u.error = error
     return u
 
@@ -72,7 +75,8 @@ def _write_solution(u: Solution, path: Path) -> None:
     entries |= {"converged": bool(u.converged)} | tensor_entries(u._host)
     for mode, axis in enumerate(u.axes):
         entries |= within(f"axis{mode}", axis_entries(axis))
-    entries |= {} if getattr(u, "error", None) is None else {"error": u.error}
+    optional = {"error": u.error, "tol": u._tol}
+    entries |= {key: float(value) for key, value in optional.items() if value is not None}
     entries |= within("history", _history_entries(u.history))
     write(path, entries | problem_entries(u.problem, u._fields, u._accuracy))
 
