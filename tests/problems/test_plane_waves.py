@@ -35,10 +35,6 @@ def fresnel(indices, cosine, z):
     return (amplitudes[layer] * np.exp(1j * np.outer(q[layer] * z, [1, -1]))).sum(axis=1)
 
 
-def total(u, points):
-    return u(points) + u.problem._incident_wave(list(np.transpose(points)))
-
-
 @pytest.mark.parametrize("side", [1, -1])
 @pytest.mark.parametrize(
     ("indices", "cosine"),
@@ -63,13 +59,13 @@ def test_a_bare_film_gives_fresnels_wave(d, mode, indices, cosine, side):
     exact *= np.exp(1j * K * indices[0] * np.delete(points, mode, axis=1) @ along)
     u = tn.solve(problem)
     assert not u(points).any()
-    assert np.abs(total(u, points) - exact).max() < 1e-6 * np.abs(exact).max()
+    assert np.abs(u.total(points) - exact).max() < 1e-6 * np.abs(exact).max()
 
 
 def test_in_one_dimension_a_substrate_is_background_and_a_slab_is_a_scatterer():
     z, line = np.linspace(-1, 0.9, 20), axis([-1, *FACES, 0.9])
     u = tn.solve(tn.Helmholtz([line], stack((1, 1.6, 1.4)), incident=[1]))
-    np.testing.assert_allclose(total(u, z[:, None]), fresnel((1, 1.6, 1.4), 1, z), rtol=1e-7)
+    np.testing.assert_allclose(u.total(z[:, None]), fresnel((1, 1.6, 1.4), 1, z), rtol=1e-7)
     with pytest.warns(tn.AccuracyWarning, match="u.total"):
         tn.far_field(u, [-1])
     u = tn.solve(tn.Helmholtz([line], stack((1, 1.6, 1)), incident=[1]))
@@ -92,8 +88,8 @@ def test_a_wave_toward_a_wall_meets_its_image(wall):
     whole = tn.Helmholtz([x, axis([-1.3, 0, 1.3], 20)], k2, incident=(3, -4))
     points = np.random.default_rng(0).uniform(0, 1, (30, 2))
     u = tn.solve(whole, tol=1e-9)
-    expected = total(u, points) + sign * total(u, points * [1, -1])
-    np.testing.assert_allclose(total(tn.solve(half, tol=1e-9), points), expected, atol=1e-7)
+    expected = u.total(points) + sign * u.total(points * [1, -1])
+    np.testing.assert_allclose(tn.solve(half, tol=1e-9).total(points), expected, atol=1e-7)
 
 
 @pytest.mark.parametrize(

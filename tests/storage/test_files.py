@@ -79,6 +79,7 @@ def replace_member(path, key, content):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore:the box cuts off")
 def test_round_trip(case, tmp_path):
     u = CASES[case]()
     u.save(tmp_path / "first")

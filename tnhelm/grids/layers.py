@@ -21,8 +21,8 @@ class ECS:
     exp(-k s sin(angle)) (Simon, 1979; McCurdy, Baertschy and Rescigno, 2004).
 
     Name the `wavelength` for a far cheaper layer, whose steps grow. For the default reflection it
-    has 17 nodes at the default angle, 11 at π/4 and 8 at π/3, on any grid. It is exact only for a k²
-    that is constant across the layer: an `analytic` Coulomb tail leaves an error of about 1e-5.
+    has 17 nodes at the default angle, 11 at π/4 and 8 at π/3, on any grid. It is exact only for a
+    k² that is constant across the layer: an `analytic` Coulomb tail leaves an error of about 1e-5.
 
     Args:
         angle: In radians, between 0 and π/2. Steeper ones absorb in fewer nodes, but make the
@@ -78,9 +78,8 @@ class PML:
         power: The order with which the stretch sets in.
         width: The range of s, by default a third of the box. It is rounded up to whole steps
             or elements.
-        wavelength: 2π/k at the edge of the box, or a pair (shortest, longest), in place of `width`.
-        reflection: With `wavelength`, the most that comes back of a wave that arrives within 72°
-            of the normal. The default is 1e-6.
+        wavelength: As for `ECS`, in place of `width`.
+        reflection: With `wavelength`, the most that comes back. The default is 1e-6.
 
     Raises:
         ValueError: A number is out of range, or both `width` and `wavelength` are given.

@@ -1,6 +1,5 @@
 """The problems that users hand in. Their input is checked here, once."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,10 +13,11 @@ from .._util import memory
 from .._util.text import printable
 from ..fields import Expansion, Field, Grid, as_field
 from ..grids import Axis
-from ..operators import Term, kronecker_sum
+from ..operators import Term
 from .incidence import check_incidence, incident_wave, unit_direction
 from .medium import Expanded, Medium, is_projected
-from .waves import IncidentWave
+from .plane_waves import IncidentWave
+from .sparse import sparse_entries, sparse_operator
 
 
 class Helmholtz:
@@ -35,9 +35,9 @@ class Helmholtz:
         incident: The direction n in which a plane wave exp(i k n·x) comes in. The background is
             read from k² on the rim of the box. It is a constant, or films and a substrate along
             one axis; then k is that of the side that the wave comes from. In one dimension, a slab
-            with the same medium on both sides is a scatterer.
-            Toward a wall, u_in includes the mirror image. Along a Neumann wall it is the
-            plane wave alone, as in a plane of symmetry.
+            with the same medium on both sides is a scatterer. Toward a wall, u_in includes the
+            mirror image. Along a Neumann wall it is the plane wave alone, as in a plane of
+            symmetry.
         terms: `tnhelm.extend.Term` objects to add to the operator. Observables, files and error
             estimates cannot account for them, and refuse such a problem.
 
@@ -54,11 +54,10 @@ class Helmholtz:
     Example:
         >>> import numpy as np
         >>> import tnhelm as tn
-        >>> axis = tn.dvr_axis([-4, -2, 0, 2, 4], 10, layer=tn.ECS(wavelength=np.pi))
-        >>> k2 = 4 + tn.radial(lambda r: np.exp(-(r**2)))
-        >>> u = tn.solve(tn.Helmholtz([axis] * 2, k2, incident=(1, 0)))
-        >>> round(tn.cross_section(u), 3)
-        0.245
+        >>> axis = tn.dvr_axis([-2, 0, 2], 14, layer=tn.ECS(wavelength=(2, np.pi)))
+        >>> glass = tn.Helmholtz([axis] * 2, lambda x, z: np.where(z < 0, 9, 4), incident=(0, -1))
+        >>> print(f"{abs(tn.solve(glass).total([[0, -1]])[0]):.4f}")  # Fresnel's 2 / (1 + n)
+        0.8000
     """
 
     _name = "k2"
@@ -148,28 +147,17 @@ class Helmholtz:
             >>> tn.Helmholtz([axis], 0.5, 1).to_scipy()[0].toarray().real.round(9).tolist()
             [[1.5, -1.0], [-1.0, 1.5]]
         """
-        nodes = math.prod(self.shape)
-        entries = sum(nodes * axis.stiffness.nnz // len(axis) for axis in self.axes)
         memory.require(
-            4 * (entries + sum(term._sparse_entries(self.shape) for term in self._terms)),
+            4 * sparse_entries(self.axes, self._terms),
             f"the sparse matrix of {describe_shape(self.shape)} nodes",
             "use fewer points, or solve(problem), which never forms it",
         )
-        second = [scipy.sparse.diags_array(1 / axis.weights) @ axis.stiffness for axis in self.axes]
-        k2, source = (values.ravel() for values in self._sampled())
-        matrix = kronecker_sum(second) - scipy.sparse.diags_array(k2)
-        matrix = matrix + self._assembled_terms() if self._terms else matrix
-        return scipy.sparse.csr_array(self._factor * matrix), self._factor * source
+        k2, source = self._sampled()
+        matrix = sparse_operator(self.axes, k2, self._terms)
+        return self._factor * matrix, self._factor * source.ravel()
 
     def __repr__(self) -> str:
         return printable(f"<{type(self).__name__} problem on {describe_shape(self.shape)} nodes>")
-
-    def _assembled_terms(self) -> scipy.sparse.csr_array:
-        """The user's own terms, as they act on nodal values."""
-        root = math.prod(np.ix_(*(np.sqrt(axis.weights) for axis in self.axes)))
-        matrix = sum(term._sparse_matrix(self.shape) for term in self._terms)
-        diagonal = scipy.sparse.diags_array
-        return diagonal(1 / root.ravel()) @ matrix @ diagonal(root.ravel())
 
     def _refuse_terms(self) -> None:
         if self._terms:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._util import checks
 from ..grids import Axis
 from .medium import Medium
-from .waves import IncidentWave, PlaneWaves
+from .plane_waves import IncidentWave, PlaneWaves
 
 _STEP = 0.1  # corners that differ by more are no scatterer's tail; smaller steps are warned of
 

@@ -15,7 +15,7 @@ from ..fields.point import Points
 from ..tensors import CP, Index
 from ..tensors.algebra import log_norm, product
 from ..tensors.bases import EPS, peak
-from .waves import IncidentWave
+from .plane_waves import IncidentWave
 
 FINEST = 1e-15
 """The accuracy below which no field is compressed."""

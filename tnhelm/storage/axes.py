@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -96,10 +97,9 @@ def _element_axis(group: Archive, size: int, made: dict[tuple, Axis]) -> Axis:
     group.require(0 <= claimed < size + 1, "order", f"and the layer claim {claimed:.3g} nodes")
     walls = tuple(group.array("walls", str, [2]).tolist()) if "walls" in group else "dirichlet"
     if (key := (edges.tobytes(), order, absorb, layer, walls)) not in made:
+        ends: Any = None if absorb == "none" else absorb
         with group.checking():
-            made[key] = ElementAxis(
-                edges, order, None if absorb == "none" else absorb, layer, walls
-            )  # type: ignore[arg-type]
+            made[key] = ElementAxis(edges, order, ends, layer, walls)
     return made[key]
 
 

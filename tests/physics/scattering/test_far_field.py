@@ -104,6 +104,7 @@ def kinked(x, y):
         tn.pair(2, 0, kinked) * tn.separable(1, lambda y: np.exp(-(y**2)), 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the medium amplifies")
 def test_every_kind_of_field_matches_the_sum_over_the_full_grid(contrast, format):
     axes = [tn.fd_axis(-6, 6, points) for points in (19, 21, 23)]
     problem = tn.Helmholtz(axes, tn.separable(2, 1, 1) + contrast, bump([0.5, 0, -0.3]))

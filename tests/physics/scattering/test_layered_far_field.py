@@ -59,6 +59,13 @@ def test_source_and_receiver_may_change_sides(d, format):
     assert there == pytest.approx(back * 1.4 ** ((d - 3) / 2), rel=1e-5)
 
 
+def test_the_total_wave_at_a_point_is_the_far_field_of_a_source_there():
+    problem = tn.Helmholtz(grid(2), medium((1.4, 1.7 + 0.1j, 1), 1 + 0.3j), incident=(3, -4))
+    near = tn.solve(problem, tol=1e-8).total([[0.7, 0.9]])
+    far = tn.far_field(tn.solve(problem.with_source(tn.point((0.7, 0.9))), tol=1e-8), [-3, 4])
+    np.testing.assert_allclose(far, near * np.sqrt(1j / (8 * np.pi * K)), rtol=1e-6)
+
+
 def circle():
     """Directions and weights for ∫ dΩ, split where the pattern has a kink."""
     x, w = np.polynomial.legendre.leggauss(24)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...backend import single_blas_thread
+from ...problems.plane_waves import PlaneWaves
 from ...problems.solution import Solution, require_solution
-from ...problems.waves import PlaneWaves
 from ...tensors import dot
 from ...tensors.sampling import at_rows
 from .. import box, preconditions

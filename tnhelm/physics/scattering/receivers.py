@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ...fields.background import Background
 from ...problems.helmholtz import Helmholtz
-from ...problems.waves import PlaneWaves
+from ...problems.plane_waves import PlaneWaves
 from .. import box, preconditions
 
 
