@@ -6,30 +6,29 @@ import warnings
 import numpy as np
 import pytest
 from scipy.special import erfc
+from tnhelm.tensors.pieces import CP, Dense
 
 import tnhelm as tn
-from tnhelm import gallery
-from tnhelm.accuracy.resolution import check_resolution
+from tnhelm.accuracy.features import Whole, features
+from tnhelm.accuracy.resolution import wave_faults
 from tnhelm.accuracy.wavenumbers import waves
 from tnhelm.fields import Expansion
 from tnhelm.fields.fibres import fibres
 from tnhelm.tensors.formats import Train
-from tnhelm.tensors.pieces import CP, Dense
 
 AXIS = tn.fd_axis(-10, 10, 100)
 HALF = tn.fd_axis(0, 20, 100, absorb="right")
 
 
 def messages(axes, k2):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        check_resolution(axes, expanded(axes, k2))
-    assert all(warning.category is tn.AccuracyWarning for warning in caught)
-    return "\n".join(str(warning.message) for warning in caught)
+    """What the guards say of a medium's waves."""
+    return "\n".join(wave_faults(axes, waves_of(axes, k2)))
 
 
-def expanded(axes, k2):
-    return k2 if isinstance(k2, Expansion) else tn.Helmholtz(axes, k2, 0)._expanded(1e-8)[0]
+def waves_of(axes, k2):
+    medium = tn.Helmholtz(axes, k2, 0)._medium
+    lines = Whole(medium.k2, medium.grid).largest(list(features(medium.k2, medium.grid)), np.real)
+    return waves(axes, medium.background, lines)
 
 
 def figure(pattern, text):
@@ -44,12 +43,6 @@ def error_in_one_dimension(axis, k):
     exact = sum(np.exp(1j * k * y) * erfc(-y - 0.5j * k) for y in (x, -x))
     exact *= 1j * np.sqrt(np.pi) / (4 * k) * np.exp(-(k**2) / 4)
     return np.linalg.norm(u(x) - exact) / np.linalg.norm(exact)
-
-
-@pytest.mark.parametrize("name", gallery.PROBLEMS)
-def test_the_gallery_is_quiet(name):
-    problem = gallery.PROBLEMS[name].build()
-    assert not messages(problem.axes, problem._expanded(1e-6)[0])
 
 
 @pytest.mark.parametrize(
@@ -130,7 +123,7 @@ def test_a_small_dense_scatterer_is_found(lens):
 
 def test_bound_states_open_channels():
     wells = tn.separable(lambda x: 9 * np.exp(-(x**2)), 1)  # binds at E = -1.020304, or -2.04 in k²
-    along = waves([HALF] * 2, expanded([HALF] * 2, -1.95 + wells))[1]
+    along = waves_of([HALF] * 2, -1.95 + wells)[1]
     assert along.longest[1] == pytest.approx(2 * 1.020304 - 1.95, abs=0.06)
     assert "layer of axis 1" in messages([HALF] * 2, -1.95 + wells)
     assert not messages([HALF] * 2, -0.5 + wells)

@@ -5,12 +5,15 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..backend import norm, to_host
 from ..grids import Axis
 from ..problems.solution import Solution
 from ..tensors import LowRank
 from ..tensors.algebra import relative_distance
+
+_PLACES, _DIRECTIONS = 400, 96  # samples of a norm: its noise, about a tenth, against time
 
 
 def observed(observable: Callable[[Solution], Any], u: Solution) -> np.ndarray:
@@ -31,10 +34,12 @@ def observable_distance(
             f"observable must give one shape on every grid, but it gave {a.shape} and {b.shape}; "
             "evaluate the wave at fixed points"
         )
-    return _ratio(norm((a - b).ravel()), norm(b.ravel()))
+    return relative(a, b)
 
 
-def _ratio(difference: float, size: float) -> float:
+def relative(values: np.ndarray, better: np.ndarray) -> float:
+    """‖values - better‖ / ‖better‖, which is zero if both vanish."""
+    difference, size = norm((values - better).ravel()), norm(better.ravel())
     return difference / size if size else math.inf if difference else 0.0
 
 
@@ -51,3 +56,36 @@ def _weighted(u: Solution, axes: Sequence[Axis]) -> LowRank:
         matrix = own.interpolation(axis.nodes[axis._box].real)
         maps.append((matrix * np.sqrt(weights / weights.sum())[:, None]).tocsr().__matmul__)
     return u._host._map_modes(maps)
+
+
+def anywhere(axes: Sequence[Axis]) -> np.ndarray:
+    """Rows of places, spread evenly over the box."""
+    start, stop = np.array([(axis.start, axis.stop) for axis in axes]).T
+    return np.random.default_rng(0).uniform(start, stop, (_PLACES, len(axes)))
+
+
+def clear_of(points: np.ndarray, radius: float, axes: Sequence[Axis]) -> list[np.ndarray]:
+    """Two sets of places in the box, `radius` or more from all `points`: anywhere, and near."""
+    rng = np.random.default_rng(1)
+    start, stop = np.array([(axis.start, axis.stop) for axis in axes]).T
+    outward = rng.standard_normal((_PLACES, len(axes)))
+    outward *= radius * rng.uniform(1, 2, (_PLACES, 1)) / np.linalg.norm(outward, axis=1)[:, None]
+    near = np.clip(points[np.arange(_PLACES) % len(points)] + outward, start, stop)
+    tree = KDTree(points)
+    sets = (x[tree.query(x)[0] >= radius] for x in (anywhere(axes), near))
+    return [x for x in sets if len(x)]
+
+
+def directions_around(axis: np.ndarray | None, dimension: int) -> tuple[np.ndarray, np.ndarray]:
+    """A rule on the unit sphere, which crowds around `axis`, if given, for a forward peak."""
+    if dimension == 1:
+        return np.array([[-1.0], [1.0]]), np.ones(2) / 2
+    rows = np.random.default_rng(0).standard_normal((_DIRECTIONS, dimension))
+    weights = np.ones(_DIRECTIONS)
+    if axis is not None:
+        rows -= np.outer(rows @ axis, axis)
+        t = (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS
+        across = rows / np.linalg.norm(rows, axis=1)[:, None]
+        rows = np.outer(np.cos(np.pi * t**2), axis) + np.sin(np.pi * t**2)[:, None] * across
+        weights = t * np.sin(np.pi * t**2) ** (dimension - 2)
+    return rows / np.linalg.norm(rows, axis=1)[:, None], weights / weights.sum()

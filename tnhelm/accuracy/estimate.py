@@ -1,22 +1,16 @@
 """How far a solution is from the wave of the continuous, unbounded problem."""
 
-import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from .._util import memory
-from .._util.errors import AccuracyWarning
-from .._util.recording import recording
 from ..grids import Axis, ElementAxis
 from ..problems.helmholtz import Helmholtz
 from ..problems.solution import Solution
 from ..solvers.controls import checked_tol
-from ..tensors.formats import backend_of
 from .distance import observable_distance, observed, wave_distance
-from .solve import solve
+from .refinement import solved_again
 
 _LOWEST_TOL = 1e-11
 _DOUBLINGS = 4
@@ -110,16 +104,7 @@ def _estimate(u: Solution, build: Callable, distance: Distance, tol: float) -> E
 
 def _solved(problem: Helmholtz, guess: Solution, tol: float) -> Solution:
     """What the accuracy warnings of this solve would say, the estimate says in figures."""
-    options: dict[str, Any] = {"format": guess.format, "backend": backend_of(guess._values).name}
-    dense = len(guess.axes) == 2 and 10 * max(guess.ranks) > min(guess.shape)  # as at a kink
-    if dense and memory.fits(100 * math.prod(problem.shape)):
-        options["method"] = "full"
-    with recording() as log:
-        u = solve(problem, tol=tol, guess=guess, strict=False, **options)
-    for warning in log:
-        if not isinstance(warning, AccuracyWarning):
-            warnings.warn(warning, stacklevel=4)
-    return u
+    return solved_again(problem, guess, tol)[0]
 
 
 def _changed(axes: Sequence[Axis], how: str) -> list[Axis]:

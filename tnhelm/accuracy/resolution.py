@@ -1,18 +1,16 @@
-"""Warn of a grid or a layer that cannot carry a problem's waves, whatever the residual says."""
+"""Whether the grid and the layers can carry a problem's waves."""
 
 import cmath
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._util.errors import warn
-from ..fields import Expansion
 from ..grids import Axis, ElementAxis
 from .dispersion import points_for, wave_error
-from .wavenumbers import waves
+from .wavenumbers import Waves
 
 MOST_DISPERSION = 0.01
 """The error of a wave on one element from which a grid counts as too coarse."""
@@ -35,10 +33,10 @@ class Fault(NamedTuple):
     message: str
 
 
-def check_resolution(axes: Sequence[Axis], k2: Expansion) -> None:
-    """Issue an `AccuracyWarning` for the coarsest axis and one for the worst layer, if due."""
+def wave_faults(axes: Sequence[Axis], waves: Sequence[Waves]) -> Iterator[str]:
+    """A warning for the coarsest axis and one for the worst layer, if they are due."""
     coarse, reflecting, measured = [], [], functools.cache(reflection)
-    for mode, (axis, along) in enumerate(zip(axes, waves(axes, k2), strict=True)):
+    for mode, (axis, along) in enumerate(zip(axes, waves, strict=True)):
         coarse.append(_coarse_grid(mode, axis, along.shortest))
         for end, value in along.longest.items():
             if (share := measured(axis, end, value)) > MOST_REFLECTION:
@@ -48,7 +46,7 @@ def check_resolution(axes: Sequence[Axis], k2: Expansion) -> None:
         if faults:
             worst = max(faults, key=lambda fault: round(fault.excess, 3))
             others = ", ".join(map(str, sorted({fault.mode for fault in faults} - {worst.mode})))
-            warn(worst.message + (f" (other axes with this fault: {others})" if others else ""))
+            yield worst.message + (f" (other axes with this fault: {others})" if others else "")
 
 
 def reflection(axis: Axis, end: int, k2: complex) -> float:

@@ -11,14 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dstebz
 
-from ..fields import Expansion
-from ..fields.fibres import fibres, peaks
+from ..fields.background import Background
 from ..grids import Axis
+from .features import Lines
 
-_PROBES = 7  # lines along each axis. Their median does not see a scatterer or a ridge.
-_STRATA = np.array([2, 5, 0, 3, 6, 1, 4])
-_PEAKS = 8  # pieces whose peaks are looked for
-_STATES = 8  # of each axis, next to the threshold
+_STATES = 8  # of each axis, next to the threshold: more find fainter channels, and cost time
 
 
 class Waves(NamedTuple):
@@ -34,9 +31,11 @@ class Waves(NamedTuple):
     longest: dict[int, complex]
 
 
-def waves(axes: Sequence[Axis], k2: Expansion) -> list[Waves]:
-    """The shortest and the longest wave along each axis."""
-    level, profiles, scatterers = _split(axes, k2)
+def waves(axes: Sequence[Axis], background: Background, lines: Lines) -> list[Waves]:
+    """The shortest and the longest wave along each axis, given `lines` through the peaks of k²."""
+    level, given = background.level, background.profiles
+    profiles = [given.get(k, np.zeros(len(axis)))[axis._box] for k, axis in enumerate(axes)]
+    largest = _scatterers(axes, [profile.real for profile in profiles], lines)
     ceiling = level.real + sum(profile.real.max() for profile in profiles)
     known: dict[tuple[int, bytes], np.ndarray] = {}
     states = []
@@ -50,7 +49,7 @@ def waves(axes: Sequence[Axis], k2: Expansion) -> list[Waves]:
     first, last = (level + sum(values[end] for values in states) for end in (0, -1))
     steps = np.concatenate([values - values[0] for values in states])
     owners = np.repeat(np.arange(len(axes)), [len(values) for values in states])
-    rounding = 3 * len(axes) * k2.error + 1e-12 * (abs(level) + abs(ceiling))  # k² = 0 has no wave
+    rounding = 1e-12 * max(abs(level), abs(ceiling), *map(np.max, largest))  # k² = 0 has no wave
     found = []
     for mode, (axis, profile, own) in enumerate(zip(axes, profiles, states, strict=True)):
         channels = [last - own[-1], *(first - own[0] + steps[owners != mode]).tolist()]
@@ -61,48 +60,19 @@ def waves(axes: Sequence[Axis], k2: Expansion) -> list[Waves]:
             if axis._absorbs[end]:
                 slowest = max(channels, key=lambda k2: k2.real) + edge
                 longest[end] = complex(min(opened, key=lambda k2: k2.real, default=slowest))
-        found.append(Waves((first - own[0]).real + profile.real + scatterers[mode], longest))
+        found.append(Waves((first - own[0] - level).real + largest[mode], longest))
     return found
 
 
-def _split(axes: Sequence[Axis], k2: Expansion) -> tuple[complex, list[np.ndarray], list]:
-    """The level and the profiles in the box, and the most that the rest adds along each axis.
-
-    This is a median polish, so it does not matter how k² is shared out between its terms.
-    """
-    boxes = [axis._box for axis in axes]
-    if not k2.tensors:
-        lines = [k2.profiles.get(k, np.zeros(len(axis)))[axis._box] for k, axis in enumerate(axes)]
-        return complex(k2.constant), lines, [0.0] * len(axes)
-    points = _probes(boxes, k2)
-    values = fibres(k2, points, [len(axis) for axis in axes])
-    at_points = values[0][np.arange(points.shape[1]), points[0]]
-    values = [along[:, box] for along, box in zip(values, boxes, strict=True)]
-    profiles = [_median(along[:_PROBES] - along[:_PROBES, -1:]) for along in values]
-    shares = [p[nodes - box.start] for p, nodes, box in zip(profiles, points, boxes, strict=True)]
-    additive = sum(shares)
-    level = complex(_median((at_points - additive)[:_PROBES]))
-    scatterers = [
-        (along.real - (level + additive - share).real[:, None]).max(axis=0) - profile.real
-        for along, share, profile in zip(values, shares, profiles, strict=True)
+def _scatterers(axes: Sequence[Axis], additive: list[np.ndarray], lines: Lines) -> list[np.ndarray]:
+    """Along each axis, the largest real k² on the lines, less the profiles of the other axes."""
+    nodes = [axis._clamped[axis._box] for axis in axes]
+    shares = [np.interp(*row) for row in zip(lines.anchors.T, nodes, additive, strict=True)]
+    total = sum(shares)
+    return [
+        (lines.along(mode, x).real - (total - share)[:, None]).max(axis=0)
+        for mode, (x, share) in enumerate(zip(nodes, shares, strict=True))
     ]
-    return level, profiles, scatterers
-
-
-def _median(values: np.ndarray) -> np.ndarray:
-    """Of each column, by real part."""
-    return np.sort(values, axis=0)[len(values) // 2]
-
-
-def _probes(boxes: list[slice], k2: Expansion) -> np.ndarray:
-    """Node numbers by axis: a Latin hypercube over the box, then the likely peaks."""
-    modes = np.arange(len(boxes))[:, None]
-    strata = _STRATA[(np.arange(_PROBES) * (modes % 3 + 1) + 2 * modes) % _PROBES]
-    starts, stops = np.array([(box.start, box.stop) for box in boxes]).T[:, :, None]
-    spread = starts + ((strata + 0.5) / _PROBES * (stops - starts)).astype(int)
-    found = [peak for piece in k2.tensors[:_PEAKS] for peak in peaks(piece, boxes)]
-    completed = [[peak.get(k, node) for k, node in enumerate(spread[:, 0])] for peak in found]
-    return np.column_stack([spread, *completed])
 
 
 def _states(axis: Axis, profile: np.ndarray, floor: float) -> np.ndarray:

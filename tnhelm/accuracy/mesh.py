@@ -1,0 +1,85 @@
+"""The elements of one axis: the fewest nodes for a predicted error, and the next finer ones."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .detail import ORDERS, Demand
+
+_FIRST_ORDERS = 10, 30  # cells are halved for no lower order, and refining needs room above
+_DEEPEST = 24  # halvings of a cell, which only a singular field uses up
+_MOST_CELLS = 2**15  # in one level; a field that needs more is noise
+_LEAST_STEP = 2  # in the order. One alone gains nothing on a wave that is even or odd
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Elements of one order."""
+
+    demand: Demand
+    edges: np.ndarray
+    order: int
+
+    def __len__(self) -> int:
+        return (len(self.edges) - 1) * (self.order - 1) + 1
+
+    @cached_property
+    def _errors(self) -> np.ndarray:
+        """The predicted error at each of `ORDERS`."""
+        return np.linalg.norm(self.demand.errors(self.edges[:-1], np.diff(self.edges)), axis=0)
+
+    @property
+    def error(self) -> float:
+        """The predicted error."""
+        return float(self._errors[self.order - ORDERS[0]])
+
+    def order_for(self, error: float) -> float:
+        """The order that would have this error. Past `ORDERS`, the error falls like a power."""
+        if len(enough := ORDERS[self._errors <= error]):
+            return max(int(enough[0]), self.order)
+        middle = len(ORDERS) // 2
+        power = math.log(self._errors[middle] / self._errors[-1]) / math.log(
+            ORDERS[-1] / ORDERS[middle]
+        )
+        return ORDERS[-1] * (self._errors[-1] / error) ** (1 / max(power, 2))
+
+    def raised(self, order: float) -> "Mesh":
+        """A higher order on the same edges or, past `ORDERS`, as many nodes on halved elements."""
+        if (order := max(math.ceil(order), self.order + _LEAST_STEP)) <= ORDERS[-1]:
+            return replace(self, order=order)
+        halved = np.sort(np.r_[self.edges, (self.edges[1:] + self.edges[:-1]) / 2])
+        return Mesh(self.demand, halved, min(order // 2 + 2 * _LEAST_STEP, int(ORDERS[-1])))
+
+
+def fewest_nodes(demand: Demand, breaks: np.ndarray, error: float) -> Mesh:
+    """Halve the cells between `breaks` until each meets `error`, at the order that takes fewest.
+
+    A cell is halved only while some order that fails on it could still win.
+    """
+    starts, sizes = breaks[:-1], np.diff(breaks)
+    needed = np.ones((len(starts), len(ORDERS)), bool)
+    allowed, counts, levels = _FIRST_ORDERS[1] >= ORDERS, np.zeros(len(ORDERS)), []
+    for depth in range(_DEEPEST):
+        failed = needed & (demand.errors(starts, sizes) > error)
+        if depth == _DEEPEST - 1 or len(starts) > _MOST_CELLS:
+            failed[:, _FIRST_ORDERS[0] <= ORDERS] = False
+        levels.append((starts, needed & ~failed))
+        counts += levels[-1][1].sum(axis=0)
+        least = np.where(allowed, (counts + 2 * failed.sum(axis=0)) * (ORDERS - 1), np.inf)
+        done = np.where(failed.any(axis=0), np.inf, least)
+        hopeful = (least < done.min()) & (_FIRST_ORDERS[0] <= ORDERS)
+        if not hopeful.any():
+            break
+        allowed &= (
+            hopeful | np.isfinite(done) | ~failed[~failed[:, hopeful].any(axis=1)].any(axis=0)
+        )
+        halved = failed[:, hopeful].any(axis=1)
+        sizes, needed = np.tile(sizes[halved] / 2, 2), np.tile(failed[halved], (2, 1))
+        starts = np.r_[starts[halved], starts[halved] + sizes[: len(sizes) // 2]]
+    best = int(done.argmin())
+    edges = np.sort(
+        np.concatenate([*(cells[kept[:, best]] for cells, kept in levels), breaks[-1:]])
+    )
+    return Mesh(demand, edges, int(ORDERS[best]))

@@ -1,0 +1,178 @@
+"""Ask for an accuracy, and get the wave."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._util import checks
+from ..._util.errors import ConvergenceError
+from ..._util.recording import recording
+from ...accuracy.distance import anywhere, clear_of, directions_around, relative, wave_distance
+from ...accuracy.features import holds
+from ...accuracy.plan import LOWEST_TOL, Plan
+from ...accuracy.preflight import preflight, trial_axes
+from ...accuracy.refinement import Distance, refined
+from ...backend import single_blas_thread
+from ...fields import Field, Grid, as_field
+from ...fields.nodal import Factored, Nodal
+from ...problems.helmholtz import Helmholtz, checked_field
+from ...problems.incidence import unit_direction
+from ...problems.solution import Solution
+from .radiation import far_field
+
+
+def scatter(
+    box: Sequence[ArrayLike],
+    k2: Any,
+    source: Any = None,
+    *,
+    incident: ArrayLike | None = None,
+    accuracy: float = 1e-4,
+) -> Solution:
+    """Solve (-Δ - k²) u = f in open space to a given accuracy, choosing grid, layers and tolerance.
+
+    The elements follow the local wavelength and the detail of the fields, and have edges where
+    these jump across a plane. Terms with curved jumps are `averaged`. The problem is solved on
+    that grid, and again from there with a higher order, better layers and a lower residual, until
+    two solves agree. The finer one is returned.
+
+    Args:
+        box: A `(start, stop)` for each axis. Further numbers between the two are places where k²
+            jumps. The box must hold the source and the scatterer.
+        k2: The squared wave number: a number, a callable of the d coordinates, `radial`,
+            `separable`, `pair`, `pixels`, or a sum. Far from the scatterer it is a constant, or
+            films and a substrate along one axis. Im k² > 0 absorbs.
+        source: The field f, which may hold `point` sources.
+        incident: The direction of a plane wave. Then u is the scattered wave, and `u.total` adds
+            the wave in the background alone.
+        accuracy: The relative L2 error to reach against the continuous problem, both of the wave
+            in the box and of the far field. The wave counts from a wavelength away from a `point`
+            or, in a small box, from a quarter of its diagonal away.
+
+    Returns:
+        The `Solution`. Its `.error` is the estimated error, and its `.axes` are the grid. If the
+        box cuts off enough of a field to spoil the accuracy, an `AccuracyWarning` says so, and
+        `.error` counts it.
+
+    Raises:
+        ConvergenceError: The accuracy is out of reach. Its `.solution` is the best one found.
+        TypeError: An argument is of the wrong kind.
+        ValueError: The box does not fit the fields, a field has nodal values only, nothing drives
+            the wave, or `accuracy` is not between 1e-12 and 1.
+
+    Example:
+        A point source in three dimensions gives exp(ikr) / 4πr, and 1 / 8π is 0.039789.
+
+        >>> import tnhelm as tn
+        >>> u = tn.scatter([(-2, 2)] * 3, 3.0**2, tn.point((0, 0, 0)), accuracy=1e-5)
+        >>> print(f"{abs(u([[1.2, 0, 1.6]])[0]):.5f}", u.error < 1e-5)
+        0.03979 True
+    """
+    breaks, accuracy = _checked_box(box), _checked_accuracy(accuracy)
+    if source is None and incident is None:
+        raise ValueError("nothing drives the wave: give a source, or an incident direction")
+    trial = trial_axes(breaks)
+    k2 = _checked_formula(k2, Grid(trial, "k2", False))
+    source = None if source is None else _checked_formula(source, Grid(trial, "source", True))
+    direction = None if incident is None else unit_direction(incident, trial)
+
+    with single_blas_thread():
+        plan = Plan(trial, breaks, k2, source, direction)
+        level = plan.first(accuracy)
+        build = functools.cache(
+            lambda level: Helmholtz(level.axes(), plan.k2, plan.source, incident=direction)
+        )
+        cut = preflight(plan, build(level).axes, accuracy)
+    goal = math.sqrt(accuracy**2 - min(cut, 0.7 * accuracy) ** 2)
+    try:
+        u = refined(level, build, _Comparison(plan), goal)
+    except ConvergenceError as error:
+        error.solution.error = math.hypot(error.solution.error, cut)
+        raise
+    u.error = math.hypot(u.error, cut)
+    return u
+
+
+class _Comparison:
+    """The distance between two solutions, in all that `scatter` promises."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.far_field = plan, functools.lru_cache(1)(self._far_field)
+
+    def __call__(self, coarse: Solution, fine: Solution) -> Distance:
+        plan = self.plan
+        if len(plan.points):
+            places = clear_of(plan.points, plan.radius, fine.axes)
+            waves = [relative(coarse(x), fine(x)) for x in places]
+        else:
+            waves = [wave_distance(coarse, fine)]
+        if plan.incident is not None and plan.background.mode is not None:
+            x = list(anywhere(fine.axes).T)  # the wave of the layers is found on the grid too
+            waves.append(relative(*(u.problem._incident_wave(x) for u in (coarse, fine))))
+        far = self.far_field(coarse), self.far_field(fine)
+        apart = relative(*far) if len(far[0]) == len(far[1]) > 0 else 0.0
+        return Distance(max(waves, default=0.0), apart)
+
+    def _far_field(self, u: Solution) -> np.ndarray:
+        """Times √weights, in each half-space that has one. `preflight` has warned of any cut."""
+        directions, weights = directions_around(self.plan.incident, len(u.axes))
+        mode, parts = self.plan.background.mode, [np.zeros(0)]
+        upward = np.full(len(weights), True) if mode is None else directions[:, mode] > 0
+        for half in (upward, ~upward):
+            with recording() as log, contextlib.suppress(ValueError):
+                values = far_field(u, directions[half]) if half.any() else np.zeros(0)
+                if not any("does not tend to" in str(warning) for warning in log):
+                    parts.append(np.sqrt(weights[half]) * values)
+        return np.concatenate(parts)
+
+
+def _checked_box(box: Any) -> list[np.ndarray]:
+    example = "such as [(-5, 5)] * 3, or [(-5, 5)] in one dimension"
+    if isinstance(box, str) or not np.iterable(box):
+        raise TypeError(f"box must be a list with a (start, stop) for each axis, {example}")
+    breaks = []
+    for mode, entry in enumerate(box):
+        if isinstance(entry, str) or not np.iterable(entry) or len(entry := list(entry)) < 2:
+            raise ValueError(
+                f"box must have a (start, stop) for each axis, {example}, but its entry {mode} "
+                f"is {entry!r}"
+            )
+        places = np.array([checks.real(f"each number of box[{mode}]", x) for x in entry])
+        if not places[0] < places[-1] or places.min() < places[0] or places.max() > places[-1]:
+            raise ValueError(
+                f"box[{mode}] must be a start, any jumps of k2 and a stop, from left to right, "
+                f"but it is {tuple(places.tolist())}"
+            )
+        breaks.append(np.unique(places))
+    if not breaks:
+        raise ValueError(f"box is empty; give a (start, stop) for each axis, {example}")
+    return breaks
+
+
+def _checked_accuracy(accuracy: Any) -> float:
+    if (accuracy := checks.positive("accuracy", accuracy)) >= 1:
+        raise ValueError(f"accuracy is a relative error, so below 1, but it is {accuracy:g}")
+    if accuracy < 10 * LOWEST_TOL:
+        raise ValueError(
+            f"accuracy={accuracy:g} is below what rounding leaves in double precision; ask for "
+            f"{10 * LOWEST_TOL:g} or more"
+        )
+    return accuracy
+
+
+def _checked_formula(value: Any, grid: Grid) -> Field:
+    if holds(field := as_field(value, grid.name), (Nodal, Factored)):
+        raise ValueError(
+            f"{grid.name} holds nodal values, but scatter chooses the nodes; give a formula, or "
+            "an image as pixels(values, box), or else use solve on axes of your own"
+        )
+    try:
+        return checked_field(field, grid)
+    except (TypeError, ValueError) as error:
+        error.add_note(f"tnhelm: the box has {len(grid.axes)} axes, one for each of its entries")
+        raise
