@@ -65,3 +65,20 @@ def test_a_ridge_through_the_corner_moves_neither_level_nor_profiles(absorb):
     x = tn.fd_axis(-6, 6, 50, absorb=absorb)._clamped
     np.testing.assert_allclose(background.profiles[0], well(x), atol=0.01)
     assert np.abs(background.profiles.get(1, 0)).max() < 0.01
+
+
+def test_random_scatterers_are_no_layers_and_hide_none():
+    rng = np.random.default_rng(1)
+    shapes = [lambda q: np.exp(-3 * q), lambda q: 1.0 * (q < 1), lambda q: (1 + q) ** -0.5]
+    for trial in range(150):
+        d, shape = rng.integers(2, 5), shapes[trial % 3]
+        axes = [tn.fd_axis(-rng.uniform(4, 6), rng.uniform(4, 6), 40) for _ in range(d)]
+        places = rng.uniform([-1, 0.3], [1, 2.8], (d, 2))
+
+        def k2(*x, shape=shape, places=places):
+            return 2 + shape(sum(((t - a) / b) ** 2 for t, (a, b) in zip(x, places, strict=True)))
+
+        assert tn.Helmholtz(axes, k2, 1)._medium.background.mode is None
+        if trial % 3 < 2:
+            film = tn.separable(1, lambda y: 0.5 * (abs(y - 0.4) < 0.6), *[1] * (d - 2))
+            assert tn.Helmholtz(axes, film + k2, 1)._medium.background.mode == 1

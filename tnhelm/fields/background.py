@@ -20,6 +20,7 @@ _FAINT = 1e-7  # fainter profiles count as scatterers: a file keeps k² only a l
 _DEPTHS = np.array([0.1, 0.9, 0.2, 0.8, 0.3, 0.7])
 """Where the inner lines run, in lengths of the box. Few of them meet any one ridge v(x - y)."""
 _DRIFT = 0.2  # a layer changes by less across the box; a tail like 1/r changes ten times as fast
+_MISMATCH = 0.1  # what a scatterer's tail may add on one edge; more would admit lopsided tails
 _FACE_POINTS = 256  # enough for the commonest value to stand out from the ridges
 
 
@@ -138,9 +139,11 @@ def _is_layered(lines: np.ndarray, depths: np.ndarray, axis: Axis) -> bool:
     if not (size := np.abs(lines[0]).max()):
         return False
     changes = np.abs(lines - lines[0]) / size
-    marked = np.sort(changes[2:, np.abs(lines[0]) > size / 2], axis=1)
-    persists = (marked[:, marked.shape[1] // 2] < _DRIFT * depths[2:]).any()
-    return bool(persists and changes[1].max() < 0.1 and _settles(lines[0], axis, 1, 1e-4 * size))
+    marked = np.sort(changes[:, np.abs(lines[0]) > size / 2], axis=1)
+    typical = marked[:, marked.shape[1] // 2]
+    is_opposite = typical[1] < _MISMATCH / 10 and changes[1].max() < _MISMATCH
+    is_inside = (typical[2:] < _DRIFT * depths[2:]).any()
+    return bool(is_opposite and is_inside and _settles(lines[0], axis, 1, 1e-4 * size))
 
 
 def _is_step(line: np.ndarray, axis: Axis, faint: float) -> bool:
