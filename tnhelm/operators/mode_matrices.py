@@ -13,6 +13,7 @@ from .term import Memo
 
 _WORST_CONDITION = 1e9  # of eigenvectors: a worse one loses digits, a better one needs more nudging
 _DENSE_PRODUCT = 12  # bandwidths in an axis, below which a dense product beats the sparse one
+_LONGEST_DIAGONALISED = 256  # nodes; the cost of eigenvectors grows with their cube
 _WORTH_SPLITTING = 16  # nodes in half an axis, below which two small problems cost more than one
 
 
@@ -123,6 +124,18 @@ class BandedMatrix(ModeMatrix):
             backend.xp.concat([q @ v for q, v in zip(bases, vectors, strict=True)], axis=1),
             backend.xp.concat([v @ q.T for q, v in zip(bases, inverses, strict=True)]),
         )
+
+    @property
+    def is_diagonalisable(self) -> bool:
+        """Whether the eigenvectors cost less than banded solves for all the shifts of a solve."""
+        return self.shape[0] <= _LONGEST_DIAGONALISED
+
+    def resolved(self, columns: Array, shifts: Array) -> Array:
+        """(A + shifts[j])⁻¹ times each column j."""
+        if not self.is_diagonalisable:
+            return self.banded.shifted_solver(shifts)(columns.T).T
+        levels, vectors, inverse = self.eig
+        return vectors @ ((inverse @ columns) / (levels[:, None] + shifts))
 
     def prefers_bands(self, shifts: int) -> bool:
         """Whether banded solves for this many shifts beat diagonalising the line once."""

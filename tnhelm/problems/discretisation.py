@@ -24,6 +24,7 @@ class Compression:
         source_error: The relative error of the source.
         relative: The larger of the two, with that of k² relative to its size.
         complaint: What could not be compressed and what to use instead, if anything.
+        rounding: The relative rounding of fields in single precision, to which they were fitted.
     """
 
     k2: Expansion
@@ -31,6 +32,7 @@ class Compression:
     source_error: float = 0.0
     relative: float = 0.0
     complaint: str = ""
+    rounding: float = 0.0
 
     def bound(self, norm: float) -> float:
         """The most by which the residual of a solution of that norm can differ."""
@@ -52,7 +54,12 @@ def compressed_system(
     ]
     skeletons = sum(term.error for term in operator.terms if isinstance(term, Hadamard))
     compression = Compression(
-        k2, k2.error + skeletons, source.error, max(relative, source.error), " ".join(complaints)
+        k2,
+        k2.error + skeletons,
+        source.error,
+        max(relative, source.error),
+        " ".join(complaints),
+        max(k2.rounding, source.rounding),
     )
     operator = operator.with_terms(problem._terms, backend)
     return driven_system(problem.axes, operator, source, backend), compression

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...backend import Array, namespace, norm, svd, to_host
-from ...operators import ModeMatrix
+from ...operators import BandedMatrix
 from ...tensors import Tucker
 from ...tensors.bases import adjoint, extended, side_by_side
-from ...tensors.contraction import mode_products, unfold
+from ...tensors.contraction import unfold
 from ..run import Run
 from .green import AxisBases, times
 
@@ -56,8 +56,8 @@ def first_bases(x: Tucker, goal: float, run: Run) -> tuple[list[AxisBases], Arra
         fibres = side_by_side([_fibres(part, mode, run) for part in parts])
         sources = grown(fibres[:, :0], principal(fibres, error, 1), len(fibres))
         axes.append(AxisBases.of(matrix, sources, x.factors[mode]))
-    bras = [None if axis.sources is None else adjoint(axis.sources) for axis in axes]
-    return axes, sum(mode_products(p.core, list(map(times, bras, p.factors))) for p in parts)
+    projected = [Tucker(p.core, list(map(AxisBases.coordinates, axes, p.factors))) for p in parts]
+    return axes, projected[0].full() + projected[1].full()
 
 
 def _guessed(mode: int, goal: float, run: Run) -> AxisBases:
@@ -75,9 +75,8 @@ def _guessed(mode: int, goal: float, run: Run) -> AxisBases:
 
     def waves(columns: Array, energies: np.ndarray) -> Array:
         """The waves of random mixtures, one for each kinetic energy along the axis."""
-        levels, vectors, inverse = matrix.eig
-        shifts = backend.asarray(bottom + k2 * energies)
-        return vectors @ (mixed(inverse @ columns, len(energies)) / (levels[:, None] - shifts))
+        shifts = backend.asarray(-bottom - k2 * energies)
+        return matrix.resolved(mixed(columns, len(energies)), shifts)
 
     if medium.shape[1]:
         energy, spread = _kinetic_energy(matrix, fibres, bottom)
@@ -102,7 +101,7 @@ def _fibres(x: Tucker, mode: int, run: Run) -> Array:
     return times(x.factors[mode], rows)
 
 
-def _kinetic_energy(matrix: ModeMatrix, columns: Array, bottom: float) -> tuple[float, float]:
+def _kinetic_energy(matrix: BandedMatrix, columns: Array, bottom: float) -> tuple[float, float]:
     """Its mean over the columns, and its spread."""
     xp, image = namespace(columns), matrix.apply(columns, 0)
     size = norm(columns)

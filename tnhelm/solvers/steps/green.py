@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...backend import Array, Backend, namespace, to_host
-from ...operators import ModeMatrix
-from ...tensors.bases import adjoint, products
+from ...backend import Array, Backend, namespace, to_host, triangle
+from ...operators import BandedMatrix, ModeMatrix
+from ...tensors.bases import EPS, adjoint, extended, outside, products, side_by_side
 from ...tensors.skeleton import pivots
 
 
@@ -33,13 +33,13 @@ class AxisBases:
         reduced: Uᴴ A U.
     """
 
-    matrix: ModeMatrix
+    matrix: BandedMatrix
     sources: Array | None
     waves: Array | None
     reduced: ModeMatrix
 
     @classmethod
-    def of(cls, matrix: ModeMatrix, sources: Array | None, waves: Array | None) -> "AxisBases":
+    def of(cls, matrix: BandedMatrix, sources: Array | None, waves: Array | None) -> "AxisBases":
         """Project the matrix."""
         reduced = matrix if waves is None else ModeMatrix(products(waves, matrix.apply(waves, 0)))
         return cls(matrix, sources, waves, reduced)
@@ -90,6 +90,36 @@ class AxisBases:
             return self.vectors[self.nodes]
         return self.waves[self.nodes] @ self.vectors
 
+    def coordinates(self, columns: Array | None) -> Array | None:
+        """Pᴴ · columns."""
+        return columns if self.sources is None else times(adjoint(self.sources), columns)
+
+    def opened(
+        self,
+        sources: Array | None,
+        core: Array,
+        shifts: Array,
+        count: int,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array, Array]:
+        """Eigenvalues, eigenvectors and their left inverse, that give (A + shifts)⁻¹ sources · core.
+
+        A short axis gives its own. On a long one they are those of U and of the exact waves for
+        some 2 · `count` of the shifts, drawn by how badly U serves them.
+        """
+        if self.matrix.is_diagonalisable or self.waves is None:
+            return self.matrix.eig
+        u, (levels, vectors, inverse) = self.waves, self.reduced.eig
+        core, shifts = core.reshape(len(core), -1), shifts.reshape(-1)
+        sources = Backend.of(u).identity(self.size, self.size) if sources is None else sources
+        served = (inverse @ products(u, sources) @ core) / (levels[:, None] + shifts)
+        defect = triangle(outside(u, side_by_side([sources, -self.matrix.apply(u, 0) @ vectors])))
+        errors = np.linalg.norm(to_host(defect @ namespace(u).concat([core, served])), axis=0)
+        drawn = np.argsort(-errors * rng.exponential(size=len(errors)) ** -2)[: 2 * count]
+        basis = extended(u, self.matrix.resolved(sources @ core[:, drawn], shifts[drawn]))
+        levels, vectors, inverse = AxisBases.of(self.matrix, None, basis).reduced.eig
+        return levels, basis @ vectors, inverse @ adjoint(basis)
+
     def probes(self, count: int, rng: np.random.Generator) -> Array:
         """Random rows that act on coordinates in the eigenvectors, and keep norms on average.
 
@@ -99,8 +129,8 @@ class AxisBases:
         return noise @ self.vectors * count**-0.5
 
 
-def reciprocal_sum(levels: Sequence[Array], floor: float) -> Array:
-    """1 / (λ₁[a] + λ₂[b] + λ₃[c]), kept finite by a loss of `floor`."""
+def reciprocal_sum(levels: Sequence[Array], scale: float) -> Array:
+    """1 / (λ₁[a] + λ₂[b] + λ₃[c]), kept finite by a loss that is only rounding beside `scale`."""
     first, second, third = levels
-    total = (first - 1j * floor)[:, None, None] + (second[:, None] + third)
+    total = (first - 1j * EPS * scale)[:, None, None] + (second[:, None] + third)
     return namespace(total).reciprocal(total)

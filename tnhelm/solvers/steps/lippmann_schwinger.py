@@ -8,31 +8,26 @@ newest directions stalls on strong media.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
 
 from ..._util import memory
-from ...backend import Array, namespace, norm
+from ...backend import Array, norm
 from ...operators import System
 from ...operators.kronecker import overlap
 from ...tensors import Tucker
-from ...tensors.bases import EPS, adjoint, outside
+from ...tensors.bases import adjoint
 from ...tensors.contraction import mode_products
 from ..local import LocalSystem
 from ..run import Run
 from . import workspace
+from .enrichment import enriched
 from .factors import Chooser, cut
-from .first_bases import first_bases, grown, principal
+from .first_bases import first_bases
 from .green import AxisBases, reciprocal_sum, times
 
 _FEWEST_NODES = 30**3
 """On a smaller grid the bases soon fill their axes, and the Galerkin sweep is as fast."""
-
-_LONGEST_AXIS = 500
-"""Each axis is diagonalised once, at a cost that beyond this outweighs the gain."""
 
 _MOST_GAIN = 3e4
 """The most that one sweep aims for: more saves true residuals, and reports progress less often."""
@@ -40,27 +35,18 @@ _MOST_GAIN = 3e4
 _ROUNDS = 16
 """The most rounds in a sweep. The strongest media that were tried need half as many."""
 
-_GROWTH = 8
-"""New directions of P in a round, and 2.5 times as many of U: more save rounds, and slow each."""
-
-_SOURCES_SHARE, _WAVES_SHARE, _GMRES_SHARE, _CUT_SHARE = 0.12, 0.3, 0.2, 0.09
-"""The parts of the goal that each P, each U, GMRES and each last cut may leave."""
-
-_REACH = 3e-3
-"""Directions this far below the present misfit wait: the next round would find others."""
+_GMRES_SHARE, _CUT_SHARE = 0.2, 0.09
+"""The parts of the goal that GMRES, and the last cut of each U, may leave."""
 
 _FORCING = 0.03
 """By how much GMRES cuts the misfit in a round: less saves iterations, and costs rounds."""
-
-_RESPONSE = 3
-"""How much new sources may yet be amplified by the medium, for U to hold their waves."""
 
 
 def applies(run: Run) -> bool:
     """Whether this sweep suits the problem. A user's local solver expects Galerkin systems."""
     if run.rank or not run.tol or run.local_solver or math.prod(run.shape) < _FEWEST_NODES:
         return False
-    if (contrast := run.system.contrast) is None or max(run.shape) > _LONGEST_AXIS:
+    if (contrast := run.system.contrast) is None:
         return False
     if not contrast.terms:
         return False
@@ -94,7 +80,8 @@ def sweep(x: Tucker, goal: float, run: Run) -> Tucker:
         g = local.solve(g, rtol=target / (norm(local.rhs) or 1.0))
         if is_last:
             break
-        lacks = [_lack(mode, g, equation, goal, run) for mode in range(3)]
+        modal = equation.modal(g)
+        lacks = [enriched(mode, axes, g, modal, goal, run) for mode in range(3)]
         before, misfit = misfit, math.hypot(*(lack.misfit for lack in lacks))
         best, idle = min(best, misfit), 0 if misfit < 0.8 * best else idle + 1
         wider = [lack.bases for lack in lacks]
@@ -115,31 +102,26 @@ class _Equation:
     system: System
     green: Array
     medium: Array
-    source: Tucker  # f, with the coordinates in each P for factors
+    rhs: Array
 
     @classmethod
     def of(cls, axes: Sequence[AxisBases], system: System) -> "_Equation":
         f = system.source_tensor
-        bras = [None if axis.sources is None else adjoint(axis.sources) for axis in axes]
-        source = Tucker(f.core, list(map(times, bras, f.factors)))
-        green = reciprocal_sum([axis.levels for axis in axes], _floor(system))
+        source = Tucker(f.core, list(map(AxisBases.coordinates, axes, f.factors))).full()
+        green = reciprocal_sum([axis.levels for axis in axes], system.typical_level)
         return cls(axes, system, green, system.contrast.at([a.nodes for a in axes]), source)
 
-    @property
-    def rhs(self) -> Array:
-        return self.source.full()
-
     def apply(self, g: Array) -> Array:
-        values = mode_products(self._modal(g), [axis.synthesis for axis in self.axes])
+        values = mode_products(self.modal(g), [axis.synthesis for axis in self.axes])
         values *= self.medium
         return g + mode_products(values, [axis.fit for axis in self.axes])
 
-    def preconditioner(self, shift: complex):  # type: ignore[no-untyped-def]
+    def preconditioner(self, shift: complex) -> Callable[[Array], Array]:
         return lambda g: g
 
     def wave(self, g: Array, allowance: float, run: Run) -> Tucker:
         """u = A⁻¹ g, with each U cut as far as `allowance` permits, judging by a sketch."""
-        modal, factors, changes = self._modal(g), [], []
+        modal, factors, changes = self.modal(g), [], []
         probes = [
             axis.probes(int((2 * max(modal.shape)) ** 0.5) + 2, run.rng) for axis in self.axes
         ]
@@ -153,77 +135,11 @@ class _Equation:
             changes.append(times(overlap(factor, axis.waves), axis.vectors))
         return Tucker(mode_products(modal, changes), factors)
 
-    def _modal(self, g: Array) -> Array:
+    def modal(self, g: Array) -> Array:
+        """A⁻¹ g, in the eigenvectors of the reduced matrices."""
         modal = mode_products(g, [axis.analysis for axis in self.axes])
         modal *= self.green
         return modal
-
-
-class _Lack(NamedTuple):
-    """The residual that one mode's bases leave, wider ones, and whether those hold all of it."""
-
-    misfit: float
-    bases: AxisBases
-    is_whole: bool
-
-
-def _lack(mode: int, g: Array, equation: _Equation, goal: float, run: Run) -> _Lack:
-    """Open one mode, which then comes first in every array."""
-    system, xp, f = equation.system, namespace(g), equation.system.source_tensor
-    others = [k for k in range(3) if k != mode]
-    own, a, b = (equation.axes[k] for k in (mode, *others))
-    levels, vectors, inverse = own.matrix.eig
-    green = reciprocal_sum([levels, a.levels, b.levels], _floor(system))
-
-    def response(core: Array, basis: Array | None) -> Array:
-        modal = mode_products(core, [None, a.analysis, b.analysis])
-        modal = mode_products(modal, [times(inverse, basis)])
-        modal *= green
-        return modal
-
-    core = xp.moveaxis(g, mode, 0)
-    modal = response(core, own.sources)
-    nodes = [
-        np.arange(own.size) if k == mode else axis.nodes for k, axis in enumerate(equation.axes)
-    ]
-    values = mode_products(mode_products(modal, [None, a.synthesis, b.synthesis]), [vectors])
-    values *= xp.moveaxis(system.contrast.at(nodes), mode, 0)
-    misfit = mode_products(
-        xp.moveaxis(f.core, mode, 0),
-        [f.factors[mode], *(equation.source.factors[k] for k in others)],
-    )
-    misfit = (
-        misfit - mode_products(values, [None, a.fit, b.fit]) - mode_products(core, [own.sources])
-    )
-    size, is_whole, sources, waves = norm(misfit), True, own.sources, own.waves
-    floor, growth = _REACH * size, max(_GROWTH, len(own.nodes) // 3)
-    if sources is not None:
-        rows = misfit.reshape(own.size, -1)
-        sketch = (
-            rows @ run.backend.random(run.rng, rows.shape[1], growth + 5) * (growth + 5) ** -0.5
-        )
-        new = principal(outside(sources, sketch), max(_SOURCES_SHARE * goal, floor))
-        is_whole = new.shape[1] <= growth and floor < 2 * goal
-        sources = grown(sources, new[:, :growth], own.size)
-    if waves is not None:
-        growth = int(2.5 * growth)
-        probes = [None, *(axis.probes(int(growth**0.5) + 1, run.rng) for axis in (a, b))]
-
-        def missing(modal: Array) -> Array:
-            """Fibres outside U, above their images under the operator: rough ones matter most."""
-            fibres = outside(waves, vectors @ mode_products(modal, probes).reshape(own.size, -1))
-            return xp.concat([system.typical_level * fibres, own.matrix.apply(fibres, 0)])
-
-        lacking = missing(modal)
-        size = math.hypot(size, norm(lacking))
-        if sources is not own.sources:
-            added = None if sources is None else sources[:, len(own.nodes) :]
-            change = mode_products(misfit, [None if added is None else adjoint(added)])
-            lacking = lacking + _RESPONSE * missing(response(change, added))
-        new = principal(lacking, max(_WAVES_SHARE * goal, floor / 3))[: own.size]
-        is_whole = is_whole and new.shape[1] <= growth
-        waves = grown(waves, new[:, :growth], run.max_rank[mode])
-    return _Lack(size, own.replaced(sources, waves), is_whole)
 
 
 def _embedding(old: AxisBases, new: AxisBases) -> Array | None:
@@ -236,7 +152,3 @@ def _embedding(old: AxisBases, new: AxisBases) -> Array | None:
 def _fit_in_memory(axes: Sequence[AxisBases]) -> bool:
     ranks = [axis.reduced.shape[0] for axis in axes]
     return memory.fits(workspace.open_modes([axis.size for axis in axes], ranks))
-
-
-def _floor(system: System) -> float:
-    return EPS * system.typical_level

@@ -1,0 +1,89 @@
+"""What the bases of one axis lack, as seen with that axis open. Its mode then comes first."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...backend import Array, norm
+from ...tensors.bases import adjoint, outside
+from ...tensors.contraction import mode_products
+from ..run import Run
+from .first_bases import grown, principal
+from .green import AxisBases, reciprocal_sum, times
+
+_GROWTH = 8
+"""New directions of P in a round, and 2.5 times as many of U: more save rounds, and slow each."""
+
+_SOURCES_SHARE, _WAVES_SHARE = 0.12, 0.3
+"""The parts of the goal that each P and each U may leave. Far fields feel the first far more."""
+
+_REACH = 3e-3
+"""Directions this far below the present misfit wait, since the next round would find others."""
+
+_RESPONSE = 3
+"""How much new sources may yet be amplified by the medium, for U to hold their waves."""
+
+
+class Enrichment(NamedTuple):
+    """The residual that an axis's bases leave, wider ones, and whether nothing was put off."""
+
+    misfit: float
+    bases: AxisBases
+    is_whole: bool
+
+
+def enriched(
+    mode: int, axes: Sequence[AxisBases], g: Array, modal: Array, goal: float, run: Run
+) -> Enrichment:
+    """Widen P by the misfit of the sources `g`, and then U by the waves of both.
+
+    `modal` holds the present waves of `g`, in the eigenvectors of the reduced matrices.
+    """
+    own, a, b = axes[mode], *(axis for k, axis in enumerate(axes) if k != mode)
+    xp, backend = run.backend.xp, run.backend
+    held = mode_products(xp.moveaxis(g, mode, 0), [own.sources])
+    misfit = _true_sources(mode, axes, modal, run) - held
+    size, is_whole, sources, waves = norm(misfit), True, own.sources, own.waves
+    floor, growth = _REACH * size, max(_GROWTH, len(own.nodes) // 3)
+    if sources is not None:
+        rows, count = misfit.reshape(own.size, -1), growth + 5
+        sketch = rows @ backend.random(run.rng, rows.shape[1], count) * count**-0.5
+        new = principal(outside(sources, sketch), max(_SOURCES_SHARE * goal, floor))
+        is_whole = new.shape[1] <= growth and floor < 2 * goal
+        sources = grown(sources, new[:, :growth], own.size)
+    if waves is not None:
+        growth = int(2.5 * growth)
+        hoped = held + _RESPONSE * misfit
+        core = mode_products(
+            hoped, [None if sources is None else adjoint(sources), a.analysis, b.analysis]
+        )
+        levels, vectors, inverse = own.opened(
+            sources, core, a.levels[:, None] + b.levels, growth, run.rng
+        )
+        core = mode_products(core, [times(inverse, sources)])
+        core *= reciprocal_sum([levels, a.levels, b.levels], run.system.typical_level)
+        probes = [None, *(axis.probes(int(growth**0.5) + 1, run.rng) for axis in (a, b))]
+        fibres = outside(waves, vectors @ mode_products(core, probes).reshape(len(levels), -1))
+        # The operator magnifies rough directions, so they are weighed with their images.
+        lacking = xp.concat([run.system.typical_level * fibres, own.matrix.apply(fibres, 0)])
+        size = max(size, norm(lacking))
+        new = principal(lacking, max(_WAVES_SHARE * goal, floor / 3))[: own.size]
+        is_whole = is_whole and new.shape[1] <= growth
+        waves = grown(waves, new[:, :growth], run.max_rank[mode])
+    return Enrichment(size, own.replaced(sources, waves), is_whole)
+
+
+def _true_sources(mode: int, axes: Sequence[AxisBases], modal: Array, run: Run) -> Array:
+    """f + W∘u at every node of the open axis, in the coordinates of the other axes' P."""
+    xp, own, f = run.backend.xp, axes[mode], run.system.source_tensor
+
+    def opened(array: Array, first: Array | None, others: Sequence[Array | None]) -> Array:
+        rest = [matrix for k, matrix in enumerate(others) if k != mode]
+        return mode_products(mode_products(xp.moveaxis(array, mode, 0), [None, *rest]), [first])
+
+    values = opened(modal, times(own.waves, own.vectors), [axis.synthesis for axis in axes])
+    nodes = [np.arange(own.size) if k == mode else axis.nodes for k, axis in enumerate(axes)]
+    values *= xp.moveaxis(run.system.contrast.at(nodes), mode, 0)
+    given = opened(f.core, f.factors[mode], list(map(AxisBases.coordinates, axes, f.factors)))
+    return given - mode_products(values, [None, *(a.fit for k, a in enumerate(axes) if k != mode)])
