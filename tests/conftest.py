@@ -9,5 +9,6 @@ import tnhelm as tn
 def coarse_grids():
     """For tests of the algebra, whose tiny grids are not meant to resolve a wave."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(wavelength|reflect)", tn.AccuracyWarning)
+        faults = "wavelength|reflect|does not resolve|cuts off|amplifies|sends out no wave"
+        warnings.filterwarnings("ignore", f".*({faults})", tn.AccuracyWarning)
         yield

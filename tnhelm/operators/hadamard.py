@@ -41,19 +41,21 @@ class Hadamard(Network):
     def size(self) -> float:  # type: ignore[override]
         return self.ranges[0]
 
+    @property
+    def is_short(self) -> bool:
+        """Whether the field is a sum of so few products that its exact projection is cheap."""
+        d, sizes = len(self.inputs), (zip(ks, a.shape, strict=True) for a, ks in self.operands)
+        bonds = {label: size for pairs in sizes for label, size in pairs if label >= d}
+        return bool(bonds) and math.prod(sorted(bonds.values())[-2:]) <= _SHORT_SUM
+
     @cached_property
     def error(self) -> float:
         """The error of a projection: that which was allowed, if the skeleton pays, and else 0."""
         d = len(self.inputs)
-        if not (self._allowed and d in _SKELETON_MODES and len(self.tensor.modes) == d):
+        if not self._allowed or d not in _SKELETON_MODES or len(self.tensor.modes) < d:
             return 0.0
-        spans = self.ranges[1].values()
-        if any(span is None for span in spans):
-            return 0.0
-        bonds = {
-            k: n for a, ks in self.operands for k, n in zip(ks, a.shape, strict=True) if k >= d
-        }
-        return self._allowed if math.prod(sorted(bonds.values())[-2:]) > _SHORT_SUM else 0.0
+        is_table = any(span is None for span in self.ranges[1].values())
+        return 0.0 if is_table or self.is_short else self._allowed
 
     def project(self, test: Frame, trial: Frame) -> Network:
         if not self.error:

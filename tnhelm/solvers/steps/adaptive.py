@@ -57,7 +57,7 @@ class Adaptive(Step):
     def sweep(self, x: Any, run: Run) -> Any:
         if self.format == "tt":
             return TrainStep().sweep(FactoredTrain.from_train(x), run)
-        if not self._seeks_sources(run):
+        if not self._seeks_sources(x, run):
             return self.cut(self.solve_core(self.widen(x, run), run), run)
         goal = lippmann_schwinger.goal_of(run)
         run.state.update(goal=goal, acceptable=max(goal, run.residual / 3))
@@ -70,11 +70,11 @@ class Adaptive(Step):
             run.state.update(goal=math.inf, acceptable=math.inf, stalled=True)
         return residual
 
-    def _seeks_sources(self, run: Run) -> bool:
+    def _seeks_sources(self, x: Tucker, run: Run) -> bool:
         """Whether the sweep for the sources applies, and has not yet disappointed."""
         stages = ("widen", "solve_core", "cut")
         is_plain = all(getattr(type(self), name) is getattr(Adaptive, name) for name in stages)
-        return is_plain and "stalled" not in run.state and lippmann_schwinger.applies(run)
+        return is_plain and "stalled" not in run.state and lippmann_schwinger.applies(x, run)
 
     def widen(self, x: Tucker, run: Run) -> Tucker:
         """The same tensor, in factors that also span the preconditioned residual's directions."""
@@ -115,9 +115,9 @@ class Adaptive(Step):
         if guess is not None or self.format == "tt":
             return super().start(guess, run)
         system, x = run.system, zero(run.system, "tucker")
-        if self._seeks_sources(run):
-            return x
         assert isinstance(x, Tucker)
+        if self._seeks_sources(x, run):
+            return x
         ranks = run.rank or [min(system.backend.bucket(7), limit) for limit in run.max_rank]
         sketches = [qr(self._sketch(x, mode, rank, run))[0] for mode, rank in enumerate(ranks)]
         responses = _responses([sketch[:, :1] for sketch in sketches], system)

@@ -102,7 +102,7 @@ class AxisBases:
         count: int,
         rng: np.random.Generator,
     ) -> tuple[Array, Array, Array]:
-        """Eigenvalues, eigenvectors and their left inverse, that give (A + shifts)⁻¹ sources · core.
+        """Eigenvalues, eigenvectors and a left inverse that give (A + shifts)⁻¹ sources · core.
 
         A short axis gives its own. On a long one they are those of U and of the exact waves for
         some 2 · `count` of the shifts, drawn by how badly U serves them.

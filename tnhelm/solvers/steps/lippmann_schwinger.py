@@ -29,6 +29,9 @@ from .green import AxisBases, reciprocal_sum, times
 _FEWEST_NODES = 30**3
 """On a smaller grid the bases soon fill their axes, and the Galerkin sweep is as fast."""
 
+_LOW_RANK = 16
+"""Up to here the Galerkin sweep is faster, if its solves are banded and the field is short."""
+
 _MOST_GAIN = 3e4
 """The most that one sweep aims for: more saves true residuals, and reports progress less often."""
 
@@ -42,13 +45,16 @@ _FORCING = 0.03
 """By how much GMRES cuts the misfit in a round: less saves iterations, and costs rounds."""
 
 
-def applies(run: Run) -> bool:
+def applies(x: Tucker, run: Run) -> bool:
     """Whether this sweep suits the problem. A user's local solver expects Galerkin systems."""
     if run.rank or not run.tol or run.local_solver or math.prod(run.shape) < _FEWEST_NODES:
         return False
     if (contrast := run.system.contrast) is None:
         return False
     if not contrast.terms:
+        return False
+    is_banded = all(a.prefers_bands(_LOW_RANK**2) for a in run.system.operator.separable.matrices)
+    if is_banded and max(x.ranks) <= _LOW_RANK and all(t.is_short for t in contrast.terms):
         return False
     tables = [contrast.fibres(mode) is None for mode in range(3)]
     if all(tables):  # nothing is of low rank, so every mode is held in full
