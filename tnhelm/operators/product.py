@@ -157,7 +157,7 @@ def _checked(given: Any, mode: int) -> Any:
     """A complex copy on the host."""
     name, is_sparse = f"matrix {mode} of a KroneckerProduct", scipy.sparse.issparse(given)
     try:
-        matrix = scipy.sparse.csr_array(given) if is_sparse else to_host(given)
+        matrix: Any = scipy.sparse.csr_array(given) if is_sparse else to_host(given)
         matrix = matrix.astype(complex)
     except (TypeError, ValueError) as error:
         raise TypeError(
