@@ -57,8 +57,9 @@ def test_agrees_with_a_dense_solve(way):
 
 
 @pytest.mark.extras
-@pytest.mark.parametrize("way", WAYS[:3], ids=str)
-@pytest.mark.parametrize("backend", ["pytorch", "jax"])
+@pytest.mark.parametrize(
+    ("backend", "way"), [*(("pytorch", way) for way in WAYS), ("jax", WAYS[2])], ids=str
+)
 def test_on_other_backends(backend, way):
     import jax
     import torch

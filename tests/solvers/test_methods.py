@@ -59,7 +59,7 @@ def test_the_residual_of_every_sweep_is_the_true_one(smooth, format):
 
     def check(u):
         seen.append(u.residual)
-        assert u.residual == pytest.approx(full_residual(smooth, u.full()), rel=0.1)
+        assert u.residual == pytest.approx(full_residual(smooth, u.full()), rel=0.02)
 
     u = tn.solve(smooth, tol=1e-12, format=format, callback=check)
     assert seen == [record.residual for record in u.history]
@@ -83,7 +83,7 @@ def test_fixed_ranks_are_kept_and_their_residual_is_true(smooth, options, ranks)
     u = tn.solve(smooth, sweeps=4, **options)
     assert u.converged and len(u.history) == 4
     assert u.ranks == ranks
-    assert u.residual == pytest.approx(full_residual(smooth, u.full()), rel=0.1)
+    assert u.residual == pytest.approx(full_residual(smooth, u.full()), rel=0.02)
 
 
 def test_each_mode_finds_its_own_rank():
@@ -117,7 +117,7 @@ def test_every_kind_of_term_at_once(format):
     problem = tn.Helmholtz(axes, k2, f)
     u = tn.solve(problem, tol=1e-7, format=format)
     assert distance(u.full(), direct(problem)) < 1e-6
-    assert u.residual == pytest.approx(full_residual(problem, u.full()), rel=0.2)
+    assert u.residual == pytest.approx(full_residual(problem, u.full()), rel=0.02)
 
 
 @pytest.mark.parametrize("format", ["tucker", "tt"])

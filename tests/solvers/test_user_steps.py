@@ -120,6 +120,11 @@ def test_no_built_in_step_reads_what_is_private_to_the_run():
     assert "local" in used and [name for name in used if name.startswith("_")] == []
 
 
+def test_adaptive_itself_serves_trains_too():
+    u = tn.solve(small_problem(2), method=Adaptive(), format="tt")
+    assert u.format == "tt" and distance(u.full(), direct(small_problem(2))) < 1e-5
+
+
 def test_a_subclass_of_adaptive_replaces_one_stage():
     class NeverCut(Adaptive):
         def cut(self, x, run):

@@ -51,6 +51,17 @@ def test_one_that_cannot_be_written_warns_once_and_the_solve_goes_on(tmp_path):
     assert len(u.history) > 2 and distance(u.full(), direct(small_problem(3))) < 1e-8
 
 
+@pytest.mark.filterwarnings("error:checkpoint")
+def test_nor_is_the_solve_lost_where_warnings_are_errors(tmp_path):
+    def block(u):
+        (tmp_path / "u.npz").unlink()
+        (tmp_path / "u.npz").mkdir()
+
+    with pytest.raises(UserWarning) as caught:
+        tn.solve(small_problem(3), checkpoint=tmp_path / "u.npz", callback=block)
+    assert len(caught.value.solution.history) == 2
+
+
 def test_a_path_may_begin_at_the_home_folder(tmp_path, monkeypatch):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path))

@@ -17,6 +17,7 @@ from ..solvers.driver import Driver
 from ..solvers.guess import nodal_guess
 from ..solvers.local import LocalSolver
 from ..solvers.methods import chosen_format, chosen_step
+from ..solvers.steps.adaptive import Adaptive
 from ..solvers.steps.full import FullGrid
 from ..storage.checkpoints import Checkpoint
 from .guards import check_problem
@@ -98,7 +99,8 @@ def solve(
             "problem must be a Helmholtz problem or Hamiltonian.driven(energy, source), "
             f"not {type(problem).__name__}"
         )
-    method = "adaptive" if method is None else method
+    if method is None or (type(method) is Adaptive and format == "tt"):
+        method = "adaptive"
     if format is None and isinstance(method, str) and not all(map(has_sites, problem._terms)):
         format = "tucker"
     format = chosen_format(problem.shape, method, format, rank if max_rank is None else max_rank)
@@ -134,7 +136,8 @@ def solve(
                     file.offer(driver.solution(driver.best))
                 if callback is not None and _is_true(callback(driver.solution(latest))):
                     return driver.solution(latest)
-    except KeyboardInterrupt as interrupt:
+    except (KeyboardInterrupt, Warning) as interrupt:
+        # A warning arrives here if the user has made it an error.
         interrupt.solution = driver.best and driver.solution(driver.best)  # type: ignore[attr-defined]
         interrupt.add_note("tnhelm: the best solution so far is this exception's .solution")
         raise

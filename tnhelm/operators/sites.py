@@ -18,10 +18,10 @@ from .term import Term
 def checked_sites(term: Term, shape: Sequence[int], backend: Backend) -> dict[int, Any]:
     """The sites of a term. Those of a user's term are checked, and moved to the backend."""
     sites = term.sites()
-    if isinstance(term, Network) or all(isinstance(site, ModeMatrix) for site in sites.values()):
+    if isinstance(term, Network) or any(isinstance(site, ModeMatrix) for site in sites.values()):
         return sites
     found = {mode: tuple(site.shape) for mode, site in sorted(sites.items())}
-    bond, fits = 1, set(found) <= set(range(len(shape)))
+    bond, fits = 1, set() < set(found) <= set(range(len(shape)))
     for mode, size in found.items():
         passes = len(size) == 2 and min(found) < mode < max(found)
         nodes = size[1:] if passes else size[1:-1]

@@ -13,6 +13,7 @@ from .environments import PLAIN, Blocks, TrainOperator, closed, tested
 from .system import System
 
 _EXACT_COLUMNS = 128
+"""A residual's bond is kept whole up to this size: a QR is exact, and a sketch cheaper beyond."""
 
 
 class Side(NamedTuple):

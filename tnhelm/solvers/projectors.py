@@ -20,7 +20,9 @@ def projector(problem: Helmholtz, factors: Sequence[np.ndarray | None]) -> Linea
     """P = I - L E (E* L E)⁻¹ E*, which takes a residual to what a solve in the frame E leaves.
 
     E is the Kronecker product of the factors, and E* its adjoint in the quadrature inner product.
-    `[None, V]` gives the paper's P_V, `[U, None]` its P_U, and `[None, U2, U3]` its P₂₃.
+    `[None, V]` gives the paper's P_V, `[U, None]` its P_U, and `[None, U2, U3]` its P₂₃. See
+    Snoeijer and Vanroose, "Solving for the low-rank tensor components of a scattering wave
+    function".
 
     Args:
         problem: The problem whose operator is L.
@@ -28,6 +30,18 @@ def projector(problem: Helmholtz, factors: Sequence[np.ndarray | None]) -> Linea
 
     Returns:
         An operator on full vectors of nodal values in C order, so it suits small grids.
+
+    Raises:
+        ValueError: The factors do not fit the grid, or a few full vectors do not fit in memory.
+
+    Example:
+        >>> import numpy as np, tnhelm as tn
+        >>> from tnhelm.extend import projector
+        >>> problem = tn.gallery.gaussian_2d(points=60)
+        >>> _, (U, V) = tn.solve(problem, rank=4, sweeps=1).tensor
+        >>> P, f = projector(problem, [None, V]), problem.to_scipy()[1]
+        >>> np.allclose(P @ (P @ f), P @ f)
+        True
     """
     shape, size = problem.shape, math.prod(problem.shape)
     memory.require(8 * size, "a projector's vectors", "use fewer points")

@@ -11,6 +11,13 @@ from ..operators.train_frames import TrainFrames
 from ..problems.solution import SweepRecord
 from .local import LocalSolver, LocalSystem
 
+_SOLVE_SHARE, _CUT_SHARE = 0.2, 0.3
+"""The parts of tol that local solves and cuts may leave: less costs iterations and rank, and more
+costs a further sweep."""
+
+_LEAST_GAIN, _MOST_GAIN = 10, 1e3
+"""What a sweep is expected to gain: too much wastes iterations, and too little wastes sweeps."""
+
 
 @dataclass(eq=False)
 class Run:
@@ -31,6 +38,18 @@ class Run:
         iterations: The inner iterations of the present sweep, so far.
         floor: The residual that rounding alone causes.
         state: A dictionary in which a step may keep what it carries from sweep to sweep.
+
+    Example:
+        The sweep loop makes it, and hands it to each hook of a step:
+
+        >>> import tnhelm as tn
+        >>> from tnhelm.extend import Adaptive
+        >>> class Talking(Adaptive):
+        ...     def finish(self, x, run):
+        ...         print(run.max_rank, len(run.history))
+        ...         return x
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60), method=Talking(), rank=5, sweeps=2)
+        (5, 5) 2
     """
 
     system: Any
@@ -86,14 +105,15 @@ class Run:
     @property
     def target(self) -> float:
         """The residual to which local systems are solved in the present sweep."""
-        return max(self._expected_residual, 0.2 * (self.tol or 0))
+        return max(self._expected_residual, _SOLVE_SHARE * (self.tol or 0))
 
     @property
     def allowance(self) -> float:
         """The residual that cutting the ranks may cause. It shrinks when sweeps gain little."""
         idle = sum(gain < 1.5 for gain in self.gains[-4:])
         return max(
-            max(0.01 * self._expected_residual, 0.3 * (self.tol or 0)) / 3**idle, 0.3 * self.floor
+            max(0.01 * self._expected_residual, _CUT_SHARE * (self.tol or 0)) / 3**idle,
+            0.3 * self.floor,
         )
 
     @property
@@ -123,7 +143,7 @@ class Run:
     def _expected_residual(self) -> float:
         """A residual somewhat below what the present sweep can be expected to reach."""
         gain = max(self.gains[-2:], default=1.0)
-        return min(self.residual, 1.0) / min(max(10 * gain, 10), 1e3)
+        return min(self.residual, 1.0) / min(max(10 * gain, _LEAST_GAIN), _MOST_GAIN)
 
 
 def _alias(name: str) -> property:

@@ -45,9 +45,9 @@ class Checkpoint:
         if not u.residual < self._written:
             return
         claimed = math.inf if self.saved is None else self.saved.residual
-        if claimed < u.residual and self._saved_residual < u.residual:
-            return
         try:
+            if claimed < u.residual and self._saved_residual < u.residual:
+                return
             u.save(self._name)
         except (OSError, ValueError, MemoryError) as error:
             if not self._has_warned:

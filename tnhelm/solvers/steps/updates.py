@@ -32,12 +32,12 @@ def thin_update(x: Tucker, mode: int, run: Run) -> Tucker:
     That leaves n r unknowns. This is the update of version 2 in Snoeijer and Vanroose.
 
     Args:
-        x: The iterate, with orthonormal factors.
-        mode: The mode whose factor is renewed.
+        x: An orthonormal Tucker tensor, whose core gives that row space.
+        mode: The mode whose factor is solved for.
         run: The solve in progress.
 
     Returns:
-        A tensor of the same ranks, with orthonormal factors. See `core_update` for an example.
+        An orthonormal tensor of the same ranks. See `core_update` for an example.
     """
     if x.factors[mode] is None or len(x.ranks) == 1:  # nothing is left to hold fixed
         return wide_update(x, mode, run)
