@@ -7,13 +7,11 @@ from numpy.typing import ArrayLike
 
 from .._util import checks
 from .._util.errors import warn
+from ..accuracy.truncation import CUT_OFF, explain_cut
 from ..fields import Expansion
 from ..grids import Axis
 from ..problems.solution import Solution, require_solution
 from . import box
-
-CUT_OFF = 1e-3
-"""The share of its peak that a source may still have on the edge of the box."""
 
 
 def fields_of(u: Solution) -> tuple[Expansion, Expansion]:
@@ -73,17 +71,8 @@ def edge_share(
 def check_source(profiles: list[np.ndarray], axes: Sequence[Axis], name: str = "source") -> None:
     """Warn if the box cuts the source off."""
     share, mode, end = edge_share(profiles, profiles, axes)
-    warn_of_cut(name, share, axes, mode, end)
-
-
-def warn_of_cut(name: str, share: float, axes: Sequence[Axis], mode: int, end: int) -> None:
-    """Warn if the source or the scatterer has too much of its peak left on a face."""
     if share > CUT_OFF:
-        warn(
-            f"the box cuts off the {name}: at {face_name(axes, mode, end)} it still has "
-            f"{share:.1e} of its peak, and what lies beyond is left out; enlarge the box until "
-            f"that is below {CUT_OFF:g}"
-        )
+        warn(explain_cut(name, share, axes, mode, end))
 
 
 def face_name(axes: Sequence[Axis], mode: int, end: int) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._util.errors import warn
+from ...accuracy.truncation import CUT_OFF, explain_cut
 from ...grids import Axis
 from ...problems.medium import contrast_terms
 from ...problems.solution import Solution
@@ -58,8 +59,8 @@ def _check_faces(u: Solution, given: list[LowRank], induced: LowRank, x: LowRank
                 "amplitudes, or flux(u) for the total"
             )
             return
-    if share > preconditions.CUT_OFF:
-        preconditions.warn_of_cut("scatterer", share, axes, mode, end)
+    if share > CUT_OFF:
+        warn(explain_cut("scatterer", share, axes, mode, end))
     elif sources:
         preconditions.check_source(sources[0], axes, driven_by(u))
 
