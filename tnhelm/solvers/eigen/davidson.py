@@ -8,7 +8,9 @@ from ...backend import norm
 
 Map = Callable[[np.ndarray], np.ndarray]
 
-_WIDEST, _KEPT, _MOST_STEPS = 50, 8, 200
+_WIDEST = 50  # vectors in the search space: more save steps, and cost memory and time in each
+_KEPT = 8  # Ritz vectors that survive a restart: more keep a cluster whole, and restart sooner
+_MOST_STEPS = 200  # more rarely help, since the next sweep goes on in better frames
 
 
 def davidson(
@@ -17,7 +19,7 @@ def davidson(
     """The unit eigenvector that is lowest, or else most like `guess`, and the steps taken.
 
     The search space grows by `expand(residual)`, until the residual is below `target` and a third
-    of what it was.
+    of what it was. See Davidson, J. Comput. Phys. 17, 87 (1975).
     """
     basis = images = np.empty((0, guess.size), complex)
     direction, small = guess.ravel(), np.empty((0, 0), complex)
@@ -44,3 +46,17 @@ def davidson(
             basis, images, small = q.T @ basis, q.T @ images, q.conj().T @ small @ q
         direction = expand(residual.reshape(guess.shape)).ravel()
     return x.reshape(guess.shape), step
+
+
+def with_penalty(apply: Map, inverse: Map, rows: np.ndarray, penalty: float) -> tuple[Map, Map]:
+    """Add penalty·Σ w wᴴ, over `rows`, to a matrix and, by Woodbury's formula, to an inverse."""
+    if not len(rows):
+        return apply, inverse
+    bras, solved = rows.conj(), np.array([inverse(w) for w in rows]).T
+    weights = solved @ np.linalg.pinv(np.eye(len(rows)) / penalty + bras @ solved)
+
+    def inverted(residual: np.ndarray) -> np.ndarray:
+        y = inverse(residual)
+        return y - weights @ (bras @ y)
+
+    return lambda x: apply(x) + penalty * (bras @ x) @ rows, inverted

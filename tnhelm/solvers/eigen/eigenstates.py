@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 
+from ... import backend as backends
 from ..._util import checks
-from ...backend import single_blas_thread
 from ...problems.hamiltonian import Hamiltonian
 from ...problems.helmholtz import describe_shape
 from ...problems.state import State
-from ..controls import resolve
+from ..controls import DEFAULT_TOL, Controls
+from ..methods import TRAINS_FROM, chosen_format, chosen_step
+from .eigenproblem import Eigenproblem
 from .spectrum import Spectrum
-
-_ROUGH = 1e-3
 
 
 def eigenstates(
@@ -22,19 +22,37 @@ def eigenstates(
     tol: float = 1e-6,
     max_rank: int | Sequence[int] | None = None,
     format: str | None = None,
+    backend: str | None = None,
 ) -> list[State]:
-    """The lowest eigenstates of `h`, or those nearest an energy, in that order.
+    """The lowest solutions of (-½Δ + V) u = E u, or those nearest an energy, in that order.
+
+    The sweeps are those of `solve`, with Davidson's method (J. Comput. Phys. 17, 1975) for each
+    local eigenproblem. They start in every well of V, and go on until each well has given a
+    state that is not wanted. Adding a constant to V, and to `near`, only moves the energies.
 
     Args:
         h: The Hamiltonian.
         count: How many states. A degenerate level counts once for each of its states.
         near: An energy, which may be complex. On axes with a layer this finds resonances.
-        tol: The relative residual of each state. The error of its energy is about the square.
-        max_rank: Caps the ranks.
+        tol: The relative residual of each state; see `State`. The error of its energy is about
+            the square or, if another level is that close, the residual itself.
+        max_rank: Caps the ranks: one integer, or one for each mode or bond.
         format: `"tucker"` or `"tt"`, by default chosen from the dimension.
+        backend: `"numpy"`, `"pytorch"` or `"jax"`, by default TensorLy's active backend.
+
+    Returns:
+        `count` states, whose tensors hold arrays of the backend.
 
     Raises:
         ConvergenceError: A state missed the tolerance. Its `.solution` lists the states so far.
+        ValueError: The grid has fewer nodes than `count`, or V cannot be compressed to `tol`.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> axis = tn.dvr_axis([-6, 0, 6], 16, absorb=None)
+        >>> h = tn.Hamiltonian([axis] * 2, lambda x, y: (x**2 + y**2) / 2)
+        >>> [round(state.energy, 4) for state in tn.eigenstates(h, 3)]
+        [1.0, 2.0, 2.0]
     """
     if not isinstance(h, Hamiltonian):
         raise TypeError(f"h must be a Hamiltonian, not {type(h).__name__}")
@@ -44,17 +62,14 @@ def eigenstates(
             f"count is {count}, but a grid of {describe_shape(h.shape)} nodes holds only {nodes} "
             "states; ask for fewer, or use more points"
         )
-    near = None if near is None else 2 * checks.number("near", near)
-    options = resolve(h.shape, tol, None, max_rank, None, "adaptive", format)
-    with single_blas_thread():
-        spectrum = Spectrum(h, count, near, options)
-        while len(spectrum.found) < count:
-            spectrum.keep(spectrum.sought(spectrum.start(), spectrum.next_tol))
-        # Sweeps can settle on a state out of turn, so go on until one comes that is not wanted.
-        # The ground state needs no such check: it has no nodes, so no symmetry can hide it.
-        while len(spectrum.found) < nodes and (count > 1 or near is not None):
-            rough = spectrum.sought(spectrum.start(), max(_ROUGH, spectrum.next_tol))
-            if not spectrum.is_wanted(rough):
-                break
-            spectrum.keep(spectrum.sought(rough.x, spectrum.next_tol))
-        return spectrum.states()
+    near = None if near is None else checks.number("near", near)
+    format = chosen_format(h.shape, "adaptive", format, max_rank)
+    # A Tucker core grows so fast with the dimension that it is best formed only at the end.
+    swept = "tt" if len(h.shape) >= TRAINS_FROM and max_rank is None else format
+    tol = DEFAULT_TOL if tol is None else tol
+    controls = Controls.of(h.shape, swept, tol=tol, max_rank=max_rank)
+    step, controls = chosen_step("adaptive", controls, swept)
+    device = backends.get(backend, h._potential.template())
+    with backends.single_blas_thread():
+        problem = Eigenproblem(h, count, near, tol, device)
+        return Spectrum(problem, count, controls, (step.format, format)).complete()

@@ -8,17 +8,17 @@ import scipy.linalg
 
 from ...backend import Backend
 from ...grids import Axis
+from ...tensors import LowRank, Train, Tucker
 from ...tensors.bases import column_basis
-from ...tensors.formats import LowRank, Train, Tucker
 
-_MOST_PRODUCTS = 20_000
+_MOST_PRODUCTS = 20_000  # listed on the way up to an energy: more reach higher, and take longer
 
 
 class ProductStates:
-    """The spectrum of Σₖ (-d²/dxₖ² + potentials[k]), with a wall at each edge of the box."""
+    """The spectrum of Σₖ (-d²/dxₖ² + potentials[k]), with a wall where a layer begins."""
 
     def __init__(self, axes: Sequence[Axis], potentials: Sequence[np.ndarray], count: int) -> None:
-        pairs = [_one_axis(axis, v, count) for axis, v in zip(axes, potentials, strict=True)]
+        pairs = [one_axis(axis, v, count) for axis, v in zip(axes, potentials, strict=True)]
         self.values, self.vectors = zip(*pairs, strict=True)
 
     def lowest(self, count: int, beyond: float = -np.inf) -> list[tuple[float, tuple[int, ...]]]:
@@ -45,7 +45,7 @@ class ProductStates:
         return [vectors[:, column] for vectors, column in zip(self.vectors, numbers.T, strict=True)]
 
 
-def _one_axis(axis: Axis, potential: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def one_axis(axis: Axis, potential: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The lowest states of one axis, as unit vectors of values scaled by √weights."""
     real = np.flatnonzero(axis.weights[axis._box].imag == 0) + axis._box.start
     nodes = real if real.size else np.arange(len(axis))
@@ -63,15 +63,16 @@ def _one_axis(axis: Axis, potential: np.ndarray, count: int) -> tuple[np.ndarray
     return values, vectors
 
 
-def mixture(factors: Sequence[np.ndarray], as_train: bool, rng: np.random.Generator) -> LowRank:
-    """A random orthonormal tensor whose frames hold every term of a CP tensor."""
+def mixture(factors: Sequence[np.ndarray], format: str, rng: np.random.Generator) -> LowRank:
+    """A random tensor whose frames hold every term of a CP tensor."""
     terms = factors[0].shape[1]
     if len(factors) == 1:
         return Tucker(factors[0] @ Backend().random(rng, terms), [None])
-    if not as_train:
+    if format == "tucker":
         bases = [column_basis(factor, 1e-3) for factor in factors]
         return Tucker(Backend().random(rng, *(u.shape[1] for u in bases)), bases)
+    # Rounding would keep the sum, but not its terms: d single excitations add up to rank two.
     cores = [factor * np.eye(terms)[:, None] for factor in factors]
     cores[0] = (factors[0] * Backend().random(rng, terms))[None]
     cores[-1] = factors[-1].T[:, :, None]
-    return Train(cores)._truncated([terms] * (len(factors) + 1), 1e-6)
+    return Train(cores)

@@ -1,141 +1,157 @@
-"""Eigenstates of a Hamiltonian, found one after another."""
+"""Eigenstates of a Hamiltonian, found one after another, from all of its wells."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._util.errors import ConvergenceError
-from ...backend import Backend
-from ...fields import Expansion
-from ...grids import Axis
-from ...operators import Operator, helmholtz_operator
-from ...problems.discretisation import FINEST
-from ...problems.hamiltonian import Hamiltonian
+from ...backend import to_host
 from ...problems.state import State
-from ...tensors.formats import LowRank, dot, in_format
+from ...tensors import dot, in_format
+from ...tensors.sampling import at_rows
 from ..controls import Controls
 from ..reasons import explain
-from ..steps.amen import TrainStep
-from .eigenpair import Eigenpair, Search, eigenpair, element
-from .inverse_iteration import focused
-from .product_states import ProductStates, mixture
+from ..sweep import Status, iterates
+from .eigenproblem import SPARE, Eigenproblem
+from .inverse_iteration import focused, unit_system
+from .product_states import mixture
+from .steps import STEPS, Search
+from .wells import Well
+
+_TOUCHED = 0.02  # the overlap from which a state lies partly in a well: lower makes starts larger
+_ROUGH = 3e-3  # the residual from which an excited state's energy is trusted: lower costs sweeps
+
+
+class Eigenpair(NamedTuple):
+    """An eigenvalue, its unit vector, their residual, and the wells in which the vector lies."""
+
+    value: complex
+    x: Any
+    residual: float
+    wells: list[Well]
 
 
 class Spectrum:
-    """The search for eigenvalues λ = 2E of -Δ + 2V."""
+    """The first `count` eigenpairs. Each search moves the earlier states out of its way.
 
-    def __init__(self, h: Hamiltonian, count: int, near: complex | None, options: Controls) -> None:
-        self.h, self.count, self.near, self.options = h, count, near, options
-        self.tol = tol = options.tol or FINEST
+    Every well is searched until it gives a state beyond the last one wanted. So a state that was
+    passed over is still found, and takes its place in the order.
+
+    Args:
+        problem: The operator.
+        count: How many states.
+        controls: The tolerance and the rank limits.
+        formats: That of the sweeps, and that of the states.
+    """
+
+    def __init__(
+        self, problem: Eigenproblem, count: int, controls: Controls, formats: tuple[str, str]
+    ) -> None:
+        assert controls.tol is not None
+        self.problem, self.count, self.controls, self.tol = problem, count, controls, controls.tol
+        (self.sweep_format, self.format), self.step = formats, STEPS[formats[0]]
         self.found: list[Eigenpair] = []
-        self.k2 = (-2 * h._potential).expand(h._grid, max(1e-4 * tol, FINEST))
-        self.operator = helmholtz_operator(h.axes, self.k2, Backend())
-        self.levels = count + 8 if near is None else 200
-        lines = [
-            -self.k2.profiles.get(k, np.zeros(n)) - self.k2.constant / len(h.shape)
-            for k, n in enumerate(h.shape)
-        ]
-        self.products = [ProductStates(h.axes, lines, self.levels)]
-        energies = [energy for energy, _ in self.products[0].lowest(count + 8)]
-        self.floor = energies[0]
-        self.gap = (energies[-1] - energies[0]) / len(energies) or self.operator.size or 1.0
-        strength = self.operator.coupling
-        if self.k2.remedy and self.k2.error > tol * (abs(self.floor) + self.gap + strength):
-            raise ValueError(
-                f"tol={tol:g} is out of reach: potential could be compressed only to an error of "
-                f"{self.k2.error / 2:.1e}. {self.k2.remedy}"
-            )
-        # By Weyl's inequality, this moves a state that was found beyond all that are wanted.
-        self.penalty = 2 * (energies[-1] - energies[0] + 2 * strength + self.gap)
-        self.penalty += 2 * self.operator.size if len(energies) < count + 8 else 0
-        self.penalty += 0 if near is None else 2 * abs(near - self.floor)
-        self.hermitian = _is_real(h.axes, self.k2, self.operator.terms)
-        self.rng = np.random.default_rng(0)
 
-    def shifted(self, value: complex) -> Operator:
-        additive = dataclasses.replace(self.k2, constant=self.k2.constant + value, tensors=[])
-        return Operator(
-            helmholtz_operator(self.h.axes, additive, Backend()).separable, self.operator.terms
-        )
+    def complete(self) -> list[State]:
+        """Search until no well can hold a state that is wanted.
 
-    def distance(self, pair: Eigenpair) -> float:
-        return pair.value.real if self.near is None else abs(pair.value - self.near)
+        Raises:
+            ConvergenceError: Such a state missed the tolerance.
+        """
+        while len(self.found) < math.prod(self.controls.shape):
+            if not (left := [well for well in self.problem.wells if well.bound < self._limit]):
+                break
+            self._search(min(left, key=lambda well: well.energies(well.taken + 1)[-1]))
+        return self._states()
 
     @property
-    def next_tol(self) -> float:
-        """Each state inherits some error from those before it, so the first are found best."""
-        return self.tol * 0.1 ** max(0, 1 - (len(self.found) + 1) / self.count)
+    def _limit(self) -> float:
+        """A state is wanted if it comes before this: clearly before the last one so far."""
+        distances = sorted(self.problem.distance(pair.value) for pair in self.found)
+        if len(distances) < self.count:
+            return math.inf
+        return distances[self.count - 1] - self.tol * self.problem.scale
 
-    def start(self) -> LowRank:
-        """A mixture of the product states that the next state is likely to resemble."""
-        found, near = self.found, None if self.near is None else self.near.real
-        if len(found) == 1 and self.operator.terms:
-            self.products.append(self._wells_around(found[0].x))
-        count = len(found) + (8 if found or near is not None else 1)
-        sets = [products.factors(count, None) for products in self.products]
-        sets += [] if near is None else [self.products[0].factors(count, near)]
-        factors = [np.hstack(columns) for columns in zip(*sets, strict=True)]
-        x = mixture(factors, isinstance(self.options.step, TrainStep), self.rng)
-        if self.near is None:
-            return x
-        return focused(self._search(), self.near, x, [pair.x for pair in found])
-
-    def sought(self, start: LowRank, tol: float) -> Eigenpair:
-        return eigenpair(self._search(), start, tol, self.options.max_rank)
-
-    def is_wanted(self, pair: Eigenpair) -> bool:
-        """Whether a rough state clearly comes before the last of those that would be returned."""
-        last = sorted(map(self.distance, self.found))[self.count - 1]
-        error = pair.residual ** (2 if self.hermitian else 1) + self.tol
-        return self.distance(pair) < last - error * max(abs(pair.value), self.gap)
-
-    def keep(self, pair: Eigenpair) -> None:
-        self.found.append(pair)
-        if not pair.residual <= self.tol:
-            message = explain(pair.reason, pair.residual, self.tol, pair.run, closed=False)
-            message = f"for state {len(self.found)}, {message}"
-            raise ConvergenceError(message, self.states(), pair.reason)
-
-    def states(self) -> list[State]:
-        return [self._state(pair) for pair in sorted(self.found, key=self.distance)[: self.count]]
-
-    def _search(self) -> Search:
+    def _search(self, well: Well) -> None:
+        """Find the well's next state, or sweep until that is sure not to be wanted."""
+        problem, limit = self.problem, self._limit
+        is_ground = problem.near is None and not any(well in pair.wells for pair in self.found)
+        if self.count == 1 and problem.near is None and not is_ground:
+            well.bound = math.inf  # the ground state has no nodes, so it is orthogonal to no other
+            return
         # H is complex symmetric, so a left eigenvector is the conjugate of the right one.
-        avoid = [pair.x if self.hermitian else pair.x._map(np.conj) for pair in self.found]
-        return Search(self.shifted, self.floor, self.gap, self.near is None, avoid, self.penalty)
+        avoid = [pair.x if problem.is_real else _conjugate(pair.x) for pair in self.found]
+        scales = problem.floor, problem.gap, problem.scale
+        search = Search(problem.shifted, *scales, problem.near is None, avoid, problem.penalty)
+        start = self._start(well, search, is_ground)
+        # Each state inherits some error from those before it, so the first are found best.
+        tol = self.tol * 0.1 ** max(0, 1 - (len(self.found) + 1) / self.count)
+        # A state that is spread over two wells leaves a partner, which needs the frames of both.
+        shared = [pair.x for pair in self.found if well in pair.wells and len(pair.wells) > 1]
+        step = self.step(search, start, shared)
+        system = unit_system(problem.operator, step.sources(), start)
+        for status in iterates(step, system, dataclasses.replace(self.controls, tol=tol)):
+            # An eigenvalue lies within the residual of the Rayleigh quotient.
+            residual = status.latest.residual
+            well.bound = problem.distance(step.value) - residual * problem.scale
+            if well.bound >= limit and (is_ground or residual < _ROUGH):
+                return
+        self._keep(well, status, limit)
 
-    def _wells_around(self, x: LowRank) -> ProductStates:
-        """The states of the potential along lines through a state's peak, which feel all terms."""
-        train, h = x._train(), self.h
-        peak = [
-            np.array([np.linalg.norm(train._centre(k)[0], axis=(0, 2)).argmax()])
-            for k in range(len(h.shape))
-        ]
-        lines = [
-            2
-            * np.broadcast_to(
-                h._potential.sample(h._grid, [*peak[:k], np.arange(n), *peak[k + 1 :]]), n
-            )
-            for k, n in enumerate(h.shape)
-        ]
-        return ProductStates(h.axes, lines, self.levels)
+    def _start(self, well: Well, search: Search, is_ground: bool) -> Any:
+        """A mixture of the product states that the well's next state is likely to resemble."""
+        near, found = self.problem.near, [pair.x for pair in self.found]
+        count = 1 if is_ground else len(found) + SPARE
+        sets = [products.factors(count, None) for products in well.products]
+        if near is not None:
+            sets += [products.factors(count, near.real) for products in well.products]
+        factors = [np.hstack(columns) for columns in zip(*sets, strict=True)]
+        x = self._on_device(mixture(factors, self.sweep_format, self.controls.rng))
+        return x if near is None else focused(search, near, x, found, self.controls)
 
-    def _state(self, pair: Eigenpair) -> State:
-        x, conjugate = pair.x, pair.x._map(np.conj)
-        square = dot(conjugate, x)
-        energy: complex = pair.value.real / 2
-        if self.hermitian:
-            x = x._times(np.exp(-0.5j * np.angle(square)))
-        else:  # xᵀHx / xᵀx is accurate to second order
-            energy, x = element(conjugate, self.operator, x) / square / 2, x._times(square**-0.5)
-        roots = [np.sqrt(axis.weights)[:, None] for axis in self.h.axes]
+    def _keep(self, well: Well, status: Status, limit: float) -> None:
+        problem, (x, residual) = self.problem, status.best
+        x = x._times(1 / x._norm())
+        bra = x if problem.is_real else _conjugate(x)  # either way, the error is of second order
+        value = self.step.element(bra, problem.operator, x) / dot(bra, x)
+        if problem.distance(value) >= limit:
+            well.bound = math.inf
+            return
+        wells = [w for w in problem.wells if w is well or self._touches(x, w)]
+        self.found.append(Eigenpair(value, x, residual, wells))
+        well.bound, well.taken = -math.inf, well.taken + 1
+        if not residual <= self.tol:
+            reason = status.reason or "stall"
+            message = explain(reason, residual, self.tol, status.run, closed=False)
+            message = f"for state {min(len(self.found), self.count)}, {message}"
+            raise ConvergenceError(message, self._states(), reason)
+
+    def _touches(self, x: Any, well: Well) -> bool:
+        """Whether a state overlaps a product state of the well that may be needed."""
+        count = 1 if self.count == 1 else self.count + SPARE
+        rows = [factor.T for factor in well.products[0].factors(count, None)]
+        return bool(np.linalg.norm(at_rows(x._map(to_host), rows)) > _TOUCHED)
+
+    def _states(self) -> list[State]:
+        pairs = sorted(self.found, key=lambda pair: self.problem.distance(pair.value))
+        return [self._state(*pair[:3]) for pair in pairs[: self.count]]
+
+    def _state(self, value: complex, x: Any, residual: float) -> State:
+        problem, square = self.problem, dot(_conjugate(x), x)
+        energy = (value + problem.constant) / 2
+        if problem.is_real and not problem.constant.imag:
+            energy, square = energy.real, np.exp(1j * np.angle(square))
+        x = x._times(complex(square) ** -0.5)
+        x = self.step.to_tucker(x) if self.format == "tucker" else x
+        roots = [problem.backend.asarray(np.sqrt(axis.weights)[:, None]) for axis in problem.axes]
         values = x._map_modes([root.__rtruediv__ for root in roots])
-        return State(self.h.axes, in_format(values, self.options.format), energy, pair.residual)
+        return State(problem.axes, in_format(values, self.format), energy, residual)
+
+    def _on_device(self, x: Any) -> Any:
+        return x._map(self.problem.backend.asarray)
 
 
-def _is_real(axes: Sequence[Axis], k2: Expansion, terms: Sequence[Any]) -> bool:
-    arrays: list[Any] = [k2.constant, *k2.profiles.values(), *(axis.weights for axis in axes)]
-    arrays += [array for term in terms for array, _ in term.operands]
-    return not any(np.iscomplex(array).any() for array in arrays)
+def _conjugate(x: Any) -> Any:
+    return x._map(lambda array: array.conj())

@@ -1,0 +1,123 @@
+"""The wells of a potential, each with the product states that its eigenstates resemble.
+
+Sweeps stay in the well in which they start, since a state has almost no weight in the others.
+So each well gets its own start, from the mean field (Hartree's) of a product state in it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...fields import Expansion
+from ...fields.peaks import peaks
+from ...grids import Axis
+from .product_states import ProductStates, one_axis
+
+_MOST_WELLS = 256  # the deepest minima that are looked at: each costs a few one-axis eigensolves
+_RELAXATIONS = 3  # more refine a start, but let a weakly bound one drift out of its well
+_SAME = 0.5  # the overlap from which two states share a well: lower saves searches, and may miss
+_CORRELATION = 2  # kinetic energies by which a mean field can be too high; contact forces reach it
+
+
+@dataclass(eq=False)
+class Well:
+    """A region of the potential, and how far the search in it has come.
+
+    Attributes:
+        products: One-axis states of its mean field, and perhaps of the separable potential.
+        kinetic: ⟨-Δ⟩ in its lowest product state.
+        bound: Its states that are yet to be found lie above this, or further from `near`.
+        taken: The number of states that were found from it.
+    """
+
+    products: list[ProductStates]
+    kinetic: float
+    bound: float
+    taken: int = 0
+
+    @property
+    def ground(self) -> list[np.ndarray]:
+        """The factors of its lowest product state, as columns."""
+        return self.products[0].factors(1, None)
+
+    def energies(self, count: int, beyond: float = -math.inf) -> list[float]:
+        """Its mean-field levels in rising order, until `count` lie above `beyond`."""
+        return [energy for energy, _ in self.products[0].lowest(count, beyond)]
+
+
+def wells(
+    axes: Sequence[Axis], k2: Expansion, separable: ProductStates, count: int, beyond: float
+) -> list[Well]:
+    """The wells of -Δ - k² that may hold one of the `count` states above `beyond`, or a lower one.
+
+    The first is where the ground state of the `separable` part relaxes to.
+    """
+    levels = max(len(values) for values in separable.values)
+    states = [vectors[:, 0].real for vectors in separable.vectors]
+    if not k2.tensors:
+        return [Well([separable], _kinetic(axes, states), -math.inf)]
+    found = [_relaxed(axes, k2, states, None, levels)]
+    found[0].products.append(separable)
+    for node in peaks(k2, [axis._box for axis in axes], _MOST_WELLS):
+        bottom = -k2.sample(list(node[:, None])).real.item()
+        if bottom > min(well.energies(count, beyond)[-1] for well in found):
+            break
+        states = [1.0 * (np.arange(len(axis)) == i) for axis, i in zip(axes, node, strict=True)]
+        new = _relaxed(axes, k2, states, node, levels)
+        new.bound = max(new.bound, bottom)
+        if all(_overlap(new, well) < _SAME for well in found):
+            found.append(new)
+    return found
+
+
+def _relaxed(
+    axes: Sequence[Axis],
+    k2: Expansion,
+    states: list[np.ndarray],
+    node: np.ndarray | None,
+    levels: int,
+) -> Well:
+    """Let each factor in turn be the ground state in the mean field of the others.
+
+    Given a `node`, the other wells on each axis are filled up, so that the state stays by it.
+    """
+    fields = [np.zeros(0)] * len(axes)
+    for mode in list(range(len(axes))) * _RELAXATIONS:
+        field = _mean_field(k2, states, mode)
+        fields[mode] = field if node is None else _filled(field, node[mode])
+        states[mode] = one_axis(axes[mode], fields[mode], 1)[1][:, 0].real
+    potential = _mean_field(k2, states, 0) @ states[0] ** 2
+    # Each field holds the whole mean potential, which must count once.
+    fields = [v - v @ u**2 + potential / len(axes) for v, u in zip(fields, states, strict=True)]
+    kinetic = _kinetic(axes, states)
+    bound = kinetic + potential - _CORRELATION * kinetic
+    return Well([ProductStates(axes, fields, levels)], kinetic, bound)
+
+
+def _mean_field(k2: Expansion, states: Sequence[np.ndarray], mode: int) -> np.ndarray:
+    """-Re k² along one axis, averaged over the states of the others."""
+    means = k2.mapped(lambda k, rows: rows if k == mode else states[k][None] ** 2 @ rows)
+    index = np.ix_(*(np.arange(len(u) if k == mode else 1) for k, u in enumerate(states)))
+    return -means.sample(index).real.ravel()
+
+
+def _filled(potential: np.ndarray, node: int) -> np.ndarray:
+    """The potential with one well: the one that `node` is in. From there it never falls."""
+    while True:
+        first = max(node - 1, 0)
+        lower = first + int(potential[first : node + 2].argmin())
+        if not potential[lower] < potential[node]:
+            break
+        node = lower
+    left, right = (np.maximum.accumulate(part) for part in (potential[node::-1], potential[node:]))
+    return np.r_[left[:0:-1], right]
+
+
+def _kinetic(axes: Sequence[Axis], states: Sequence[np.ndarray]) -> float:
+    return float(sum((u @ (axis._kinetic @ u)).real for axis, u in zip(axes, states, strict=True)))
+
+
+def _overlap(first: Well, second: Well) -> float:
+    return abs(math.prod(map(np.vdot, first.ground, second.ground)))
