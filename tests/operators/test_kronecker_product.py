@@ -87,6 +87,20 @@ def test_the_residual_is_true_and_the_matrices_are_right(format):
     assert distance(problem.to_scipy()[0].toarray(), matrix) < 1e-14
 
 
+@pytest.mark.parametrize("format", ["tucker", "tt"])
+def test_the_residual_sees_fibres_that_only_the_term_makes(format):
+    rng, axes = np.random.default_rng(2), [tn.fd_axis(-3, 3, n, absorb=None) for n in (40, 30, 35)]
+    matrices = [
+        scale * random(rng, len(a), len(a)) for scale, a in zip((1e-4, 1, 1e4), axes, strict=True)
+    ]
+    f = tn.separable(np.cos, np.exp, np.tanh)
+    problem = tn.Helmholtz(axes, 1j, f, terms=[KroneckerProduct(matrices)])
+    u = tn.solve(problem, rank=3, sweeps=1, format=format)
+    plain, rhs = tn.Helmholtz(axes, 1j, f).to_scipy()
+    image = np.einsum("ai,bj,ck,ijk", *matrices, u.full(), optimize=True).ravel()
+    assert u.residual == pytest.approx(distance(plain @ u.full().ravel() + image, rhs), rel=0.01)
+
+
 def test_convection_in_eight_dimensions_is_a_change_of_variables():
     """With u = ρⁱ v, the differences for -u″ + c u′ become g (-v″) + 2 (1 - g) v / h².
 

@@ -8,7 +8,7 @@ from helpers import direct, distance, small_axes, small_k2, small_problem, sourc
 
 import tnhelm as tn
 from tnhelm.backend import Backend
-from tnhelm.extend import Term, Tucker, contract, fold, unfold
+from tnhelm.extend import Term, contract, fold, mode_product, unfold, wide_update
 from tnhelm.problems.discretisation import compressed_system
 
 pytestmark = pytest.mark.usefixtures("coarse_grids")
@@ -115,12 +115,15 @@ def test_a_users_term(way, tmp_path):
 def test_a_users_step_need_not_keep_its_factors_orthonormal():
     class Careless:
         def sweep(self, x, run):
-            for mode, rank in enumerate(x.ranks):
-                x = x.refactored(mode, run.local(x.frame(mode)).solve(x.opened(mode)), rank)
-            return Tucker(x.core / 8, [2 * factor for factor in x.factors])
+            for mode in range(3):
+                x = wide_update(x, mode, run)
+            skew = np.triu(np.full((4, 4), 1 + 1j))
+            core = mode_product(x.core, np.linalg.inv(skew), mode=1)
+            return x.replaced(1, x.factors[1] @ skew, core)
 
-    u = tn.solve(small_problem(3), method=Careless(), rank=40, tol=1e-9)
-    assert distance(u.full(), direct(small_problem(3))) < 1e-7
+    u, v = (tn.solve(small_problem(3), method=m, rank=4, sweeps=2) for m in (Careless(), "v1"))
+    assert distance(u.full(), v.full()) < 1e-6
+    assert u.residual == pytest.approx(v.residual, rel=1e-3)
 
 
 def test_a_users_step_that_returns_nonsense_is_told_so():

@@ -108,6 +108,13 @@ def test_gmres_reaches_rounding_at_the_rate_of_the_spectrum(size, dtype, tol):
     assert gmres(diagonal.__mul__, lambda v: v, 0 * b, b, tol, most=7)[1] == 7
 
 
+def test_gmres_keeps_its_basis_orthogonal_on_an_ill_conditioned_system():
+    """In exact arithmetic it ends after as many iterations as there are unknowns."""
+    diagonal, b = np.logspace(0, -8, 80) * (1 + 1j), np.ones(80, complex)
+    x, count = gmres(diagonal.__mul__, lambda v: v, 0 * b, b, 1e-9)
+    assert count <= 82 and np.linalg.norm(diagonal * x - b) < 1e-6
+
+
 @pytest.mark.parametrize("size", [300, 5000])
 def test_gmres_does_not_write_to_what_the_operator_returns(size):
     b = np.arange(size) + 1j
