@@ -9,7 +9,7 @@ from tnhelm.tensors import CP, Dense, Tucker, host_copy
 from tnhelm.tensors.parameters import Layout
 from tnhelm.tensors.rounded import rounded_multiple, rounded_product, sum_of_products
 
-SHAPES = [(30,), (40, 31), (28, 24, 21), (9, 8, 10, 7, 6)]
+SHAPES = [(30,), (40, 31), (28, 24, 21), (9, 8, 10, 7, 6), (18, 17, 16, 15)]
 
 
 def smooth(shape, centre, format):

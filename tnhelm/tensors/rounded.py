@@ -5,7 +5,8 @@ orthogonalised (Al Daas et al., "Randomized algorithms for rounding in the tenso
 SIAM J. Sci. Comput. 45, 2023). All arrays are NumPy's, and each `tol` is relative.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -78,10 +79,15 @@ def _tucker_product(terms: Sequence[Tensor], x: Tucker, tol: float, ranges: Any)
 
 
 def _train_product(a: Train, b: Train, tol: float) -> Train:
-    most = [r * s for r, s in zip(a.ranks, b.ranks, strict=True)]
-    widths = [min(r + s + _SPARE, m) for r, s, m in zip(a.ranks, b.ranks, most, strict=True)]
+    size, pairs = math.prod(a.shape), list(zip(a.ranks, b.ranks, strict=True))
+    if size <= max(r * s * (r + s) for r, s in pairs):  # the sketch would be larger than the grid
+        return Tucker(a.full() * b.full(), [None] * len(a.shape))._train().rounded(tol)
+    lefts = [math.prod(a.shape[:k]) for k in range(len(pairs))]
+    most = [min(r * s, left, size // left) for (r, s), left in zip(pairs, lefts, strict=True)]
+    widths = [min(r + s + _SPARE, limit) for (r, s), limit in zip(pairs, most, strict=True)]
+    a, b = a._orthonormal(), b._orthonormal()
     while True:
-        sketched = _sketched(a._orthonormal(), b._orthonormal(), widths)
+        sketched = _sketched(a, b, widths)
         product = sketched.rounded(tol / 2)
         narrow = [
             width == sketch < limit and rank > 0.8 * width - _SPARE / 2
@@ -96,23 +102,26 @@ def _train_product(a: Train, b: Train, tol: float) -> Train:
 
 def _sketched(a: Train, b: Train, widths: Sequence[int]) -> Train:
     """a ∘ b projected on bonds of those widths."""
-    rng, sketches = np.random.default_rng(0), [np.ones((1, 1, 1), complex)]
+    rng, sketches = np.random.default_rng(0), [np.ones((1, 1), complex)]
     for k in range(len(a.cores) - 1, 0, -1):
-        mirrored = (core.transpose(2, 1, 0) for core in (a.cores[k], b.cores[k]))
-        block = _carried(sketches[-1], *mirrored)
-        mixed = Backend().random(rng, widths[k], len(block)) @ block.reshape(len(block), -1)
-        sketches.append(mixed.reshape(-1, *block.shape[1:]) / (peak(mixed) or 1.0))
-    carry, cores = np.ones((1, 1, 1), complex), []
+        slices = _slices(sketches[-1], a.cores[k].T, b.cores[k].T)
+        mixed: Any = sum(Backend().random(rng, widths[k], len(part)) @ part for part in slices)
+        sketches.append(mixed / (peak(mixed) or 1.0))
+    carry: Any = np.ones((1, 1), complex)
+    cores = []
     for left, right, sketch in zip(a.cores, b.cores, reversed(sketches), strict=True):
-        block = _carried(carry, left, right)
-        matrix = block.reshape(len(block), -1)
-        basis = qr(matrix @ sketch.reshape(len(sketch), -1).T)[0]
-        cores.append(basis.reshape(len(carry), left.shape[1], -1))
-        carry = (adjoint(basis) @ matrix).reshape(-1, *block.shape[1:])
+        sketched = np.stack([part @ sketch.T for part in _slices(carry, left, right)], axis=1)
+        core = qr(sketched.reshape(-1, len(sketch)))[0].reshape(*sketched.shape[:2], -1)
+        carry = sum(
+            adjoint(core[:, i]) @ part for i, part in enumerate(_slices(carry, left, right))
+        )
+        cores.append(core)
     return Train(cores)._times(carry.item())
 
 
-def _carried(carry: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Σ carry[s, p, q] a[p, i, p′] b[q, i, q′], as an array with the indices (s i, p′, q′)."""
-    half = np.tensordot(carry, b, 1).transpose(0, 2, 1, 3)
-    return (a.transpose(1, 2, 0) @ half).reshape(-1, a.shape[2], b.shape[2])
+def _slices(carry: np.ndarray, a: np.ndarray, b: np.ndarray) -> Iterator[np.ndarray]:
+    """For each node i, carry @ (a[:, i] ⊗ b[:, i]). All of them at once could take gigabytes."""
+    for i in range(a.shape[1]):
+        left, right = np.ascontiguousarray(a[:, i].T), np.ascontiguousarray(b[:, i])
+        half = (carry.reshape(-1, len(b)) @ right).reshape(len(carry), len(a), -1)
+        yield (left @ half).reshape(len(carry), -1)
