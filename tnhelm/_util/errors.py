@@ -1,5 +1,6 @@
 """The ways in which tnhelm reports an answer that it cannot vouch for."""
 
+import contextlib
 import os
 import sys
 import warnings
@@ -34,8 +35,8 @@ class ConvergenceError(RuntimeError):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Issue a warning that points at the first caller outside this package."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    own = os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(own):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,113 @@
+"""One problem's wave at one contrast, and how its data change with the contrast.
+
+With W the quadrature weights, W L is complex symmetric. A change δ of k² changes the wave by
+L⁻¹(δ∘t), where t is the total wave. So data cᵀu change by Σ δ·G, with G = W v∘t and L v = c / W.
+Far fields are sums cᵀg over g = f + (k² - background) u, which also changes by δ∘t itself. Then
+L v = (k² - background) c / W, and G = W (v + c / W)∘t.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from ..._util.errors import ConvergenceError
+from ..._util.recording import recording
+from ...accuracy.guards import unguarded
+from ...accuracy.solve import solve
+from ...fields import Expansion
+from ...problems.helmholtz import Helmholtz
+from ...problems.medium import contrast_terms
+from ...problems.solution import Solution
+from ...tensors import CP, LowRank, Tensor
+from ...tensors.rounded import rounded_multiple, rounded_product, rounded_sum, sum_of_products
+from .receivers import Receivers
+
+ROUNDING = 0.1
+"""The error of each product and sum, as a part of tol: less raises ranks, and more would show."""
+
+
+class Linearisation:
+    """A solved problem.
+
+    Args:
+        problem: The problem, with the contrast in its k².
+        receivers: What is measured.
+        tol: The residual of each solve.
+        guess: An earlier wave, if there is one.
+        label: The problem's name, for messages.
+
+    Attributes:
+        wave: The solution.
+        data: What the receivers read of it.
+    """
+
+    def __init__(
+        self,
+        problem: Helmholtz,
+        receivers: Receivers,
+        tol: float,
+        guess: Solution | None,
+        label: str,
+    ) -> None:
+        self._problem, self._receivers, self._tol, self._label = problem, receivers, tol, label
+        with self._solving("wave"):
+            self.wave = solve(problem, tol=tol, guess=guess, backend="numpy", progress=False)
+        self.data = receivers.read(self.wave)
+
+    def derivative(self, change: Expansion) -> np.ndarray:
+        """The derivative of the data along a change of k²."""
+        source = rounded_multiple(self._terms(change), self._total, ROUNDING * self._tol)
+        response = self._response(source, "derivative")
+        with recording():  # the wave has warned of its own cuts, and a change may fill the box
+            return self._receivers.read(response)
+
+    def gradient(self, weights: np.ndarray) -> LowRank:
+        """G, such that weights · derivative(change) = Σ G · change."""
+        axes, tol = self._problem.axes, ROUNDING * self._tol
+        rows = self._receivers.factors(self._problem)
+        factors = [matrix.T / a.weights[:, None] for matrix, a in zip(rows, axes, strict=True)]
+        factors[0] = factors[0] * weights
+        used = np.flatnonzero(weights) if weights.any() else [0]
+        sent = sum_of_products([factor[:, used] for factor in factors], self.wave.format, tol)
+        if self._receivers.radiated:
+            contrast = contrast_terms(self.wave._fields[0], self._problem._medium.background)
+            source = rounded_multiple(self._terms(contrast), sent, tol)
+            adjoint = rounded_sum(sent, self._response(source, "adjoint wave")._host, tol)
+        else:
+            adjoint = self._response(sent, "adjoint wave")._host
+        weighted = adjoint._map_modes([axis.weights[:, None].__mul__ for axis in axes])
+        return rounded_product(weighted, self._total, tol)
+
+    @cached_property
+    def _total(self) -> LowRank:
+        """The wave and, in the box, the incident one."""
+        if self._problem.incident is None:
+            return self.wave._host
+        factors = [factor[:, None] for factor in self._problem._incident_wave.factors]
+        return rounded_sum(self.wave._host, sum_of_products(factors, self.wave.format, 0), 0)
+
+    def _terms(self, field: Expansion) -> Sequence[Tensor]:
+        constant = CP({0: np.full((self._problem.shape[0], 1), field.constant)})
+        return [*field.terms(), *[constant] * bool(field.constant)]
+
+    def _response(self, source: LowRank, name: str) -> Solution:
+        """The wave of a source in this medium. With no guess, it is the same on every call."""
+        with self._solving(name), unguarded():
+            problem = self._problem.with_source(source.to_tensorly())
+            problem._projected = self._problem._projected  # it decides the weights on the edge
+            return solve(problem, tol=self._tol, backend="numpy", progress=False)
+
+    @contextmanager
+    def _solving(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except ConvergenceError as error:
+            raise ConvergenceError(
+                f"ForwardModel could not solve for the {name} of {self._label} at this contrast. "
+                "If an optimiser chose it, bound the parameters or shorten the steps; else raise "
+                f"the model's tol. The model can still be called. The solver says: {error}",
+                error.solution,
+                error.reason,
+            ) from error
