@@ -194,3 +194,13 @@ def test_a_guess_whose_frames_are_blind_to_the_source(format):
     guess = np.zeros(problem.shape)
     guess[0, 0, 0] = 1  # deep in a layer
     check(problem, guess=guess, format=format)
+
+
+def test_a_tolerance_below_the_rounding_of_a_single_precision_field_warns():
+    axis = tn.fd_axis(-6, 6, 60)
+    k2 = (2 + np.exp(-np.add.outer(axis.nodes.real**2, axis.nodes.real**2))).astype(np.float32)
+    problem = tn.Helmholtz([axis] * 2, k2, tn.radial(lambda r: np.exp(-r * r)))
+    tn.solve(problem, tol=1e-5)
+    tn.solve(problem, tol=1e-10, method="full")
+    with pytest.warns(tn.AccuracyWarning, match="single-precision"):
+        tn.solve(problem, tol=1e-10)

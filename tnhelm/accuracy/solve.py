@@ -124,12 +124,13 @@ def solve(
     guess = guess if file is None or file.saved is None else file.saved
     start = None if guess is None else nodal_guess(guess, problem.axes)._map(device.asarray)
 
-    driver = Driver(problem, step, controls, format, device, strict, check_problem)
+    driver = Driver(problem, step, controls, format, device, strict)
     threads = (
         contextlib.nullcontext() if isinstance(step, FullGrid) else backends.single_blas_thread()
     )
     try:
         with threads, Progress(progress, "sweeps", controls.sweeps) as bar:
+            check_problem(problem)
             for latest in driver.sweeps(start):
                 bar.advance(f"residual {latest.residual:.1e}, rank {max(latest.x.ranks)}")
                 if file is not None and driver.best is not None:

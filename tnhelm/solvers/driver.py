@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from .._util.errors import ConvergenceError, warn
 from ..backend import Backend
 from ..operators import System
 from ..operators.residual import zero
-from ..problems.discretisation import FINEST, Compression
+from ..problems.discretisation import FINEST
 from ..problems.helmholtz import Helmholtz
 from ..problems.solution import Solution, SweepRecord
 from ..tensors import LowRank, in_format
@@ -35,10 +35,9 @@ class Driver:
         format: str,
         backend: Backend,
         strict: bool,
-        check: Callable[[Helmholtz, Compression], None],
     ) -> None:
         self.problem, self.step, self.controls, self.format = problem, step, controls, format
-        self.backend, self.strict, self.check = backend, strict, check
+        self.backend, self.strict = backend, strict
         self.best: Iterate | None = None
         self.reason = "converged"
         self.history: list[SweepRecord] = []
@@ -79,8 +78,11 @@ class Driver:
             if self.strict:
                 raise ValueError(f"tol={tol:g} is out of reach: {self.compression.complaint}")
             tol = self.compression.relative
-        if not self.history:
-            self.check(self.problem, self.compression)
+        if tol is not None and tol < (rounding := self.compression.rounding) and not self.history:
+            warn(
+                f"a field holds single-precision values, so tol={tol:g} is met for a smooth field "
+                f"within {rounding:.0e} of them; convert them to double to have them taken as exact"
+            )
         left = sweeps and max(1, sweeps - len(self.history))
         return system, dataclasses.replace(
             self.controls, tol=tol and _SWEEP_SHARE * tol, sweeps=left
