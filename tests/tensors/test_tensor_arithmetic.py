@@ -14,6 +14,7 @@ from tnhelm.backend import library_of, to_host
 from tnhelm.tensors import Train, Tucker, from_tensorly
 
 SHAPE = (7, 5, 9, 4)
+KINDS = [(complex, complex), (float, float), (float, complex)]
 BACKENDS = ["numpy", *(pytest.param(name, marks=pytest.mark.extras) for name in ("pytorch", "jax"))]
 
 
@@ -48,9 +49,15 @@ def assert_is(x, full, backend="numpy"):
     np.testing.assert_allclose(to_host(values), full, rtol=0, atol=1e-12 * abs(full).max())
 
 
-@pytest.mark.parametrize("kinds", [(complex, complex), (float, float), (float, complex)])
 @pytest.mark.parametrize("format", ["tucker", "tt"])
-@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize(
+    ("backend", "kinds"),
+    [
+        *(("numpy", kinds) for kinds in KINDS),
+        *(pytest.param("pytorch", kinds, marks=pytest.mark.extras) for kinds in KINDS),
+        pytest.param("jax", KINDS[0], marks=pytest.mark.extras),  # it compiles for seconds
+    ],
+)
 def test_arithmetic_is_that_of_the_entries(backend, format, kinds):
     (x, a), (y, b) = (random(format, s, kind, mover(backend)) for s, kind in enumerate(kinds))
     assert_is(x + y, a + b, backend)

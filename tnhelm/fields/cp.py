@@ -15,8 +15,8 @@ from ..tensors.algebra import as_train
 from .convert import as_field
 from .grid import Grid
 
-_FIELD_TOL = 1e-12
-_SWEEPS = 300
+_FIELD_TOL = 1e-12  # of the Tucker tensor: below any error that ALS reaches, above rounding
+_SWEEPS = 300  # of ALS at the final rank: it converges linearly, so more gain little for their time
 
 
 class CPApproximation(NamedTuple):
@@ -31,14 +31,31 @@ def cp_approximation(
 ) -> CPApproximation:
     """Approximate a wave number or potential by `rank` products, with alternating least squares.
 
-    The field is first compressed to a Tucker tensor, and only its core is decomposed, so the
-    full grid is never formed. The tensor is in TensorLy's active backend.
+    field[i₁, …, i_d] ≈ Σₛ weights[s] Πₖ factors[k][iₖ, s], on all nodes, layers included. This is
+    how Snoeijer and Vanroose, "Solving for the low-rank tensor components of a scattering wave
+    function", treat k². The field is first compressed to a Tucker tensor, and only its core is
+    decomposed, so the full grid is never formed. `solve` needs none of this.
 
     Args:
         field: Any field.
         axes: The axes on whose nodes it is evaluated.
         rank: The number of products.
         seed: Sets a small random change to the starting guess.
+
+    Returns:
+        `.tensor`, a `CPTensor` in TensorLy's active backend that a problem takes as a field, and
+        `.error`, its relative error in the Frobenius norm.
+
+    Raises:
+        TypeError: `axes` is no list of axes, or `field` is no field.
+        ValueError: `rank` is below 1, or the Tucker core does not fit in memory.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> axes = [tn.fd_axis(-5, 5, 40)] * 2
+        >>> fit = tn.cp_approximation(lambda x, y: 2 + 1 / (1 + x**2 + y**2), axes, rank=6)
+        >>> fit.tensor.rank, fit.error < 1e-4
+        (6, True)
     """
     rank = checks.integer("rank", rank)
     rng = np.random.default_rng(checks.integer("seed", seed, 0))

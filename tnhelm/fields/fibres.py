@@ -1,11 +1,9 @@
 """A quick look at an expansion: its values along the axes through a few points."""
 
-import operator
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..tensors import Tensor
 from .expansion import Expansion
 
 
@@ -26,12 +24,3 @@ def fibres(field: Expansion, points: np.ndarray, shape: Sequence[int]) -> list[n
             changes[mode] += values - value[:, None]
         total += value
     return [total[:, None] + change for change in changes]
-
-
-def peaks(tensor: Tensor, spans: Sequence[slice]) -> list[dict[int, int]]:
-    """Two points within `spans` at which a tensor is likely to be highest, as nodes by mode."""
-    inside = tensor._map_modes([operator.itemgetter(span) for span in spans])
-    nodes = np.zeros((len(spans), (summits := inside._summits()).shape[1]), int)
-    nodes[list(tensor.modes)] = summits
-    highest = nodes[:, inside._at(list(nodes)).real.argsort()[-2:]].T
-    return [{k: spans[k].start + int(node[k]) for k in tensor.modes} for node in highest]

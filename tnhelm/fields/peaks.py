@@ -11,6 +11,8 @@ import numpy as np
 from .expansion import Expansion
 from .fibres import fibres
 
+Node = tuple[int, ...]
+
 _LOW = -1e300
 _STEPS = 24  # of a climb: a round bump takes two, and a narrow oblique ridge never enough
 _STARTS = 8  # for each peak that is wanted: many start on the same hill
@@ -29,7 +31,7 @@ def peaks(field: Expansion, spans: Sequence[slice], most: int = 64) -> np.ndarra
     """
     inside = field.mapped(lambda mode, rows: rows[spans[mode]])
     shape = [span.stop - span.start for span in spans]
-    starts, tried, found = _seeds(inside, shape), set(), dict[tuple[int, ...], float]()
+    starts, tried, found = _seeds(inside, shape), set[Node](), dict[Node, float]()
     heights = inside.sample(list(starts.T)).real
     noise = 2 * field.error + 1e-13 * max(abs(field.constant), np.abs(heights).max())
     least = -np.inf

@@ -29,11 +29,27 @@ _REMEDY = (
 
 
 def radial(f: Formula, center: Any = 0) -> Field:
-    """The field f(|x - center|), as a sum of Gaussians, which is cheap in any dimension.
+    """The field f(|x - center|), which is cheap in any dimension and on any grid.
+
+    It is fitted as a sum of Gaussians Σₘ cₘ exp(-aₘ r²), each of which is a product over the
+    axes. If that fails, or takes more than three terms in 3D, it is compressed like a callable.
 
     Args:
         f: A callable of the distance r.
         center: One coordinate for each axis, or one number for them all.
+
+    Returns:
+        A field, for k², a potential or a source.
+
+    Raises:
+        TypeError: `f` is no callable of one argument, or `center` is not real.
+
+    Example:
+        >>> import numpy as np, tnhelm as tn
+        >>> axis = tn.dvr_axis([-6, -2, 2, 6], 14, absorb=None)
+        >>> trap = tn.Hamiltonian([axis] * 2, tn.radial(np.square))
+        >>> print(f"{tn.eigenstates(trap)[0].energy.real:.5f}")
+        1.41421
     """
     if not callable(f) or isinstance(f, Field):
         raise TypeError(f"f must be a callable of the distance r, not {type(f).__name__}")

@@ -1,8 +1,8 @@
 """Sums, products and norms of tensors on the host whose formats may differ."""
 
-import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial, reduce
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def product(a: Tensor, b: Tensor, shape: Sequence[int]) -> Tensor:
     """The pointwise product on a grid of that shape, in the cheapest format that holds it."""
     for x, y in ((a, b), (b, a)):
         if isinstance(y, CP) and y.rank == 1 and {*y.modes} <= {*x.modes}:
-            return x._map_modes({k: y.factors.get(k, np.ones(1)).__mul__ for k in x.modes})
+            return x._map_modes({k: partial(np.multiply, y.factors.get(k, 1)) for k in x.modes})
         if isinstance(x, Dense) and {*y.modes} <= {*x.modes} and len(shape) <= 32:
             mesh = np.ix_(*(np.arange(n if k in x.modes else 1) for k, n in enumerate(shape)))
             return Dense(x.modes, (x._at(mesh) * y._at(mesh)).reshape(x.values.shape))
@@ -45,7 +45,7 @@ def product(a: Tensor, b: Tensor, shape: Sequence[int]) -> Tensor:
     left, right = a._cp(), b._cp()
     first = {k: np.repeat(factor, right.rank, axis=1) for k, factor in left.factors.items()}
     second = {k: np.tile(factor, left.rank) for k, factor in right.factors.items()}
-    return CP({k: first.get(k, 1) * second.get(k, 1) for k in sorted(first | second)})
+    return CP({k: np.multiply(first.get(k, 1), second.get(k, 1)) for k in sorted(first | second)})
 
 
 def product_of_sums(first: list[Tensor], second: list[Tensor], weights: Weights) -> list[Tensor]:
@@ -114,7 +114,7 @@ def relative_distance(x: LowRank, reference: LowRank) -> float:
 def as_train(tensors: Sequence[Tensor], weights: Weights) -> Train:
     """A sum as one train, to rounding in the weighted L2 norm."""
     trains = [x._train([len(w) for w in weights]) for x in tensors]
-    return functools.reduce(lambda a, b: _tidied(a + b, weights), trains)
+    return reduce(lambda a, b: _tidied(a + b, weights), trains)
 
 
 def log_norm(tensors: Sequence[Tensor], weights: Weights) -> float:

@@ -134,6 +134,14 @@ class Arithmetic(Tensor):
         """The ranks, as TensorLy counts them."""
 
     @abstractmethod
+    def full(self) -> Array:
+        """All of the entries, as one array."""
+
+    @abstractmethod
+    def to_tensorly(self) -> Any:
+        """TensorLy's tensor of the same arrays."""
+
+    @abstractmethod
     def _plus(self, other: Self) -> Self: ...
 
     @abstractmethod

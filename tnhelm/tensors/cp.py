@@ -62,7 +62,7 @@ class CP(Tensor):
 
     def _separated(self) -> tuple[complex, dict[int, np.ndarray], list[Tensor]]:
         varies = np.array([(factor != factor[0]).any(axis=0) for factor in self._arrays()]).T
-        constant, profiles, rest = 0.0, {}, list[Tensor]()
+        constant, profiles, rest = 0.0, dict[int, np.ndarray](), list[Tensor]()
         for pattern in dict.fromkeys(map(tuple, varies)):
             terms = (varies == pattern).all(axis=1)
             kept = {k: self.factors[k][:, terms] for k in np.compress(pattern, self.modes).tolist()}

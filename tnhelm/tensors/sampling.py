@@ -10,7 +10,7 @@ from .contraction import unfold
 from .formats import LowRank
 from .train import Train
 
-_BATCH = 2**20
+_BATCH = 2**20  # numbers held at once: more take memory, fewer take more calls
 
 
 def at_rows(x: LowRank, matrices: Sequence[Any]) -> np.ndarray:

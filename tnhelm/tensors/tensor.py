@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -13,7 +13,6 @@ Index = Sequence[np.ndarray]
 """One array of node numbers for each axis. The arrays broadcast against each other."""
 
 Map = Callable[[Array], Array]
-ModeMaps = Sequence[Map] | Mapping[int, Map]
 Operand = tuple[Array, tuple[int, ...]]
 
 SLAB = 2**15
@@ -21,6 +20,12 @@ SLAB = 2**15
 
 FORMATS: dict[str, Any] = {}
 """The classes by their `format`. Through it, two formats convert to each other."""
+
+
+class ModeMaps(Protocol):
+    """A function for each mode, in a list or a dict."""
+
+    def __getitem__(self, mode: int, /) -> Map: ...
 
 
 class Tensor(ABC):

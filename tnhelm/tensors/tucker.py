@@ -120,7 +120,7 @@ class Tucker(Arithmetic):
             if u is None or v is None or ranks[k] > len(u):
                 a, b = (g if w is None else mode_product(g, w, mode=k) for g, w in ((a, u), (b, v)))
                 held = u is None or v is None
-                factors.append(None if held else xp.eye(len(u), dtype=u.dtype, device=u.device))
+                factors.append(None if held else xp.eye(shape[k], dtype=a.dtype, device=a.device))
             elif adding:
                 after = zeros(a, *a.shape[:k], b.shape[k], *a.shape[k + 1 :])
                 before = zeros(b, *b.shape[:k], a.shape[k], *b.shape[k + 1 :])

@@ -13,42 +13,42 @@ from .search import Search
 
 _GAIN = 0.8  # a candidate must leave so much less than the ones before it
 _LOCALISED = 0.2  # a rest is localised if its median is so far below its mean
-_PROBES = 256
+_PROBES = 256  # random nodes on which candidates are compared: more steady the choice, at a cost
 
 
 def anchored(samples: Samples, anchor: np.ndarray, noise: float) -> Expansion:
-    """The value at `anchor`, and the lines through it that rise above `noise`."""
+    """The value at `anchor`, and the profiles through it that rise above `noise`."""
     constant = samples.rows(anchor[None]).item()
-    lines = {
+    profiles = {
         k: samples.through(anchor, [k]).at([np.arange(size)]) - constant
         for k, size in enumerate(samples.shape)
     }
-    return Expansion(constant, {k: line for k, line in lines.items() if peak(line) > noise})
+    return Expansion(
+        constant, {k: profile for k, profile in profiles.items() if peak(profile) > noise}
+    )
 
 
 def additive_part(search: Search) -> Expansion:
-    """The constant, with or without lines, that leaves the least."""
+    """The constant, with or without profiles, that leaves the least."""
     samples, noise = search.samples, search.samples.rounding * search.scale
     if (constant := _offset_of_product(search, noise)) is not None:
         return Expansion(constant if abs(constant) > noise else 0.0)
     last, far = np.array(samples.shape) - 1, samples.far
     anchors = np.array([far, last - far, np.where(np.arange(len(far)) % 2, last - far, far)])
     constants = [Expansion(c.item() if abs(c) > noise else 0.0) for c in samples.rows(anchors)]
-    lines = [anchored(samples, far, noise / len(far))]
-    if not lines[0].profiles and all(
-        abs(c.constant - lines[0].constant) <= noise for c in constants
-    ):
+    fits = [anchored(samples, far, noise / len(far))]
+    if not fits[0].profiles and all(abs(c.constant - fits[0].constant) <= noise for c in constants):
         return constants[0]
-    lines += [anchored(samples, anchor, noise / len(far)) for anchor in anchors[1:]]
+    fits += [anchored(samples, anchor, noise / len(far)) for anchor in anchors[1:]]
     probes = search.rng.integers(samples.shape, size=(_PROBES, len(far)))
     probes[0] = search.features[0]
     values = samples.rows(probes)
     best, least = constants[0], np.inf
-    for candidate in (constants[0], lines[0], *constants[1:], *lines[1:]):
+    for candidate in (constants[0], fits[0], *constants[1:], *fits[1:]):
         left = np.abs(values - candidate.sample(list(probes.T))).mean()
         if left < _GAIN * least - noise / 4:
             best, least = candidate, left
-    agreed = _median(samples, [lines[0], lines[1], anchored(samples, last // 2, noise / len(far))])
+    agreed = _median(samples, [fits[0], fits[1], anchored(samples, last // 2, noise / len(far))])
     rest = values - agreed.sample(list(probes.T))
     constant = _middle(rest).item()
     sizes = np.abs(rest - constant)
@@ -58,13 +58,13 @@ def additive_part(search: Search) -> Expansion:
 
 
 def _median(samples: Samples, candidates: list[Expansion]) -> Expansion:
-    """The lines on which most anchors agree. A ridge such as v(x - y) crosses each elsewhere."""
-    lines = {}
+    """The profiles on which most anchors agree. A ridge such as v(x - y) crosses each elsewhere."""
+    profiles = {}
     for k, size in enumerate(samples.shape):
         found = np.array([candidate.profiles.get(k, np.zeros(size)) for candidate in candidates])
-        line = _middle(found - _middle((found - found[0]).T)[:, None])
-        lines[k] = line - line[samples.far[k]]
-    return Expansion(0.0, {k: line for k, line in lines.items() if line.any()})
+        profile = _middle(found - _middle((found - found[0]).T)[:, None])
+        profiles[k] = profile - profile[samples.far[k]]
+    return Expansion(0.0, {k: profile for k, profile in profiles.items() if profile.any()})
 
 
 def _middle(values: np.ndarray) -> np.ndarray:

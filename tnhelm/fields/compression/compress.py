@@ -11,10 +11,10 @@ from ...tensors import Dense
 from ...tensors.bases import peak
 from ..expansion import Expansion, from_products, total
 from .additive import additive_part, anchored, couples_pairs_only
-from .cross import TrainCross
 from .points import mesh
 from .samples import WHOLE, Samples, slabs
 from .search import Search
+from .train_cross import TrainCross
 from .tucker_cross import TuckerCross
 
 _TABLE = 2e7  # the most values that are held, where nothing shorter will do
@@ -22,9 +22,6 @@ _RANK = 128  # where a cross gives up: a solve with such a field would take minu
 _TABLE_RANK = 60  # the rank beyond which a table is cheaper to use
 _PAIRS_RANK = 4  # the rank beyond which pair terms are cheaper to use
 _PAIRS_MODES = 64  # there are d²/2 planes to look at, which beyond this outweighs a solve
-_WORK = 1.5e9  # operations after which a cross gives up: a few seconds
-_ROUNDS = 40  # enough for one small feature after another, and an end where each round finds more
-
 _NOISY_RANK = 32  # a source in single precision that needs more may be following its rounding
 _GOAL = 2  # times the rounding of single precision: a fit that aims lower starts to follow it
 
@@ -40,7 +37,7 @@ def compress(samples: Samples, tol: float, scale: float = 0.0) -> Expansion:
     Values of single precision are fitted down to their rounding, which is not counted as an error.
     """
     if len(samples.shape) == 1:
-        return _line(samples)
+        return _profile(samples)
     search, goal = Search(samples, scale), max(tol, samples.rounding, _GOAL * samples.precision)
     if samples.weights and samples.precision and len(samples.shape) <= 4:
         result = _interpolate(search, Expansion(), goal, _NOISY_RANK, hasty=True)
@@ -84,7 +81,7 @@ def _fitted(search: Search, tol: float, source: bool) -> Expansion:
     return replace(known, tensors=[Dense(tuple(range(d)), values)])
 
 
-def _line(samples: Samples) -> Expansion:
+def _profile(samples: Samples) -> Expansion:
     values = np.array(samples.at([np.arange(samples.size)]))
     if samples.weights:
         return from_products({0: values[:, None]}, source=True)
@@ -105,47 +102,12 @@ def _useful_rank(samples: Samples) -> int:
 def _interpolate(
     search: Search, known: Expansion, tol: float, max_rank: int, hasty: bool
 ) -> Expansion:
-    """Add a cross approximation to `known`, passing it through the worst nodes until it fits.
-
-    If the caller is `hasty`, it has another way, and a failure is not measured.
-    """
-    samples, floor = search.samples, search.samples.floor
-    cross = (TuckerCross if len(samples.shape) == 3 else TrainCross)(search, known)
-    result, best = known, replace(known, error=math.inf)
-    # The tails of a source are small and finely rounded, but may hold much of its norm.
-    least = max(
-        samples.rounding / 16, 0 if samples.weights else cross.noise_cut * samples.precision
-    )
-    cut, ranks, stalls = max(tol * cross.first_cut, samples.rounding / 8, least), 0, 0
-    for _ in range(_ROUNDS):
-        error, worst = cross.glance(result)
-        if error <= tol * search.unit():
-            error, worst = search.examine(result, max(tol, floor) * search.unit())
-            if error <= tol * search.unit():
-                return replace(result, error=error)
-            best = replace(best, error=max(best.error, error))
-            search.hold()
-        if error > best.error / 2 and best.error <= floor * search.unit():
-            best = replace(best, error=search.examine(best, floor * search.unit()).error)
-            if best.error <= floor * search.unit():
-                return best
-        if error <= best.error:
-            best = replace(result, error=error)
-        if cross.rank >= max_rank or stalls > 4 or cross.work > _WORK:
-            break
-        tensor = cross.refine(worst, cut, max_rank)
-        if hasty and cross.rank > max_rank:
-            break
-        result, before, ranks = replace(known, tensors=[tensor]), ranks, sum(tensor.ranks)
-        if cross.rank == 1 or len(samples.shape) == 2:  # as a CP tensor, it is evaluated faster
-            result = result.normalised()
-        if ranks <= before:
-            cut, stalls = max(cut / 8, least), stalls + 1
-    return replace(best, error=math.inf if hasty else search.examine(best).error)
+    kind = TuckerCross if len(search.samples.shape) == 3 else TrainCross
+    return kind(search, known).fit(tol, max_rank, hasty)
 
 
 def _pairs(search: Search, tol: float) -> Expansion:
-    """Lines through a corner, and a compressed plane through it for every two axes."""
+    """Profiles through a corner, and a compressed plane through it for every two axes."""
     samples, noise = search.samples, search.samples.rounding * search.scale
     parts = [anchored(samples, samples.far, 0.0)]
     rest = samples.minus(parts[0])

@@ -1,116 +1,80 @@
-"""Cross approximation: a tensor train that interpolates a tensor along a few of its fibres.
+"""Cross approximation: a low-rank tensor from a few fibres, which grow until it fits."""
 
-With sets Iₖ of leading and Jₖ of trailing node numbers, core k is f(Iₖ₋₁, :, Jₖ) f(Iₖ, Jₖ)⁻¹.
-"""
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
-import scipy.linalg
 
-from ...tensors import SLAB, Train
+from ...tensors import LowRank
 from ..expansion import Expansion
-from .points import spaced
 from .search import Search, Verdict
 
-_NODES = 128  # on a longer axis the pivots are chosen among so many nodes, and those of bad points
+_WORK = 1.5e9  # operations after which a cross gives up: a few seconds
+_ROUNDS = 40  # enough for one small feature after another, and an end where each round finds more
 
 
-class TrainCross:
-    """The sets of a cross approximation, which grow to take in the points that they are shown.
+class Cross(ABC):
+    """An approximation to what is left of the samples when `known` is taken away.
 
     Attributes:
+        first_cut: The smallest term that is kept at first, as a share of tol. Less raises the
+            ranks, and more risks a near miss, which costs another scan.
+        noise_cut: The smallest in units of single precision's rounding. Less fits noise.
         rank: The largest rank so far.
         work: A count of the arithmetic so far.
     """
 
-    first_cut = 1 / 8
-    """The smallest pivot that is kept at first, as a share of tol: less raises the ranks."""
-
-    noise_cut = 1.0
-    """The same in units of single precision's rounding: less fits noise, more leaves signal out."""
+    first_cut: ClassVar[float]
+    noise_cut: ClassVar[float]
 
     def __init__(self, search: Search, known: Expansion) -> None:
-        samples = search.samples.minus(known)
-        self.search, self.samples, self.rank, self.work = search, samples, 0, 0.0
-        self._pivots = np.zeros((0, len(samples.shape)), int)
-        self._nodes = [spaced(size, _NODES) for size in samples.shape]
-        self._leading = [self._pivots[:, :k] for k in range(len(samples.shape))]
+        self.search, self.known, self.rank, self.work = search, known, 0, 0.0
 
+    @abstractmethod
     def glance(self, approximation: Expansion) -> Verdict:
         """A quick estimate of the error of the latest approximation, and nodes to take in."""
-        return self.search.glance(approximation, self._pivots)
 
-    def refine(self, points: np.ndarray, cut: float, max_rank: int) -> Train:
-        """Sweep back and forth with `points` added. Keep the pivots above the relative `cut`."""
-        points = points[: min(max(self.rank, 4), (max_rank - self.rank) // 2 + 1)]
-        scale = self.search.scale
-        d, empty = len(self._nodes), np.zeros((1, 0), int)
-        self._nodes = [np.union1d(a, b) for a, b in zip(self._nodes, points.T, strict=True)]
-        trailing = [empty] * d
-        for k in range(d - 1, 0, -1):
-            left, nodes = _union(self._leading[k], points[:, :k]), self._nodes[k]
-            matrix = self._block(left, nodes, trailing[k]).reshape(len(left), -1).T
-            node, old = np.divmod(_skeleton(matrix, cut, scale)[0], len(trailing[k]))
-            trailing[k - 1] = np.column_stack([nodes[node], trailing[k][old]])
-        cores, pivots, self._leading[0] = [], [], empty
-        for k in range(d - 1):
-            left, nodes = self._leading[k], self._nodes[k]
-            right = _union(trailing[k], points[:, k + 1 :])
-            block = self._block(left, nodes, right)
-            rows, columns, lu = _skeleton(block.reshape(-1, len(right)), cut, scale)
-            old, node = np.divmod(rows, len(nodes))
-            self._leading[k + 1] = np.column_stack([left[old], nodes[node]])
-            pivots.append(np.hstack([self._leading[k + 1], right[columns]]))
-            whole = len(nodes) == self.samples.shape[k]
-            cores.append(
-                _divide(block[..., columns] if whole else self._fibres(k, right[columns]), lu)
-            )
-        self._pivots = _union(*pivots[:: -(-d // 8)])
-        self.rank = max(core.shape[2] for core in cores)
-        return Train([*cores, self._fibres(d - 1, empty)])
+    @abstractmethod
+    def refine(self, points: np.ndarray, cut: float, max_rank: int) -> LowRank:
+        """Take in `points`, and keep the terms above `cut`, relative to the samples' size."""
 
-    def _fibres(self, mode: int, right: np.ndarray) -> np.ndarray:
-        return self._block(self._leading[mode], np.arange(self.samples.shape[mode]), right)
+    def fit(self, tol: float, max_rank: int, hasty: bool) -> Expansion:
+        """`known` plus a tensor, which is passed through the worst nodes until it fits.
 
-    def _block(self, left: np.ndarray, nodes: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """f(left, nodes, right), with three dimensions however many axes there are."""
-        count = len(left) * len(right)
-        self.work += count * len(nodes) * (16 + len(self._nodes) + min(len(left), len(right)))
-        before, after = list(left.T[:, :, None, None]), list(right.T[:, None, None, :])
-        step = max(SLAB // count, 1)
-        parts = [
-            self.samples.at([*before, nodes[None, i : i + step, None], *after])
-            for i in range(0, len(nodes), step)
-        ]
-        return np.concatenate(parts, axis=1)
-
-
-def _union(*sets: np.ndarray) -> np.ndarray:
-    rows = np.concatenate(sets)
-    return rows[list({row.tobytes(): i for i, row in enumerate(rows)}.values())]
-
-
-def _skeleton(
-    matrix: np.ndarray, cut: float, scale: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows and columns that leave no entry above the cut, and the LU factors of their meeting.
-
-    A pivoted QR orders the columns, and elimination with partial pivoting then picks the rows.
-    """
-    geqp3, getrf = scipy.linalg.get_lapack_funcs(("geqp3", "getrf"), (matrix,))
-    columns = geqp3(matrix)[1][: len(matrix)] - 1
-    lu, swaps, _ = getrf(matrix[:, columns], overwrite_a=True)
-    pivots = np.abs(lu.diagonal())
-    threshold = cut * max(scale, pivots[0])
-    large = np.flatnonzero((pivots > threshold) & (np.minimum.accumulate(pivots) > 0))
-    rank = large[-1] + 1 if large.size else 1
-    rows = np.arange(len(matrix))
-    for i, j in enumerate(swaps[:rank]):
-        rows[i], rows[j] = rows[j], rows[i]
-    return rows[:rank], columns[:rank], lu[:rank, :rank] if pivots[0] > 1e-300 else np.eye(1)
-
-
-def _divide(block: np.ndarray, lu: np.ndarray) -> np.ndarray:
-    """block · (LU)⁻¹, by substitution: the meeting of the rows and columns is nearly singular."""
-    (trsm,) = scipy.linalg.get_blas_funcs(("trsm",), (block, lu))
-    half = trsm(1.0, lu, block.reshape(-1, len(lu)).T, trans_a=1, overwrite_b=True)
-    return trsm(1.0, lu, half, lower=1, trans_a=1, diag=1, overwrite_b=True).T.reshape(block.shape)
+        If the caller is `hasty`, it has another way, and a failure is not measured.
+        """
+        search, known = self.search, self.known
+        samples, floor = search.samples, search.samples.floor
+        result, best = known, replace(known, error=math.inf)
+        # The tails of a source are small and finely rounded, but may hold much of its norm.
+        least = max(
+            samples.rounding / 16, 0 if samples.weights else self.noise_cut * samples.precision
+        )
+        cut, ranks, stalls = max(tol * self.first_cut, samples.rounding / 8, least), 0, 0
+        for _ in range(_ROUNDS):
+            error, worst = self.glance(result)
+            if error <= tol * search.unit():
+                error, worst = search.examine(result, max(tol, floor) * search.unit())
+                if error <= tol * search.unit():
+                    return replace(result, error=error)
+                best = replace(best, error=max(best.error, error))
+                search.hold()
+            if error > best.error / 2 and best.error <= floor * search.unit():
+                best = replace(best, error=search.examine(best, floor * search.unit()).error)
+                if best.error <= floor * search.unit():
+                    return best
+            if error <= best.error:
+                best = replace(result, error=error)
+            if self.rank >= max_rank or stalls > 4 or self.work > _WORK:
+                break
+            tensor = self.refine(worst, cut, max_rank)
+            if hasty and self.rank > max_rank:
+                break
+            result, before, ranks = replace(known, tensors=[tensor]), ranks, sum(tensor.ranks)
+            if self.rank == 1 or len(samples.shape) == 2:  # as a CP tensor, it is evaluated faster
+                result = result.normalised()
+            if ranks <= before:
+                cut, stalls = max(cut / 8, least), stalls + 1
+        return replace(best, error=math.inf if hasty else search.examine(best).error)

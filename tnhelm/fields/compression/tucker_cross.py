@@ -15,6 +15,7 @@ from ...tensors import Tucker
 from ...tensors.bases import adjoint, peak, pivot_rows
 from ...tensors.contraction import mode_products, unfold
 from ..expansion import Expansion
+from .cross import Cross
 from .points import spaced
 from .search import Search, Verdict
 
@@ -24,22 +25,13 @@ _HOLD = 8  # all values are computed and held once they are only so many times a
 _SMALL = 2e5  # or so few in any case: holding more costs more in fresh memory than it saves
 
 
-class TuckerCross:
-    """The skeleton of a cross approximation to what is left when `known` is taken away.
+class TuckerCross(Cross):
+    """A skeleton, which starts evenly spaced and ever closer around the largest feature."""
 
-    Attributes:
-        rank: The largest rank so far.
-        work: A count of the arithmetic so far.
-    """
-
-    first_cut = 1 / 32
-    """The smallest term that is kept at first, as a share of tol. A near miss costs a new scan."""
-
-    noise_cut = 0.5
-    """The same in units of single precision's rounding: less fits noise, more leaves signal out."""
+    first_cut, noise_cut = 1 / 32, 0.5
 
     def __init__(self, search: Search, known: Expansion) -> None:
-        self.search, self.known, self.rank, self.work = search, known, 0, 0.0
+        super().__init__(search, known)
         ladder = np.outer([-1, 1], 3 ** np.arange(8)).ravel()
         self._nodes = [
             np.unique(np.r_[spaced(size, _FRESH), tops[:3], (tops[0] + ladder).clip(0, size - 1)])
