@@ -61,12 +61,15 @@ def enriched(
         levels, vectors, inverse = own.opened(
             sources, core, a.levels[:, None] + b.levels, growth, run.rng
         )
+        probes = [None, *(axis.probes(int(growth**0.5) + 1, run.rng) for axis in (a, b))]
+        sent = times(sources, mode_products(core, probes).reshape(len(core), -1))
         core = mode_products(core, [times(inverse, sources)])
         core *= reciprocal_sum([levels, a.levels, b.levels], run.system.typical_level)
-        probes = [None, *(axis.probes(int(growth**0.5) + 1, run.rng) for axis in (a, b))]
-        fibres = outside(waves, vectors @ mode_products(core, probes).reshape(len(levels), -1))
-        # The operator magnifies rough directions, so they are weighed with their images.
-        lacking = xp.concat([run.system.typical_level * fibres, own.matrix.apply(fibres, 0)])
+        wave = vectors @ mode_products(core, probes).reshape(len(levels), -1)
+        # Weigh what U lacks by the residual that it leaves. The other axes map u to g - A u.
+        fibres = outside(waves, wave)
+        image = own.matrix.apply(fibres, 0) + outside(waves, sent - own.matrix.apply(wave, 0))
+        lacking = xp.concat([0.5 * run.system.typical_level * fibres, image])
         size = max(size, norm(lacking))
         new = principal(lacking, max(_WAVES_SHARE * goal, floor / 3))[: own.size]
         is_whole = is_whole and new.shape[1] <= growth

@@ -12,18 +12,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..._util import memory
-from ...backend import Array, norm
+from ...backend import Array, namespace, norm, qr, triangle
 from ...operators import System
 from ...operators.kronecker import overlap
 from ...tensors import Tucker
-from ...tensors.bases import adjoint
-from ...tensors.contraction import mode_products
+from ...tensors.bases import adjoint, extended, outside
+from ...tensors.contraction import mode_products, unfold
 from ..local import LocalSystem
 from ..run import Run
 from . import workspace
 from .enrichment import enriched
-from .factors import Chooser, cut
-from .first_bases import first_bases
+from .first_bases import first_bases, principal
 from .green import AxisBases, reciprocal_sum, times
 
 _FEWEST_NODES = 30**3
@@ -38,7 +37,7 @@ _MOST_GAIN = 3e4
 _ROUNDS = 16
 """The most rounds in a sweep. The strongest media that were tried need half as many."""
 
-_GMRES_SHARE, _CUT_SHARE = 0.2, 0.09
+_GMRES_SHARE, _CUT_SHARE = 0.2, 0.12
 """The parts of the goal that GMRES, and the last cut of each U, may leave."""
 
 _FORCING = 0.03
@@ -91,7 +90,7 @@ def sweep(x: Tucker, goal: float, run: Run) -> Tucker:
         before, misfit = misfit, math.hypot(*(lack.misfit for lack in lacks))
         best, idle = min(best, misfit), 0 if misfit < 0.8 * best else idle + 1
         wider = [lack.bases for lack in lacks]
-        if not goal < misfit < math.inf or idle > 2 or not _fit_in_memory(wider):
+        if not 0.7 * goal < misfit < math.inf or idle > 2 or not _fit_in_memory(wider):
             break
         # If no direction was put off and the last gain would do, nothing is left to look for.
         is_last = all(lack.is_whole for lack in lacks) and misfit < goal * min(before / misfit, 6)
@@ -128,15 +127,14 @@ class _Equation:
     def wave(self, g: Array, allowance: float, run: Run) -> Tucker:
         """u = A⁻¹ g, with each U cut as far as `allowance` permits, judging by a sketch."""
         modal, factors, changes = self.modal(g), [], []
-        probes = [
-            axis.probes(int((2 * max(modal.shape)) ** 0.5) + 2, run.rng) for axis in self.axes
-        ]
+        count = int((2 * max(modal.shape)) ** 0.5) + 1
+        probes = [axis.probes(count, run.rng) for axis in self.axes]
+        sources = mode_products(g, [axis.analysis for axis in self.axes])
         for mode, axis in enumerate(self.axes):
             if (factor := axis.waves) is not None:
-                sketch = mode_products(modal, [*probes[:mode], axis.vectors, *probes[mode + 1 :]])
-                x = Tucker(sketch, [factor if k == mode else None for k in range(3)])
-                rank, image = Chooser(allowance, axis.size), axis.matrix.apply(factor, 0)
-                factor = cut(x, mode, image, self.system.typical_level, rank).factors[mode]
+                sketch = [*probes[:mode], axis.vectors, *probes[mode + 1 :]]
+                u, f = (unfold(mode_products(part, sketch), mode) for part in (modal, sources))
+                factor = factor @ _needed(axis, u, f, self.system.typical_level, allowance)
             factors.append(factor)
             changes.append(times(overlap(factor, axis.waves), axis.vectors))
         return Tucker(mode_products(modal, changes), factors)
@@ -146,6 +144,19 @@ class _Equation:
         modal = mode_products(g, [axis.analysis for axis in self.axes])
         modal *= self.green
         return modal
+
+
+def _needed(axis: AxisBases, u: Array, g: Array, level: float, allowance: float) -> Array:
+    """The part of U, in its own coordinates, whose loss would leave more than `allowance`.
+
+    The axis's own operator acts on what is lost of the fibres `u`. The other axes map those to
+    g - A u, so that what is lost of that counts too.
+    """
+    image = triangle(axis.matrix.apply(axis.waves, 0)) @ u
+    kept = principal(namespace(u).concat([level * u, image]), allowance, 1)[: len(u)]
+    basis = qr(kept[:, : len(u)])[0]
+    more = principal(outside(basis, g - axis.reduced.matrix @ u), allowance)
+    return extended(basis, more) if more.shape[1] else basis
 
 
 def _embedding(old: AxisBases, new: AxisBases) -> Array | None:
