@@ -8,6 +8,7 @@ from .fields import analytic, averaged, cp_approximation, pair, pixels, point, r
 from .grids import ECS, PML, dvr_axis, fd_axis
 from .physics import breakup, coupled_channels, cross_section, far_field, flux, rank_study
 from .physics.atoms import TwoElectronAtom
+from .physics.inverse import ForwardModel
 from .physics.scattering import scatter
 from .problems.hamiltonian import Hamiltonian
 from .problems.helmholtz import Helmholtz
@@ -23,6 +24,7 @@ __all__ = [
     "PML",
     "AccuracyWarning",
     "ConvergenceError",
+    "ForwardModel",
     "Hamiltonian",
     "Helmholtz",
     "SamplingWarning",

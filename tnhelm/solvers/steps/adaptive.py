@@ -17,7 +17,7 @@ from ...tensors.formats import Tucker
 from ..run import Run
 from . import lippmann_schwinger, workspace
 from .amen import TrainStep
-from .factors import Chooser, corrections, cut, growth, widened
+from .factors import Chooser, corrections, cut, growth, may_be_full, widened
 from .step import Step
 
 _ENERGIES = np.array([0, 0.2, 0.6, 1.4, 3.5]) * (1 - 0.3j) - 0.02j
@@ -156,7 +156,7 @@ def _opened_where_high(x: Tucker, run: Run) -> Tucker:
     share = _WORTHWHILE[len(x.ranks) > 2]
     for mode, (rank, size) in enumerate(zip(x.ranks, x.shape, strict=True)):
         is_high = x.factors[mode] is not None and rank > max(share * size, SHORT_AXIS)
-        if is_high and not run.rank and run.max_rank[mode] >= min(size, math.prod(x.shape) // size):
+        if is_high and may_be_full(mode, run):
             ranks = [*x.ranks[:mode], size, *x.ranks[mode + 1 :]]
             if run.backend.name != "jax" and memory.fits(workspace.full_grid(ranks)):
                 x = x.replaced(mode, None, x.opened(mode))

@@ -25,6 +25,12 @@ def widened(x: Tucker, directions: Sequence[Array | None]) -> Tucker:
     return Tucker(mode_products(x.core, embeddings), factors)
 
 
+def may_be_full(mode: int, run: Run) -> bool:
+    """Whether the user has left the rank of a Tucker tensor's mode free."""
+    size = run.shape[mode]
+    return not run.rank and run.max_rank[mode] >= min(size, math.prod(run.shape) // size)
+
+
 def growth(rank: int, least: int, run: Run) -> int:
     """How many directions to add to a basis: fewer when the last gain shows that few are needed."""
     count, gain = max(least, rank // 2), max(run.gains[-1:], default=1.0)

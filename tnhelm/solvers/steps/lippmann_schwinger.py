@@ -22,6 +22,7 @@ from ..local import LocalSystem
 from ..run import Run
 from . import workspace
 from .enrichment import enriched
+from .factors import may_be_full
 from .first_bases import first_bases, principal
 from .green import AxisBases, reciprocal_sum, times
 
@@ -57,7 +58,8 @@ def applies(x: Tucker, run: Run) -> bool:
         return False
     tables = [contrast.fibres(mode) is None for mode in range(3)]
     if all(tables):  # nothing is of low rank, so every mode is held in full
-        return run.max_rank == run.shape and memory.fits(workspace.full_grid(run.shape))
+        is_free = all(may_be_full(mode, run) for mode in range(3))
+        return is_free and memory.fits(workspace.full_grid(run.shape))
     return not any(tables)
 
 
