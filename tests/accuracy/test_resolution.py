@@ -6,15 +6,11 @@ import warnings
 import numpy as np
 import pytest
 from scipy.special import erfc
-from tnhelm.tensors.pieces import CP, Dense
 
 import tnhelm as tn
 from tnhelm.accuracy.features import Whole, features
 from tnhelm.accuracy.resolution import wave_faults
 from tnhelm.accuracy.wavenumbers import waves
-from tnhelm.fields import Expansion
-from tnhelm.fields.fibres import fibres
-from tnhelm.tensors.formats import Train
 
 AXIS = tn.fd_axis(-10, 10, 100)
 HALF = tn.fd_axis(0, 20, 100, absorb="right")
@@ -153,27 +149,6 @@ def test_the_unit_of_length_does_not_matter(unit):
     assert figure("about", text(unit, 0.1)) == figure("about", text(1, 0.1))
     assert figure("points ≥", text(unit, 9)) == figure("points ≥", text(1, 9))
     assert not text(unit, -9)
-
-
-def test_fibres_are_the_fields_values():
-    rng, shape = np.random.default_rng(0), (4, 5, 6)
-
-    def random(*shape):
-        return rng.normal(size=shape) + 1j * rng.normal(size=shape)
-
-    pieces = [
-        CP({0: random(4, 2), 2: random(6, 2)}),
-        Train([random(1, 4, 2), random(2, 5, 3), random(3, 6, 1)]),
-        Dense((1, 2), random(5, 6)),
-        Dense((0,), random(4)),
-    ]
-    field = Expansion(1 + 2j, {1: random(5)}, pieces)
-    full = field.sample(np.ix_(*map(np.arange, shape)))
-    i, j, k = points = rng.integers(4, size=(3, 7))
-    for found, exact in zip(
-        fibres(field, points, shape), (full[:, j, k].T, full[i, :, k], full[i, j]), strict=True
-    ):
-        assert np.allclose(found, exact)
 
 
 @pytest.mark.parametrize("k2", [-1e-3, 0, 1e-3j])

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -116,15 +117,27 @@ class Demand:
     points: np.ndarray
     reach: float
 
-    def errors(self, starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """For each of these cells as an element, the error at each of `ORDERS`."""
+    def phases(self, starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """k h for each of these cells, with a mean of k that leans toward its largest value."""
         unit, rule = gauss(_SAMPLES)
         x = starts[:, None] + sizes[:, None] * unit
-        k2 = np.abs(self.medium.along(self.mode, x.ravel())).max(axis=0)
-        phases = sizes * (k2.reshape(x.shape) ** 2 @ rule) ** 0.25
-        errors = wave_error(ORDERS, phases[:, None], self.length / sizes[:, None])
+        k2 = np.abs(self.medium.along(self.mode, x.ravel())).max(axis=0).reshape(x.shape)
+        return sizes * (k2**2 @ rule) ** 0.25
+
+    def detail_errors(
+        self, starts: np.ndarray, sizes: np.ndarray
+    ) -> Iterator[tuple[Bump, np.ndarray]]:
+        """Each bump's part of `errors`."""
+        x = starts[:, None] + sizes[:, None] * gauss(_SAMPLES)[0]
         for bump, k, factor in self.details:
-            errors = np.maximum(errors, factor * _tails(bump, self.mode, k, x, sizes))
+            yield bump, factor * _tails(bump, self.mode, k, x, sizes)
+
+    def errors(self, starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """For each of these cells as an element, the error at each of `ORDERS`."""
+        phases = self.phases(starts, sizes)[:, None]
+        errors = wave_error(ORDERS, phases, self.length / sizes[:, None])
+        for bump, part in self.detail_errors(starts, sizes):
+            errors = np.maximum(errors, part)
             own = bump.feature.modes.index(self.mode)
             width = bump.widths[own]
             unseen = _near(bump.anchors[:1, own], width, starts, sizes) & (sizes > _WIDEST * width)
@@ -148,7 +161,7 @@ def _tails(bump: Bump, mode: int, k: complex, x: np.ndarray, sizes: np.ndarray) 
     """The norm of what each order leaves out of ∬g in each cell, relative to that of g."""
     own = bump.feature.modes.index(mode)
     if not bump.norms[own]:
-        return np.zeros((len(x), 1))
+        return np.zeros((len(x), len(ORDERS)))
     ends = bump.feature.grid.points[own][[0, -1]]
     lines = bump.feature.line(bump.anchors, own, np.concatenate([ends[:1], x.ravel(), ends[1:]]))
     values = bump.feature.varying(lines)[:, 1:-1].reshape(-1, *x.shape)

@@ -22,10 +22,10 @@ def wave_error(order: ArrayLike, phase: ArrayLike, elements: ArrayLike = 0) -> n
     return 1.6 * _legendre_term(order, phase) + 0.6 * drift
 
 
-@functools.cache
+@functools.lru_cache
 def points_for(order: int, error: float) -> float:
     """The nodes in a wavelength with which one element of this order makes that error."""
-    phase = brentq(lambda phase: wave_error(order, phase) - error, 0, 2 * order)
+    phase = brentq(lambda phase: wave_error(order, phase) - error, 0, 2 * order, rtol=1e-3)
     return 2 * math.pi * (order - 1) / phase
 
 

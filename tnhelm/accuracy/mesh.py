@@ -6,11 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .detail import ORDERS, Demand
+from .._util import memory
+from .detail import ORDERS, Bump, Demand
+from .dispersion import points_for
 
 _FIRST_ORDERS = 10, 30  # cells are halved for no lower order, and refining needs room above
+_WAVE_ORDER = 27  # the first cells carry the mean wave at this order, which leaves some room
 _DEEPEST = 24  # halvings of a cell, which only a singular field uses up
 _MOST_CELLS = 2**15  # in one level; a field that needs more is noise
+_POWER = 5.5  # a jump in k² converges with the power 2.5, a kink with 3.5, and so on
 _LEAST_STEP = 2  # in the order. One alone gains nothing on a wave that is even or odd
 
 
@@ -35,6 +39,18 @@ class Mesh:
         """The predicted error."""
         return float(self._errors[self.order - ORDERS[0]])
 
+    def kinked(self) -> list[Bump]:
+        """The bumps whose error matters, and falls only like a power of the order."""
+        higher = min(2 * self.order, ORDERS[-1])
+        orders, slow = np.array([self.order, higher]) - ORDERS[0], (self.order / higher) ** _POWER
+        if self._errors[orders[1]] < 0.1 * slow * self.error:
+            return []
+        details = self.demand.detail_errors(self.edges[:-1], np.diff(self.edges))
+        errors = {bump: np.linalg.norm(cells[:, orders], axis=0) for bump, cells in details}
+        return [
+            bump for bump, (now, then) in errors.items() if then > slow * max(now, self.error / 10)
+        ]
+
     def order_for(self, error: float) -> float:
         """The order that would have this error. Past `ORDERS`, the error falls like a power."""
         if len(enough := ORDERS[self._errors <= error]):
@@ -53,12 +69,25 @@ class Mesh:
         return Mesh(self.demand, halved, min(order // 2 + 2 * _LEAST_STEP, int(ORDERS[-1])))
 
 
+def divided(breaks: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The edges of so many equal cells, and at least one, between each two breaks."""
+    numbers = np.r_[0, np.maximum(counts, 1).cumsum()]
+    memory.require(
+        int(numbers[-1]) * ORDERS[-1] ** 2 * 8,
+        f"{numbers[-1]:.0f} elements",
+        "use a box of fewer wavelengths",
+    )
+    return np.interp(np.arange(numbers[-1] + 1), numbers, breaks)
+
+
 def fewest_nodes(demand: Demand, breaks: np.ndarray, error: float) -> Mesh:
     """Halve the cells between `breaks` until each meets `error`, at the order that takes fewest.
 
     A cell is halved only while some order that fails on it could still win.
     """
-    starts, sizes = breaks[:-1], np.diff(breaks)
+    longest = 2 * math.pi * (_WAVE_ORDER - 1) / points_for(_WAVE_ORDER, error)
+    edges = divided(breaks, np.ceil(demand.phases(breaks[:-1], np.diff(breaks)) / longest))
+    starts, sizes = edges[:-1], np.diff(edges)
     needed = np.ones((len(starts), len(ORDERS)), bool)
     allowed, counts, levels = _FIRST_ORDERS[1] >= ORDERS, np.zeros(len(ORDERS)), []
     for depth in range(_DEEPEST):

@@ -1,5 +1,6 @@
 """From the box and the fields to a first grid, its layers and its tolerance, and to finer ones."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,11 +24,13 @@ from .mesh import Mesh, fewest_nodes
 LOWEST_TOL = 1e-13
 """Rounding leaves about this residual on elements of high order."""
 
-_GRID, _LAYER, _SOLVER = 1.0, 0.5, 0.5
+_GRID, _LAYER, _SOLVER = 2.0, 1.5, 1.5
 """The first solve's predicted error, reflection and residual, in accuracies. Lower shares make it
 dearer, and higher ones a third solve likelier."""
 _LOOSEST = 1e-2  # a cruder solve would say too little of the next one's error
-_GROWTH = 2.5  # of the nodes over those of the loosest grid, beyond which refining is tried first
+_SHARP, _KINKED = 2e-3, 2e-4
+"""The least error of the first grid, for a field with a curved jump or kink. Its nodes grow like a
+power of the accuracy, so a cheap solve should first show what is within reach."""
 _ANGLE = math.pi / 4  # a steeper layer is shorter, but conditions the solve worse
 _WIDENING = 1.5  # of the band of wavelengths that each finer layer absorbs
 _MOST_EDGES = 4096, 64, 24  # at jumps on an axis, in 1, 2 and more dimensions; more are averaged
@@ -72,7 +75,7 @@ class Level:
             meshes=tuple(mesh.raised(mesh.order * min(growth, 2)) for mesh, growth in pairs),
             band=(self.band[0] / _WIDENING, self.band[1] * _WIDENING),
             reflection=max(self.reflection * reduction, LEAST_REFLECTION),
-            tol=max(reduction * min(self.tol, max(residual, self.tol / 3)), LOWEST_TOL),
+            tol=max(reduction * min(self.tol, max(1.5 * residual, self.tol / 2)), LOWEST_TOL),
         )
 
 
@@ -80,8 +83,9 @@ class Plan:
     """What is known of a problem before it has a grid.
 
     Attributes:
-        k2: The field, with its sharp terms averaged.
+        k2: The field, with its rough terms averaged.
         source: Likewise, or None.
+        first: The level that should be about as accurate as asked.
         bumps: The peaks of both fields.
         points: The positions of the point sources, as rows.
         radius: How far from those the wave is to be right.
@@ -94,6 +98,7 @@ class Plan:
         k2: Field,
         source: Field | None,
         incident: np.ndarray | None,
+        accuracy: float,
     ) -> None:
         self.trial, self.incident, self._breaks = trial, incident, list(breaks)
         grid = Grid(tuple(trial), "k2", False, plain=True)
@@ -120,14 +125,25 @@ class Plan:
         if len(trial) == 1:  # there a point is only a kink in the wave
             self._add_breaks(0, self.points[:, 0])
             self.points = self.points[:0]
-        self.k2, self.source = _averaged(k2, sharp), source and _averaged(source, sharp)
+        self._demands = [self._demand(mode) for mode in range(len(trial))]
+        meshes, kinked = self._first_meshes(_GRID * min(accuracy, _LOOSEST))
+        rough = sharp + [bump.feature.field for bump in kinked if len(bump.feature.modes) <= 3]
+        self.k2, self.source = _averaged(k2, rough), source and _averaged(source, rough)
+        tol = max(_SOLVER * min(accuracy, _LOOSEST), 10 * LOWEST_TOL)
+        self.first = Level(meshes, self._band(), _LAYER / _SOLVER * tol, tol, self._even)
 
-    def first(self, accuracy: float) -> Level:
-        """The level that should be about as accurate as asked."""
-        accuracy = min(accuracy, _LOOSEST)
-        meshes = tuple(self._mesh(mode, _GRID * accuracy) for mode in range(len(self.trial)))
-        tol = max(_SOLVER * accuracy, 10 * LOWEST_TOL)
-        return Level(meshes, self._band(), _LAYER * accuracy, tol, self._even)
+    def _first_meshes(self, error: float) -> tuple[tuple[Mesh, ...], set[Bump]]:
+        """Those for this error or, if a field is rough, for a larger one; and the kinked bumps."""
+
+        def meshes(error: float) -> tuple[Mesh, ...]:
+            return tuple(map(fewest_nodes, self._demands, self._breaks, itertools.repeat(error)))
+
+        if len(self.trial) == 1:
+            return meshes(error), set()
+        sharp = any(bump.sharp for bump in self.bumps)
+        found = meshes(max(error, _SHARP if sharp else _KINKED))
+        kinked = {bump for mesh in found for bump in mesh.kinked()}
+        return found if sharp or kinked or error >= _KINKED else meshes(error), kinked
 
     def _follow(self, bump: Bump) -> bool:
         """Put edges on a bump's planes of discontinuity. Say whether that leaves it smooth."""
@@ -156,15 +172,10 @@ class Plan:
             if known[0] < place < known[-1] and not _among(place, known):
                 self._breaks[mode] = np.sort(np.r_[known, place])
 
-    def _mesh(self, mode: int, error: float) -> Mesh:
+    def _demand(self, mode: int) -> Demand:
         details = [self._detail(bump, mode) for bump in self.bumps if mode in bump.feature.modes]
         reach = self.radius / (2 * len(self.trial)) ** 0.25
-        demand = Demand(
-            mode, self._lengths[mode], self._lines, details, self.points[:, mode], reach
-        )
-        if len(self.trial) == 1 or not any(bump.sharp for bump in self.bumps):
-            return fewest_nodes(demand, self._breaks[mode], error)
-        return fewest_nodes(demand, self._breaks[mode], max(error, _LOOSEST / _GROWTH**2.5))
+        return Demand(mode, self._lengths[mode], self._lines, details, self.points[:, mode], reach)
 
     def _detail(self, bump: Bump, mode: int) -> tuple[Bump, complex, float]:
         """A source f drives a wave of about f / (k² + 1 / width²), and so does a contrast."""

@@ -10,6 +10,7 @@ from .distance import directions_around
 from .features import between
 from .gain import explain_gain, lowest_places
 from .guards import explain_flat
+from .mesh import divided
 from .plan import Plan
 from .truncation import cut_error, cuts, explain_cut
 
@@ -22,8 +23,7 @@ def trial_axes(breaks: Sequence[np.ndarray]) -> tuple[Axis, ...]:
     count, made = _TRIAL[min(len(breaks), len(_TRIAL)) - 1], {}
     for places in breaks:
         if (key := places.tobytes()) not in made:
-            counts = np.ceil(count * np.diff(places) / np.ptp(places)).astype(int)
-            edges = np.interp(np.arange(counts.sum() + 1), np.r_[0, counts.cumsum()], places)
+            edges = divided(places, np.ceil(count * np.diff(places) / np.ptp(places)))
             layer = ECS(1.0, wavelength=np.ptp(places), reflection=0.1)
             made[key] = dvr_axis(edges, 6, layer=layer)
     return tuple(made[places.tobytes()] for places in breaks)

@@ -37,7 +37,7 @@ def scatter(
     """Solve (-Δ - k²) u = f in open space to a given accuracy, choosing grid, layers and tolerance.
 
     The elements follow the local wavelength and the detail of the fields, and have edges where
-    these jump across a plane. Terms with curved jumps are `averaged`. The problem is solved on
+    these jump across a plane. Terms with curved jumps or kinks are `averaged`. The problem is solved on
     that grid, and again from there with a higher order, better layers and a lower residual, until
     two solves agree. The finer one is returned.
 
@@ -82,15 +82,14 @@ def scatter(
     direction = None if incident is None else unit_direction(incident, trial)
 
     with single_blas_thread():
-        plan = Plan(trial, breaks, k2, source, direction)
-        level = plan.first(accuracy)
+        plan = Plan(trial, breaks, k2, source, direction, accuracy)
         build = functools.cache(
             lambda level: Helmholtz(level.axes(), plan.k2, plan.source, incident=direction)
         )
-        cut = preflight(plan, build(level).axes, accuracy)
+        cut = preflight(plan, build(plan.first).axes, accuracy)
     goal = math.sqrt(accuracy**2 - min(cut, 0.7 * accuracy) ** 2)
     try:
-        u = refined(level, build, _Comparison(plan), goal)
+        u = refined(plan.first, build, _Comparison(plan), goal)
     except ConvergenceError as error:
         error.solution.error = math.hypot(error.solution.error, cut)
         raise
