@@ -116,6 +116,7 @@ class Demand:
     details: list[tuple[Bump, complex, float]]
     points: np.ndarray
     reach: float
+    dimension: int
 
     def phases(self, starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """k h for each of these cells, with a mean of k that leans toward its largest value."""
@@ -144,7 +145,8 @@ class Demand:
             errors[unseen] = np.maximum(errors[unseen], 1.0)
         if len(self.points):
             near = _near(self.points, self.reach / 2, starts, sizes)
-            errors[near] = np.maximum(errors[near], _point_error(sizes[near, None] / self.reach))
+            ratios = sizes[near, None] / self.reach
+            errors[near] = np.maximum(errors[near], _point_error(ratios, self.dimension))
         return errors
 
 
@@ -152,9 +154,10 @@ def _near(places: np.ndarray, reach: float, starts: np.ndarray, sizes: np.ndarra
     return (np.abs(starts + sizes / 2 - places[:, None]) < sizes / 2 + reach).any(axis=0)
 
 
-def _point_error(sizes: np.ndarray) -> np.ndarray:
+def _point_error(sizes: np.ndarray, dimension: int) -> np.ndarray:
     """A point spoils the elements that touch it. This fits the error beyond, measured in 2D."""
-    return np.minimum(1e-6 * np.minimum(sizes, 10) ** 15 * (14 / ORDERS) ** 4, 1)
+    spoiled = np.minimum(1e-6 * np.minimum(sizes, 10) ** 15 * (14 / ORDERS) ** 4, 1)
+    return spoiled + wave_error(ORDERS, dimension * sizes)  # there it still falls like 1 / r^d
 
 
 def _tails(bump: Bump, mode: int, k: complex, x: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -38,7 +38,7 @@ _media: weakref.WeakKeyDictionary[Medium, MediumFaults] = weakref.WeakKeyDiction
 """The faults of each medium, so that problems that share one examine it once."""
 
 
-def check_problem(problem: Helmholtz, compression: object = None) -> None:
+def check_problem(problem: Helmholtz) -> None:
     """Issue an `AccuracyWarning` for each way in which the grid misrepresents the problem."""
     if not _active.get():
         return

@@ -126,10 +126,11 @@ class Plan:
             self._add_breaks(0, self.points[:, 0])
             self.points = self.points[:0]
         self._demands = [self._demand(mode) for mode in range(len(trial))]
-        meshes, kinked = self._first_meshes(_GRID * min(accuracy, _LOOSEST))
+        share = min(accuracy, _LOOSEST) * min(1, 3 / len(trial)) ** 2  # the axes' errors add up
+        meshes, kinked = self._first_meshes(_GRID * share)
         rough = sharp + [bump.feature.field for bump in kinked if len(bump.feature.modes) <= 3]
         self.k2, self.source = _averaged(k2, rough), source and _averaged(source, rough)
-        tol = max(_SOLVER * min(accuracy, _LOOSEST), 10 * LOWEST_TOL)
+        tol = max(_SOLVER * share, 10 * LOWEST_TOL)
         self.first = Level(meshes, self._band(), _LAYER / _SOLVER * tol, tol, self._even)
 
     def _first_meshes(self, error: float) -> tuple[tuple[Mesh, ...], set[Bump]]:
@@ -175,7 +176,15 @@ class Plan:
     def _demand(self, mode: int) -> Demand:
         details = [self._detail(bump, mode) for bump in self.bumps if mode in bump.feature.modes]
         reach = self.radius / (2 * len(self.trial)) ** 0.25
-        return Demand(mode, self._lengths[mode], self._lines, details, self.points[:, mode], reach)
+        return Demand(
+            mode,
+            self._lengths[mode],
+            self._lines,
+            details,
+            self.points[:, mode],
+            reach,
+            len(self.trial),
+        )
 
     def _detail(self, bump: Bump, mode: int) -> tuple[Bump, complex, float]:
         """A source f drives a wave of about f / (k² + 1 / width²), and so does a contrast."""

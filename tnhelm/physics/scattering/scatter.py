@@ -37,9 +37,9 @@ def scatter(
     """Solve (-Δ - k²) u = f in open space to a given accuracy, choosing grid, layers and tolerance.
 
     The elements follow the local wavelength and the detail of the fields, and have edges where
-    these jump across a plane. Terms with curved jumps or kinks are `averaged`. The problem is solved on
-    that grid, and again from there with a higher order, better layers and a lower residual, until
-    two solves agree. The finer one is returned.
+    these jump across a plane. Terms with curved jumps or kinks are `averaged`. The problem is
+    solved on that grid, and again from there with a higher order, better layers and a lower
+    residual, until two solves agree. The finer one is returned.
 
     Args:
         box: A `(start, stop)` for each axis. Further numbers between the two are places where k²
