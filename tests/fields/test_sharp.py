@@ -187,6 +187,34 @@ def test_averaged_ball_has_the_right_transform(d, bound, seed):
     assert not values[0].any() and not values[:, -1].any()
 
 
+@pytest.mark.parametrize(("d", "radius", "bound"), [(2, 0.04, 1e-5), (3, 0.3, 1e-3)])
+def test_averaged_keeps_the_volume_of_two_balls_between_the_nodes(d, radius, bound):
+    def balls(*x):
+        near, far = (sum((t - c) ** 2 for t in x) < radius**2 for c in (0.0, 3.37))
+        return near + 2j * far
+
+    axes = [tn.fd_axis(-5, 5, 80 if d == 2 else 14, absorb=None)] * d
+    volume = np.pi * radius**d * (1 if d == 2 else 4 / 3)
+    found = integral(nodal(tn.averaged(balls), axes, source=True), axes)
+    assert found == pytest.approx((1 + 2j) * volume, rel=bound)
+
+
+@pytest.mark.slow
+def test_averaged_follows_a_thin_ring():
+    def ring(width):
+        return tn.averaged(lambda x, y: abs(np.hypot(x - 0.1, y) - 1) < width / 2)
+
+    axes = [tn.dvr_axis([-1.5, 0, 1.5], 8)] * 2
+    assert integral(nodal(ring(4e-3), axes), axes) == pytest.approx(8e-3 * np.pi, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_averaged_warns_of_a_shell_that_is_too_thin():
+    shell = tn.averaged(tn.radial(lambda r: abs(r - 1) < 1e-3))
+    with pytest.warns(tn.AccuracyWarning, match="too thin"):
+        nodal(shell, [tn.dvr_axis([-1.5, 0, 1.5], 8)] * 3)
+
+
 def mie(d, k, index, cosines):
     """The far field of a ball of radius one."""
     m = np.arange(16)

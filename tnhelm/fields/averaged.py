@@ -16,7 +16,8 @@ def averaged(field: Any) -> Field:
     jump that is sampled makes an error of first order in the step; projected, the same grid gives
     two or three digits more. The integrals locate every jump by bisection. They are exact for
     planes across an axis, and good to about 1e-6 for a curve in 2D and 1e-4 for a surface in 3D,
-    and better on finer grids.
+    and better on finer grids. Small bodies and thin films get more points once they are seen; one
+    below about 1/30 of the box in 3D, or 1/250 in 2D, and also below the grid's step, may not be.
 
     Wrap the whole of k² or of a source. Sums, `separable` and `pair` keep their structure, in any
     dimension, and a product is projected as a whole. Nodal values, `point` and `analytic` parts

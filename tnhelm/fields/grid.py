@@ -110,3 +110,8 @@ class Grid:
         if self.source:
             values[: span.start] = values[span.stop :] = 0
         return values
+
+
+def far_end(axis: Axis) -> int:
+    """The end that is farthest from a wall: 0 for left, or -1."""
+    return 0 if axis._absorbs == (True, False) else -1

@@ -1,10 +1,12 @@
 """The projection of a formula on the nodes' basis functions: where it is read, and how finely."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._util import memory
+from .._util.errors import warn
 from ..grids import Axis, ElementAxis
 from .grid import Grid
 from .jumps import At, Crossings, Lines, crossings
@@ -12,11 +14,15 @@ from .rules import AnyRule, Rule, distinct, elements, nudge, projecting
 from .surfaces import projected, shifted
 
 # Points along an axis in 1, 2, 3 and more dimensions. Each trades the error against time.
-_SURVEY = 4096, 512, 128, 128  # on the lines that look for jumps: the thinnest film that is found
-_LEAST = 1024, 192, 32, 1  # in the rule, however few the nodes
+_SURVEY = 4096, 1024, 256, 256  # on the lines that look for jumps: the thinnest film that is found
+_LEAST = 1024, 256, 32, 1  # in the rule, however few the nodes
 _ACROSS = 1, 640, 56, 24  # across a curved surface: about 1e-6 of its volume in 2D, 1e-4 in 3D
 
+_LOOK = 2**15  # values on those lines, for each axis: the smallest flat face that is found
 _PER_NODE = 2  # points to a node across a curved surface, so that its error falls with the grid's
+_ZOOMS = 3  # times that a small body gets more points, each at the cost of the whole projection
+_GAIN = 1.8  # the least factor in its points that is worth that
+_THIN = 0.05  # of the surface. Tips and corners stay below it, and a film that may be missed not
 _AFFORDABLE = 3e7  # values that take about a second; beyond, there are fewer points to a node
 _TABLE = 2e7  # the most nodes whose projections are all computed; beyond, they are compressed
 
@@ -38,13 +44,55 @@ def projection(at: At, grid: Grid) -> tuple[tuple[AnyRule, ...], np.ndarray | No
             across = _ACROSS[size] / (last + 1 - first)
             wanted[first : last + 1] = max(across, per_node * (order - 1), wanted[0])
         cells.append(joined(_divided(edges, np.ceil(wanted / _count(axis))), planes, axis))
-    rules = [projecting(axis, c, _count(axis)) for axis, c in zip(grid.axes, cells, strict=True)]
+    rules = list(map(_rule, grid.axes, cells))
     values = nodes if size < 3 else math.prod(len(rule.points) for rule in rules)
     if values > _TABLE or not memory.fits(4 * nodes):
         return tuple(rules), None
-    spans, selections = zip(*map(distinct, grid.axes), strict=True)
-    rules = [Rule(rule.points, rule.matrix[span]) for rule, span in zip(rules, spans, strict=True)]
-    return selections, projected(at, rules, cells)
+    return tuple(distinct(axis)[1] for axis in grid.axes), _table(at, grid, cells, _ACROSS[size])
+
+
+def _rule(axis: Axis, cells: np.ndarray) -> Rule:
+    return projecting(axis, cells, _count(axis))
+
+
+def _table(at: At, grid: Grid, cells: list[np.ndarray], across: int) -> np.ndarray:
+    """The projections on the `distinct` nodes. A small body or a thin film gets more points."""
+    axes = grid.axes
+    for _ in range(_ZOOMS + 1):
+        rules = list(map(_rule, axes, cells))
+        rows = [Rule(r.points, r.matrix[distinct(a)[0]]) for r, a in zip(rules, axes, strict=True)]
+        table, seen = projected(at, rows, cells)
+        thin, finer = seen.thin > _THIN * seen.area, []
+        for axis, edges, rule, near in zip(axes, cells, rules, seen.near, strict=True):
+            places = _zoomed(rule.points, np.flatnonzero(near), across, _count(axis))
+            if thin and not len(places):
+                crossed = np.unique(np.searchsorted(edges[1:-1], rule.points[near]))
+                places = (edges[crossed] + edges[crossed + 1]) / 2
+            finer.append(joined(edges, places, axis))
+        points = math.prod(len(e) * _count(a) for e, a in zip(finer, axes, strict=True))
+        if sum(map(len, finer)) == sum(map(len, cells)) or points > _AFFORDABLE:
+            break
+        cells = finer
+    if thin:
+        warn(
+            f"{grid.name} has a film or grains too thin for averaged to follow, and part is "
+            "lost; write a film as the difference of two solid bodies, each a term of its own, as in "
+            "averaged(outer) - averaged(inner)"
+        )
+    return table
+
+
+def _zoomed(points: np.ndarray, marked: np.ndarray, across: int, count: int) -> np.ndarray:
+    """New edges of cells, over each run of `marked` points that has far fewer than `across`."""
+    runs = np.split(marked, np.flatnonzero(np.diff(marked) > 3) + 1) if len(marked) else []
+    wanted = across / math.sqrt(len(runs) or 1)
+    spans = [(max(run[0] - 1, 0), min(run[-1] + 2, len(points) - 1)) for run in runs]
+    parts = [
+        np.linspace(points[first], points[last], math.ceil(wanted / count) + 1)
+        for first, last in spans
+        if _GAIN * (last - first) < wanted
+    ]
+    return np.concatenate([np.zeros(0), *parts])
 
 
 def joined(edges: np.ndarray, places: np.ndarray, axis: Axis) -> np.ndarray:
@@ -71,7 +119,7 @@ def _survey(lines: Lines, mode: int, count: int) -> tuple[np.ndarray, np.ndarray
     at, axis = lines.at, lines.grid.axes[mode]
     edges, order = elements(axis)
     parts = max(2 * (order - 1), math.ceil(count / (len(edges) - 1)))
-    coordinates = lines.along(mode, _divided(edges, np.full(len(edges) - 1, parts)))
+    coordinates = lines.along(mode, _divided(edges, np.full(len(edges) - 1, parts)), _LOOK)
     found = crossings(at, coordinates, at(coordinates), mode, 1)[0]
     box = np.array([(other.start, other.stop) for other in lines.grid.axes])
     flat = _is_flat(at, found, 16 * found.width, box)

@@ -23,7 +23,23 @@ _OFFSET = 256  # the line on which it is measured is so many intervals away: rou
 _STEEPEST = 3.0  # the tilt at which an axis gives up its share; √(d - 1) must stay below it
 
 
-def projected(at: At, rules: Sequence[Rule], cells: Sequence[np.ndarray]) -> np.ndarray:
+class Surfaces:
+    """What has been seen of the surfaces.
+
+    Attributes:
+        near: For each axis, whether a surface passes just after each point.
+        area: The number of crossings, each weighted by its jump and its share.
+        thin: The part of `area` that belongs to films thin enough to slip between two points.
+    """
+
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self.near = [np.zeros(len(rule.points), bool) for rule in rules]
+        self.area = self.thin = 0.0
+
+
+def projected(
+    at: At, rules: Sequence[Rule], cells: Sequence[np.ndarray]
+) -> tuple[np.ndarray, Surfaces]:
     """The rules' matrices applied to a formula. Each rule is `projecting` on its `cells`."""
     points = [rule.points for rule in rules]
     counts = [(len(x) - 2) // (len(edges) - 1) for x, edges in zip(points, cells, strict=True)]
@@ -31,11 +47,12 @@ def projected(at: At, rules: Sequence[Rule], cells: Sequence[np.ndarray]) -> np.
     corner = at(list(box[:, 1:])).item()  # taken out, so that a uniform region stays exactly so
     step = max(1, _SLAB // (counts[0] * math.prod(map(len, points[1:]))))
     table = np.zeros([rule.matrix.shape[0] for rule in rules], complex)
+    seen = Surfaces(rules)
     for first in range(0, len(cells[0]) - 1, step):
         edges = cells[0][first : first + step + 1]
         low, high = first * counts[0], (first + len(edges) - 1) * counts[0] + 2
         mesh = np.ix_(points[0][low:high], *points[1:])
-        values = _corrected(at, mesh, [edges, *cells[1:]], counts, box) - corner
+        values = _corrected(at, mesh, [edges, *cells[1:]], counts, box, seen, low) - corner
         for mode, rule in enumerate(rules[1:], 1):
             values = multiplied(rule.matrix, values, mode)
         own = slice(low + (low > 0), high - (high < len(points[0])))
@@ -43,7 +60,7 @@ def projected(at: At, rules: Sequence[Rule], cells: Sequence[np.ndarray]) -> np.
         rows = np.flatnonzero(np.diff(matrix.indptr))
         table[rows] += multiplied(matrix[rows], values[own.start - low : own.stop - low], 0)
     table += corner
-    return table if table.imag.any() else table.real.copy()
+    return table if table.imag.any() else table.real.copy(), seen
 
 
 def _corrected(
@@ -52,8 +69,13 @@ def _corrected(
     cells: Sequence[np.ndarray],
     counts: Sequence[int],
     box: np.ndarray,
+    seen: Surfaces,
+    first: int,
 ) -> np.ndarray:
-    """The values on a mesh, with each step replaced by its projection on its cell's polynomials."""
+    """The values on a mesh, with each step replaced by its projection on its cell's polynomials.
+
+    The steps are noted in `seen`. Along axis 0, the mesh begins with the point number `first`.
+    """
     values = at(mesh)
     result = np.array(values, order="C")
     for mode, (edges, count) in enumerate(zip(cells, counts, strict=True)):
@@ -67,15 +89,29 @@ def _corrected(
         if not inside.any():
             continue
         found, cell, place = found.only(inside), cell[inside], (left / (left + right))[inside]
+        index = tuple(i[inside] for i in index)
         steps = legendre.legvander(2 * place - 1, count) @ _step_projection(count)
         positions = 1 + cell[:, None] * count + np.arange(count)
-        steps -= positions > index[mode][inside, None]
+        steps -= positions > index[mode][:, None]
         jumps = (found.after - found.before) * _share(at, found, box)
-        where = [positions if k == mode else i[inside, None] for k, i in enumerate(index)]
+        for k, (flags, i) in enumerate(zip(seen.near, index, strict=True)):
+            flags[i + first * (k == 0)] = True
+        widest = np.diff(edges)[cell] * gauss(count)[1].max()
+        seen.area += np.abs(jumps).sum()
+        seen.thin += 2 * np.abs(jumps[_to_next(found, index, values.shape) < widest]).sum()
+        where = [positions if k == mode else i[:, None] for k, i in enumerate(index)]
         flat = np.ravel_multi_index(where, result.shape)
         result = result.astype(np.result_type(result, jumps), copy=False)
         np.add.at(result.reshape(-1), flat.ravel(), (jumps[:, None] * steps).ravel())
     return result
+
+
+def _to_next(found: Crossings, index: Sequence[np.ndarray], shape: Sequence[int]) -> np.ndarray:
+    """How far it is from each crossing to one in the next gap of its line, if there is one."""
+    gaps = np.ravel_multi_index(index, shape)
+    following = gaps + math.prod(shape[found.mode + 1 :])
+    other = np.minimum(np.searchsorted(gaps, following), len(gaps) - 1)
+    return np.where(gaps[other] == following, found.places[other] - found.places, np.inf)
 
 
 @cache

@@ -110,7 +110,7 @@ def _image(
 ) -> None:
     x, y = (u.axes[mode] for mode in modes)
     top = float(np.abs(values).max()) or 1.0
-    limit = max(float(np.quantile(np.abs(values), 0.99)), top / 8)
+    limit = max(float(np.quantile(np.abs(values), 0.99 if layers else 0.999)), top / 8)
     limit = top if limit > 0.8 * top else limit
     if part == "log":
         norm: Normalize = LogNorm(top / 10**_DECADES, top, clip=True)
