@@ -1,6 +1,7 @@
 """From a user's function to low-rank terms."""
 
 from .._util.moved import moved
+from .arithmetic import Product, Sum
 from .averaged import averaged
 from .convert import as_field
 from .cp import CPApproximation, cp_approximation
@@ -30,4 +31,5 @@ __all__ = [
     "separable",
 ]
 
+moved("fields.field", Product, Sum)
 moved("fields.placed", Placed=WaveField)

@@ -10,6 +10,7 @@ from tensorly.tucker_tensor import TuckerTensor
 
 from .._util import checks
 from ..backend import library_of, to_host
+from .arithmetic import Product, Sum
 from .calls import of_coordinates
 from .field import Constant, Field
 from .function import Function
@@ -50,4 +51,4 @@ def as_field(value: Any, name: str) -> Field:
     return Constant(number if number.imag else number.real)
 
 
-Field._read = staticmethod(as_field)
+Field._read, Field._sum, Field._product = staticmethod(as_field), Sum, Product

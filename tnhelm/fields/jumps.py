@@ -75,7 +75,7 @@ class Crossings(NamedTuple):
 
     def only(self, chosen: np.ndarray) -> "Crossings":
         """Some of them."""
-        return Crossings(self.mode, *(array[..., chosen] for array in self[1:]))  # type: ignore[call-overload,index]
+        return Crossings(self.mode, *(array[..., chosen] for array in self[1:]))
 
     def halved(self, at: At, times: int, rise: np.ndarray | float = 0.0) -> "Crossings":
         """Bisect. Apart from its jump, the formula changes by `rise` over each interval."""

@@ -1,7 +1,6 @@
 """The projection of a formula on the nodes' basis functions: where it is read, and how finely."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -76,7 +75,7 @@ def _table(at: At, grid: Grid, cells: list[np.ndarray], across: int) -> np.ndarr
     if thin:
         warn(
             f"{grid.name} has a film or grains too thin for averaged to follow, and part is "
-            "lost; write a film as the difference of two solid bodies, each a term of its own, as in "
+            "lost; write a film as the difference of two solid bodies, as in "
             "averaged(outer) - averaged(inner)"
         )
     return table

@@ -133,7 +133,9 @@ def _share(at: At, found: Crossings, box: np.ndarray) -> np.ndarray:
         start[found.mode] = lower
         beside = found._replace(start=start, width=upper - lower).halved(at, _TILT)
         squares.append(((beside.places - found.places) / offset) ** 2)
-    weights = np.maximum(squares / sum(squares) - 1 / (1 + _STEEPEST**2), 0) ** 2
+    weights = (
+        np.maximum(np.array(squares) / np.sum(squares, axis=0) - 1 / (1 + _STEEPEST**2), 0) ** 2
+    )
     return weights[0] / np.maximum(weights.sum(axis=0), 1e-300)
 
 

@@ -21,8 +21,8 @@ def draw_outline(
     values = k2.real + k2.imag  # so that a body that only absorbs shows too
     levels = _levels(values)
     if len(modes) == 2 and len(levels):
-        style = {"colors": color, "linewidths": 0.9, "linestyles": "solid"}
-        ax.contour(*lists, values.T, levels, **style).set_gid("outline")
+        lines = ax.contour(*lists, values.T, levels, colors=color, linewidths=0.9, linestyles="-")
+        lines.set_gid("outline")
     elif len(modes) == 1:
         (x,) = lists
         for i in np.flatnonzero(np.diff(np.searchsorted(levels, values))):

@@ -154,19 +154,6 @@ class Solution(Wave):
             )
         return limits
 
-    def save(self, path: Path) -> None:
-        """Write the solution and its problem to one .npz file, for `load` or for plain NumPy.
-
-        Args:
-            path: The file's name, to which no suffix is added. An earlier file of that name
-                stays whole until the new one is complete.
-
-        Raises:
-            OSError: The file cannot be written.
-            ValueError: The problem has terms of its own, which a file cannot hold.
-        """
-        write(self, path)
-
     def __repr__(self) -> str:
         title, rows = self._summary()
         lines = (f"  {name:<9} {text}" for name, text in rows.items())

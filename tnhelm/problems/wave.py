@@ -153,6 +153,29 @@ class Wave:
         values = self.on_grid(*coordinates, total=total)
         return labelled(values, coordinate_lists(coordinates, len(self.axes)))
 
+    def save(self, path: Path) -> None:
+        """Write the wave to one .npz file, for `load` or for plain NumPy.
+
+        A solution is written with its problem, and an eigenstate with its axes and energy.
+
+        Args:
+            path: The file's name, to which no suffix is added. An earlier file of that name
+                stays whole until the new one is complete.
+
+        Raises:
+            OSError: The file cannot be written.
+            ValueError: The problem has terms of its own, which a file cannot hold.
+
+        Example:
+            >>> import tempfile, tnhelm as tn
+            >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     u.save(f"{folder}/wave.npz")
+            ...     tn.load(f"{folder}/wave.npz").ranks == u.ranks
+            True
+        """
+        write(self, path)
+
     def _incident(self, coordinates: Sequence[np.ndarray]) -> np.ndarray | float:
         """The wave that comes in from outside, at d broadcastable arrays of coordinates."""
         return 0.0
