@@ -15,7 +15,7 @@ Index = Sequence[np.ndarray]
 Map = Callable[[Array], Array]
 Operand = tuple[Array, tuple[int, ...]]
 
-SLAB = 2**15
+SLAB = 2**16
 """The number of values worked on at once: enough to hide Python, few enough for the cache."""
 
 FORMATS: dict[str, Any] = {}

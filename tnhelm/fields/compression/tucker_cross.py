@@ -9,6 +9,7 @@ Tucker approximation using Chebyshev interpolation", SIAM J. Sci. Comput. 43 (20
 import math
 
 import numpy as np
+import scipy.linalg
 
 from ...backend import qr, svd
 from ...tensors import Tucker
@@ -71,7 +72,7 @@ class TuckerCross(Cross):
     def _basis(self, mode: int, least: float) -> np.ndarray:
         """Orthonormal columns for the fibres along `mode`, less terms that peak below `least`."""
         others = self._nodes[:mode] + self._nodes[mode + 1 :]
-        chosen = np.unravel_index(pivot_rows(unfold(self._values, mode).T), [*map(len, others)])
+        chosen = np.unravel_index(_telling(unfold(self._values, mode), least), [*map(len, others)])
         index = [nodes[i][None] for nodes, i in zip(others, chosen, strict=True)]
         index.insert(mode, np.arange(self.search.samples.shape[mode])[:, None])
         u, s, v = svd(self.search.samples.minus(self.known).at(index))
@@ -89,3 +90,11 @@ class TuckerCross(Cross):
         order = gaps * self.search.rng.exponential(size=size)
         order[fixed] = -1
         return np.sort(order.argsort()[:count])
+
+
+def _telling(matrix: np.ndarray, least: float) -> np.ndarray:
+    """Columns that span a wide matrix down to `least`, and half as many again to spare."""
+    columns = pivot_rows(matrix.T)
+    triangle, order = scipy.linalg.qr(matrix[:, columns], False, mode="r", pivoting=True)
+    rank = int((np.abs(triangle.diagonal()) > least).sum())
+    return columns[order[: rank + rank // 2 + 1]]
