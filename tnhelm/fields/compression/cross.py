@@ -37,8 +37,8 @@ class Cross(ABC):
         """A quick estimate of the error of the latest approximation, and nodes to take in."""
 
     @abstractmethod
-    def refine(self, points: np.ndarray, cut: float, max_rank: int) -> LowRank:
-        """Take in `points`, and keep the terms above `cut`, relative to the samples' size."""
+    def refine(self, points: np.ndarray, cut: float, max_rank: int) -> LowRank | None:
+        """Take in `points`, and keep the terms above the relative `cut`. None: too many."""
 
     def fit(self, tol: float, max_rank: int, hasty: bool) -> Expansion:
         """`known` plus a tensor, which is passed through the worst nodes until it fits.
@@ -69,8 +69,7 @@ class Cross(ABC):
                 best = replace(result, error=error)
             if self.rank >= max_rank or stalls > 4 or self.work > _WORK:
                 break
-            tensor = self.refine(worst, cut, max_rank)
-            if hasty and self.rank > max_rank:
+            if (tensor := self.refine(worst, cut, max_rank)) is None:
                 break
             result, before, ranks = replace(known, tensors=[tensor]), ranks, sum(tensor.ranks)
             if self.rank == 1 or len(samples.shape) == 2:  # as a CP tensor, it is evaluated faster

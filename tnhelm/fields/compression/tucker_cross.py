@@ -46,12 +46,16 @@ class TuckerCross(Cross):
         error = self._misfit / (self.search.scale or 1.0) * self.search.unit()
         return Verdict(error, self.search.features[:0])
 
-    def refine(self, points: np.ndarray, cut: float, max_rank: int) -> Tucker:
+    def refine(self, points: np.ndarray, cut: float, max_rank: int) -> Tucker | None:
         """Take in `points`, and find bases that keep each term above `cut`, relative to scale."""
         if len(points):
             self._nodes = [np.union1d(a, b) for a, b in zip(self._nodes, points.T, strict=True)]
             self._values = self._skeleton()
-        bases = [self._basis(mode, cut * self.search.scale) for mode in range(len(self._nodes))]
+        bases = []
+        for mode in range(len(self._nodes)):
+            bases.append(self._basis(mode, cut * self.search.scale))
+            if bases[-1].shape[1] > max_rank:
+                return None
         self.rank = max(u.shape[1] for u in bases)
         self._nodes = [self._next_nodes(u, b[:4]) for u, b in zip(bases, points.T, strict=True)]
         self._values = self._skeleton()
