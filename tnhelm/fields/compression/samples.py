@@ -12,7 +12,7 @@ import numpy as np
 from ...tensors import SLAB, Index
 from ...tensors.bases import EPS
 from ..expansion import Expansion
-from ..grid import Grid
+from ..grid import Grid, far_end
 
 NOISE = 1e-12
 """A relative error that no longer falls is put down to rounding if it is below this."""
@@ -53,10 +53,7 @@ class Samples:
         spans = spans or [slice(None)] * len(grid.axes)
         points = [axis.nodes.real[span] for axis, span in zip(grid.axes, spans, strict=True)]
         weights = [w[span] / w.max() for w, span in zip(grid.weights, spans, strict=True)]
-        far = [
-            0 if axis._absorbs == (True, False) else len(x) - 1
-            for axis, x in zip(grid.axes, points, strict=True)
-        ]
+        far = [far_end(axis) % len(x) for axis, x in zip(grid.axes, points, strict=True)]
         return cls(at, points, weights if grid.source else None, np.array(far))
 
     @cached_property
