@@ -7,7 +7,6 @@ from helpers import distance
 from inverse_cases import LAYER, blob, nodal, rows
 
 import tnhelm as tn
-from tnhelm.physics.inverse import ForwardModel
 
 pytestmark = [pytest.mark.extras, pytest.mark.filterwarnings("ignore::tnhelm.AccuracyWarning")]
 AXES = [tn.dvr_axis([-3, 3], 4, layer=LAYER), tn.fd_axis(-3, 3.2, 3, layer=LAYER)]
@@ -27,7 +26,7 @@ BUILD = {
 def model(kind="points", tol=1e-11):
     problem = tn.Helmholtz(AXES, 2.5, incident=(1, 2))
     both = [problem, problem.with_source(blob(2, 1 - 2j, 0.4))]
-    return ForwardModel(both, tol=tol, **{kind: rows(2, 2)})
+    return tn.ForwardModel(both, tol=tol, **{kind: rows(2, 2)})
 
 
 def parameters(form, number):

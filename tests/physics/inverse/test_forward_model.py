@@ -11,7 +11,7 @@ from inverse_cases import LAYER, axes, blob, nodal, problems, rows, weights
 
 import tnhelm as tn
 from tnhelm.extend import KroneckerProduct, Tucker, from_tensorly
-from tnhelm.physics.inverse import ForwardModel, linearisation, receivers
+from tnhelm.physics.inverse import linearisation, receivers
 
 pytestmark = pytest.mark.filterwarnings("ignore::tnhelm.AccuracyWarning")
 RECEIVERS = ["points", "directions"]
@@ -34,7 +34,7 @@ def assert_derivatives(model, contrast, change):
 @pytest.mark.parametrize("kind", RECEIVERS)
 @pytest.mark.parametrize("d", [1, 2, *(pytest.param(d, marks=pytest.mark.slow) for d in (3, 5))])
 def test_derivative_and_gradient(d, kind):
-    model = ForwardModel(problems(d)[2 * (d > 2) :], tol=1e-9, **{kind: rows(d)})
+    model = tn.ForwardModel(problems(d)[2 * (d > 2) :], tol=1e-9, **{kind: rows(d)})
     gradient = assert_derivatives(model, blob(d, 0.6 + 0.2j, 0.5), blob(d, 0.7 - 0.4j, -0.6, 0.9))
     assert isinstance(gradient, tl.tt_tensor.TTTensor if d == 5 else tl.tucker_tensor.TuckerTensor)
 
@@ -42,7 +42,7 @@ def test_derivative_and_gradient(d, kind):
 @pytest.mark.parametrize("kind", RECEIVERS)
 def test_data_are_those_of_a_direct_solve(kind):
     contrast, given = blob(2, 0.6 + 0.2j, 0.5, 3), problems(2)
-    data = ForwardModel(given, tol=1e-9, **{kind: rows(2)})(contrast)
+    data = tn.ForwardModel(given, tol=1e-9, **{kind: rows(2)})(contrast)
     for found, p in zip(data, given, strict=True):
         whole = tn.Helmholtz(p.axes, p._k2 + contrast, p._given_source, incident=p.incident)
         u = tn.Solution(whole, Tucker(direct(whole), [None, None]), 0.0, True, [])
@@ -51,7 +51,7 @@ def test_data_are_those_of_a_direct_solve(kind):
 
 def test_the_gradient_is_that_of_the_assembled_matrix():
     problem, contrast = problems(2)[1], blob(2, 0.6 + 0.2j, 0.5)
-    model = ForwardModel(problem, points=rows(2), tol=1e-10)
+    model = tn.ForwardModel(problem, points=rows(2), tol=1e-10)
     matrix, rhs = tn.Helmholtz(problem.axes, problem._k2 + contrast, problem._source).to_scipy()
     x, y = (
         axis.interpolation(t).toarray() for axis, t in zip(problem.axes, rows(2).T, strict=True)
@@ -64,7 +64,7 @@ def test_the_gradient_is_that_of_the_assembled_matrix():
 
 @pytest.mark.parametrize("kind", RECEIVERS)
 def test_a_rough_change_on_every_node_layers_included(kind):
-    model, rng = ForwardModel(problems(2), tol=1e-9, **{kind: rows(2)}), np.random.default_rng(2)
+    model, rng = tn.ForwardModel(problems(2), tol=1e-9, **{kind: rows(2)}), np.random.default_rng(2)
     contrast = nodal(blob(2, 0.6, 0.5), axes(2))
     assert_derivatives(model, contrast, 0.2 * rng.normal(size=contrast.shape) + 0.1j)
 
@@ -86,7 +86,7 @@ def surroundings(name):
 @pytest.mark.parametrize("name", ["layered", "neumann", "dirichlet", "driven"])
 def test_layers_walls_and_hamiltonians(name, kind):
     places = [[0.3, -1], [2, 0.7], [-0.9 if name == "layered" else 0.9, 0.2]]
-    model = ForwardModel(surroundings(name), tol=1e-9, **{kind: places})
+    model = tn.ForwardModel(surroundings(name), tol=1e-9, **{kind: places})
     plain = [tn.solve(problem, tol=1e-9) for problem in model.problems]
     expected = [u(places) if kind == "points" else tn.far_field(u, places) for u in plain]
     assert distance(model(0), np.array(expected)) < 1e-7
@@ -94,7 +94,7 @@ def test_layers_walls_and_hamiltonians(name, kind):
 
 
 def test_every_kind_of_field():
-    model, grid = ForwardModel(problems(2)[2:], directions=rows(2), tol=1e-8), axes(2)
+    model, grid = tn.ForwardModel(problems(2)[2:], directions=rows(2), tol=1e-8), axes(2)
     field = tn.radial(lambda r: 0.5 * np.exp(-2 * r**2), (0.3, -0.2))
     x, y = (
         np.exp(-2 * (a._clamped - c) ** 2)[:, None] for a, c in zip(grid, (0.3, -0.2), strict=True)
@@ -112,10 +112,10 @@ def test_every_kind_of_field():
         assert distance(model.derivative(other, other), derivative) < 1e-6
     picture = np.random.default_rng(0).random((4, 5))
     sharp = tn.averaged(lambda s, t: 0.4 * (s**2 + t**2 < 1.3))
-    model = ForwardModel(model.problems, points=rows(2), tol=1e-9)
+    model = tn.ForwardModel(model.problems, points=rows(2), tol=1e-9)
     assert_derivatives(model, sharp, tn.pixels(picture, [(-1, 1.5), (-2, 1)]))
     assert_derivatives(
-        ForwardModel(problems(2)[1], points=rows(2), tol=1e-9), sharp, 0.3 + 0 * sharp
+        tn.ForwardModel(problems(2)[1], points=rows(2), tol=1e-9), sharp, 0.3 + 0 * sharp
     )
 
 
@@ -133,7 +133,7 @@ def solves(monkeypatch):
 
 
 def test_the_last_waves_serve_the_gradient_and_the_next_call(solves):
-    model, contrast = ForwardModel(problems(2), points=rows(2, 20)), blob(2, 0.6, 0.5)
+    model, contrast = tn.ForwardModel(problems(2), points=rows(2, 20)), blob(2, 0.6, 0.5)
     model(contrast)[:] = 0
     model.gradient(contrast, weights(model) * [[1], [0], [1]])
     assert model(contrast).all()
@@ -145,7 +145,7 @@ def test_the_last_waves_serve_the_gradient_and_the_next_call(solves):
 
 
 def test_points_on_long_axes_are_sent_in_pairs(solves, monkeypatch):
-    model, w = ForwardModel(problems(3)[1], points=rows(3, 4), tol=1e-5), [1, 2j, 0, -1]
+    model, w = tn.ForwardModel(problems(3)[1], points=rows(3, 4), tol=1e-5), [1, 2j, 0, -1]
     whole = from_tensorly(model.gradient(0, w)).full()
     monkeypatch.setattr(receivers, "_LONG", 5)
     assert distance(from_tensorly(model.gradient(0, w)).full(), whole) < 1e-4
@@ -161,7 +161,7 @@ def test_a_contrast_that_was_changed_in_place_is_solved_again():
             -1.3 * (x - 0.5 * np.cos(1)) ** 2 - 1.3 * (y - 0.5 * np.cos(2)) ** 2
         )
 
-    models = [ForwardModel(problems(2)[:1], points=rows(2), tol=1e-8) for _ in range(4)]
+    models = [tn.ForwardModel(problems(2)[:1], points=rows(2), tol=1e-8) for _ in range(4)]
     for model, contrast in zip(models, (values, tensor, function), strict=False):
         model(contrast)
     values *= 2
@@ -176,7 +176,7 @@ def test_a_sound_problem_is_quiet_and_an_endless_contrast_warns_once():
     axis = tn.dvr_axis([-4, -2, 0, 2, 4], 12, layer=tn.ECS(wavelength=np.pi))
     problem, bump = tn.Helmholtz([axis] * 2, 4, incident=(1, 0)), blob(2, 0.5, 0.3, 1)
     for kind in RECEIVERS:
-        model = ForwardModel([problem], **{kind: rows(2)})
+        model = tn.ForwardModel([problem], **{kind: rows(2)})
         with warnings.catch_warnings(action="error"):
             model.gradient(0, weights(model)), model.gradient(bump, weights(model))
             model.derivative(bump, 1)
@@ -188,13 +188,13 @@ def test_a_sound_problem_is_quiet_and_an_endless_contrast_warns_once():
 
 
 def test_a_solve_that_fails_says_which_and_loses_nothing():
-    model, contrast = ForwardModel(problems(2), points=rows(2)), blob(2, 0.6, 0.5)
+    model, contrast = tn.ForwardModel(problems(2), points=rows(2)), blob(2, 0.6, 0.5)
     data = model(contrast)
     with pytest.raises(ValueError, match="contrast must be finite"):
         model(np.nan * nodal(contrast, axes(2)))
     assert np.array_equal(model(contrast), data)
     closed = tn.Helmholtz([tn.fd_axis(0, 4, 3, absorb=None)] * 2, 1, 1)
-    model = ForwardModel([closed.with_source(0), closed], points=[[1, 1]])
+    model = tn.ForwardModel([closed.with_source(0), closed], points=[[1, 1]])
     with pytest.raises(tn.ConvergenceError, match=r"wave of problem 1.*optimiser") as failure:
         model(3 - 2 * np.sqrt(2))  # the lowest eigenvalue, 2 (2 - √2), less k²
     assert failure.value.solution.problem.shape == (3, 3)
@@ -221,8 +221,8 @@ def test_bad_input():
         (ValueError, "tol must be", given, {"points": inside, "tol": 0}),
     ]:
         with pytest.raises(error, match=cause):
-            ForwardModel(listed, **options)
-    model = ForwardModel(given, points=inside)
+            tn.ForwardModel(listed, **options)
+    model = tn.ForwardModel(given, points=inside)
     assert repr(model) == "<ForwardModel of 3 problems and 3 points>"
     with pytest.raises(ValueError, match=r"contrast has shape \(4, 5\).*layers included"):
         model(np.zeros((4, 5)))
@@ -237,6 +237,6 @@ def test_bad_input():
 
 
 def test_a_model_survives_pickle():
-    model = ForwardModel([tn.gallery.gaussian_2d(points=20)], points=rows(2))
+    model = tn.ForwardModel([tn.gallery.gaussian_2d(points=20)], points=rows(2))
     data = model(0.1)
     assert distance(pickle.loads(pickle.dumps(model))(0.1), data) < 1e-5
