@@ -17,6 +17,7 @@ def solved(build: Callable[[], tn.Helmholtz], **options: Any) -> tn.Solution:
     The answers are held against the discrete system, so a coarse grid is no fault here.
     """
     with warnings.catch_warnings(action="ignore", category=tn.AccuracyWarning):
+        warnings.simplefilter("ignore", tn.SamplingWarning)
         return tn.solve(build(), progress=False, **options)
 
 

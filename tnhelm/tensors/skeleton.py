@@ -16,6 +16,7 @@ from scipy.linalg import blas, lapack
 from ..backend import Array, Backend, namespace, norm, to_host
 from .bases import EPS, kept
 from .contraction import mode_products
+from .cp import CP
 from .tensor import Tensor
 from .tucker import Tucker
 
@@ -106,6 +107,9 @@ def skeleton_product(
         The product at the nodes, with interpolation matrices for factors.
     """
     backend, d = Backend.of(x.core), len(x.ranks)
+    if len(fields) == 1 and isinstance(fields[0], CP) and fields[0].rank == 1:  # exact, and cheaper
+        scales = (fields[0].factors.get(mode, np.ones(1)) for mode in range(d))
+        return x._map_modes([backend.asarray(scale).__mul__ for scale in scales])
     ranges = [field._ranges() for field in fields] if ranges is None else ranges
     skeletons = []
     for mode, (size, u, weights) in enumerate(
