@@ -41,12 +41,16 @@ def curves(bench: Bench, ax, name: str) -> None:
     case, grid = CASES[name], CASES[name].grid
     steps = np.linspace(-1, 1, 5)
     grids = [
-        Grid(grid.elements, round(grid.order * 1.25**s), grid.tol * 20**-s, grid.reflection * 20**-s)
+        Grid(
+            grid.elements, round(grid.order * 1.25**s), grid.tol * 20**-s, grid.reflection * 20**-s
+        )
         for s in steps
     ]
     tasks = {
         "tnhelm": [partial(quietly, case, each) for each in grids],
-        "FFT": [partial(case.by_fft, round(case.cells * 1.35**s), ACCURACY / 3 * 20**-s) for s in steps],
+        "FFT": [
+            partial(case.by_fft, round(case.cells * 1.35**s), ACCURACY / 3 * 20**-s) for s in steps
+        ],
     }
     for solver, runs in tasks.items():
         found = [

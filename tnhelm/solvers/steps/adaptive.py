@@ -59,7 +59,10 @@ class Adaptive(Step):
             return TrainStep().sweep(FactoredTrain.from_train(x), run)
         if not self._seeks_sources(x, run):
             return self.cut(self.solve_core(self.widen(x, run), run), run)
-        goal = lippmann_schwinger.goal_of(run)
+        # The loop zeroes a guess that is worse than nothing, but its sources may still be good.
+        guess = run.state.pop("guess", x)
+        x = x if norm(x.core) else guess
+        goal = lippmann_schwinger.goal_of(x, run)
         run.state.update(goal=goal, acceptable=max(goal, run.residual / 3))
         return lippmann_schwinger.sweep(x, goal, run)
 
@@ -113,7 +116,8 @@ class Adaptive(Step):
     def start(self, guess: Any, run: Run) -> Any:
         """The guess; or zero, in factors that hold the source and the axes' responses to it."""
         if guess is not None or self.format == "tt":
-            return super().start(guess, run)
+            run.state["guess"] = super().start(guess, run)
+            return run.state["guess"]
         system, x = run.system, zero(run.system, "tucker")
         assert isinstance(x, Tucker)
         if self._seeks_sources(x, run):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...backend import Array, norm
+from ...tensors import SLAB
 from ...tensors.bases import adjoint, outside
 from ...tensors.contraction import mode_products
 from ..run import Run
@@ -40,41 +41,51 @@ def enriched(
 
     `modal` holds the present waves of `g`, in the eigenvectors of the reduced matrices.
     """
-    own, a, b = axes[mode], *(axis for k, axis in enumerate(axes) if k != mode)
-    xp, backend = run.backend.xp, run.backend
-    held = mode_products(xp.moveaxis(g, mode, 0), [own.sources])
+    own = axes[mode]
+    held = mode_products(run.backend.xp.moveaxis(g, mode, 0), [own.sources])
     misfit = _true_sources(mode, axes, modal, run) - held
-    size, is_whole, sources, waves = norm(misfit), True, own.sources, own.waves
+    size, is_whole, sources = norm(misfit), True, own.sources
     floor, growth = _REACH * size, max(_GROWTH, len(own.nodes) // 3)
     if sources is not None:
         rows, count = misfit.reshape(own.size, -1), growth + 5
-        sketch = rows @ backend.random(run.rng, rows.shape[1], count) * count**-0.5
+        sketch = rows @ run.backend.random(run.rng, rows.shape[1], count) * count**-0.5
         new = principal(outside(sources, sketch), max(_SOURCES_SHARE * goal, floor))
         is_whole = new.shape[1] <= growth and floor < 2 * goal
         sources = grown(sources, new[:, :growth], own.size)
-    if waves is not None:
-        growth = int(2.5 * growth)
-        hoped = held + _RESPONSE * misfit
-        core = mode_products(
-            hoped, [None if sources is None else adjoint(sources), a.analysis, b.analysis]
-        )
-        levels, vectors, inverse = own.opened(
-            sources, core, a.levels[:, None] + b.levels, growth, run.rng
-        )
-        probes = [None, *(axis.probes(int(growth**0.5) + 1, run.rng) for axis in (a, b))]
-        sent = times(sources, mode_products(core, probes).reshape(len(core), -1))
-        core = mode_products(core, [times(inverse, sources)])
-        core *= reciprocal_sum([levels, a.levels, b.levels], run.system.typical_level)
-        wave = vectors @ mode_products(core, probes).reshape(len(levels), -1)
-        # Weigh what U lacks by the residual that it leaves. The other axes map u to g - A u.
-        fibres = outside(waves, wave)
-        image = own.matrix.apply(fibres, 0) + outside(waves, sent - own.matrix.apply(wave, 0))
-        lacking = xp.concat([0.5 * run.system.typical_level * fibres, image])
-        size = max(size, norm(lacking))
-        new = principal(lacking, max(_WAVES_SHARE * goal, floor / 3))[: own.size]
-        is_whole = is_whole and new.shape[1] <= growth
-        waves = grown(waves, new[:, :growth], run.max_rank[mode])
-    return Enrichment(size, own.replaced(sources, waves), is_whole)
+    core = mode_products(held + _RESPONSE * misfit, [None if sources is None else adjoint(sources)])
+    axes = [*axes[:mode], own.replaced(sources, own.waves), *axes[mode + 1 :]]
+    found = with_waves(mode, axes, core, max(goal, floor), int(2.5 * growth), run)
+    return Enrichment(max(size, found.misfit), found.bases, is_whole and found.is_whole)
+
+
+def with_waves(
+    mode: int, axes: Sequence[AxisBases], core: Array, goal: float, most: int, run: Run
+) -> Enrichment:
+    """Widen U by at most `most` directions of the exact waves of the sources in `core`."""
+    own, a, b = axes[mode], *(axis for k, axis in enumerate(axes) if k != mode)
+    if (waves := own.waves) is None:
+        return Enrichment(0.0, own, True)
+    level, core = run.system.typical_level, mode_products(core, [None, a.analysis, b.analysis])
+    levels, vectors, inverse = own.opened(core, a.levels[:, None] + b.levels, most, run.rng)
+    probes = [None, *(axis.probes(int(most**0.5) + 1, run.rng) for axis in (a, b))]
+    sent = times(own.sources, mode_products(core, probes).reshape(len(core), -1))
+    rows, step, parts = (
+        times(inverse, own.sources),
+        max(1, SLAB // (len(a.levels) * len(b.levels))),
+        [],
+    )
+    for slab in (slice(start, start + step) for start in range(0, len(levels), step)):
+        modal = mode_products(core, [rows[slab]])
+        modal *= reciprocal_sum([levels[slab], a.levels, b.levels], level)
+        parts.append(mode_products(modal, probes))
+    wave = vectors @ run.backend.xp.concat(parts).reshape(len(levels), -1)
+    # Weigh what U lacks by the residual that it leaves. The other axes map u to g - A u.
+    fibres = outside(waves, wave)
+    image = own.matrix.apply(fibres, 0) + outside(waves, sent - own.matrix.apply(wave, 0))
+    lacking = run.backend.xp.concat([0.5 * level * fibres, image])
+    new = principal(lacking, _WAVES_SHARE * goal)[: own.size]
+    wider = own.replaced(own.sources, grown(waves, new[:, :most], run.max_rank[mode]))
+    return Enrichment(0.7 * norm(lacking), wider, new.shape[1] <= most)
 
 
 def _true_sources(mode: int, axes: Sequence[AxisBases], modal: Array, run: Run) -> Array:

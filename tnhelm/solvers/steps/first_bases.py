@@ -44,12 +44,16 @@ def grown(basis: Array, directions: Array, limit: int) -> Array | None:
     return extended(basis, directions)
 
 
-def first_bases(x: Tucker, goal: float, run: Run) -> tuple[list[AxisBases], Array | None]:
-    """The bases of each axis, and the core of the sources if `x` is a wave to go on from."""
+def first_bases(
+    x: Tucker, error: float, goal: float, run: Run
+) -> tuple[list[AxisBases], Array | None]:
+    """The bases of each axis, and the core of the sources if `x` is a wave to go on from.
+
+    P then leaves out `error` of them.
+    """
     system = run.system
     if not norm(x.core):
         return [_guessed(mode, goal, run) for mode in range(3)], None
-    error = max(0.1 * goal, 0.02 * min(run.residual, 1))
     parts = [system.source_tensor, system.contrast.times(x, error)._times(-1)]
     axes = []
     for mode, matrix in enumerate(system.operator.separable.matrices):

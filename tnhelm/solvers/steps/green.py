@@ -95,14 +95,9 @@ class AxisBases:
         return columns if self.sources is None else times(adjoint(self.sources), columns)
 
     def opened(
-        self,
-        sources: Array | None,
-        core: Array,
-        shifts: Array,
-        count: int,
-        rng: np.random.Generator,
+        self, core: Array, shifts: Array, count: int, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
-        """Eigenvalues, eigenvectors and a left inverse that give (A + shifts)⁻¹ sources · core.
+        """Eigenvalues, eigenvectors and a left inverse that give (A + shifts)⁻¹ P · core.
 
         A short axis gives its own. On a long one they are those of U and of the exact waves for
         some 2 · `count` of the shifts, drawn by how badly U serves them.
@@ -111,7 +106,9 @@ class AxisBases:
             return self.matrix.eig
         u, (levels, vectors, inverse) = self.waves, self.reduced.eig
         core, shifts = core.reshape(len(core), -1), shifts.reshape(-1)
-        sources = Backend.of(u).identity(self.size, self.size) if sources is None else sources
+        sources = (
+            Backend.of(u).identity(self.size, self.size) if self.sources is None else self.sources
+        )
         served = (inverse @ products(u, sources) @ core) / (levels[:, None] + shifts)
         defect = triangle(outside(u, side_by_side([sources, -self.matrix.apply(u, 0) @ vectors])))
         errors = np.linalg.norm(to_host(defect @ namespace(u).concat([core, served])), axis=0)
@@ -133,4 +130,4 @@ def reciprocal_sum(levels: Sequence[Array], scale: float) -> Array:
     """1 / (λ₁[a] + λ₂[b] + λ₃[c]), kept finite by a loss that is only rounding beside `scale`."""
     first, second, third = levels
     total = (first - 1j * EPS * scale)[:, None, None] + (second[:, None] + third)
-    return namespace(total).reciprocal(total)
+    return np.reciprocal(total, out=total) if type(total) is np.ndarray else 1 / total

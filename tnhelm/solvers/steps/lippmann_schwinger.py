@@ -21,7 +21,7 @@ from ...tensors.contraction import mode_products, unfold
 from ..local import LocalSystem
 from ..run import Run
 from . import workspace
-from .enrichment import enriched
+from .enrichment import enriched, with_waves
 from .factors import may_be_full
 from .first_bases import first_bases, principal
 from .green import AxisBases, reciprocal_sum, times
@@ -40,6 +40,9 @@ _ROUNDS = 16
 
 _GMRES_SHARE, _CUT_SHARE = 0.2, 0.12
 """The parts of the goal that GMRES, and the last cut of each U, may leave."""
+
+_GUESS_WAVES = 24
+"""The most directions added to the U of a guess: more cost time, and fewer cost a round."""
 
 _FORCING = 0.03
 """By how much GMRES cuts the misfit in a round: less saves iterations, and costs rounds."""
@@ -63,10 +66,10 @@ def applies(x: Tucker, run: Run) -> bool:
     return not any(tables)
 
 
-def goal_of(run: Run) -> float:
+def goal_of(x: Tucker, run: Run) -> float:
     """The residual that the next sweep aims for: the tolerance, or an even step towards it."""
     tol, start = run.tol or 1.0, min(run.residual, 1.0)
-    if start <= tol or run.system.contrast.fibres(0) is None:
+    if start <= tol or _is_guess(x, run) or run.system.contrast.fibres(0) is None:
         return tol
     steps = math.ceil(math.log(start / tol, _MOST_GAIN))
     goal = start * (tol / start) ** (1 / steps)
@@ -76,7 +79,16 @@ def goal_of(run: Run) -> float:
 def sweep(x: Tucker, goal: float, run: Run) -> Tucker:
     """Rounds from the bases of `x`, until they promise the goal or stop gaining."""
     system, misfit = run.system, max(min(run.residual, 1.0), goal)
-    axes, g = first_bases(x, goal, run)
+    is_guess = _is_guess(x, run)
+    axes, g = first_bases(x, max(0.1 * goal, 0.02 * misfit * (not is_guess)), goal, run)
+    if is_guess and misfit > 30 * goal:
+        # One from another grid has a large residual from its layers, but its sources are good.
+        cores = [run.backend.xp.moveaxis(g, mode, 0) for mode in range(3)]
+        axes = [
+            with_waves(k, axes, core, goal, _GUESS_WAVES, run).bases for k, core in enumerate(cores)
+        ]
+        equation = _Equation.of(axes, system)
+        misfit = max(min(norm(equation.rhs - equation.apply(g)), 1.0), goal)
     best, idle, is_last = math.inf, 0, False
     for _ in range(_ROUNDS):
         equation = _Equation.of(axes, system)
@@ -146,6 +158,10 @@ class _Equation:
         modal = mode_products(g, [axis.analysis for axis in self.axes])
         modal *= self.green
         return modal
+
+
+def _is_guess(x: Tucker, run: Run) -> bool:
+    return not run.history and norm(x.core) > 0
 
 
 def _needed(axis: AxisBases, u: Array, g: Array, level: float, allowance: float) -> Array:
