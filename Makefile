@@ -38,7 +38,7 @@ docs: $(VENV)/.has-docs ## build the manual in site/
 notebooks: $(VENV)/.has-notebooks $(VENV)/.has-backends ## run the notebooks
 	$(BIN)/python notebooks/run.py $(ARGS)
 
-bench: $(VENV)/.has-plot $(VENV)/.has-backends $(VENV)/.tried-torchtt ## run the benchmarks
+bench: $(VENV)/.has-plot $(VENV)/.has-backends ## run the benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
 package: $(VENV)/.has-dev ## build dist/ and try it in fresh environments
@@ -57,10 +57,4 @@ $(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg
 $(VENV)/.has-backends: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(INSTALL) "$(TORCH)"
 	$(INSTALL) --editable ".[torch,jax,dask]"
-	@touch $@
-
-# torchTT's own build would fetch a second PyTorch, so it is built against the installed one.
-$(VENV)/.tried-torchtt: | $(VENV)/.has-backends
-	$(INSTALL) setuptools wheel ninja && $(INSTALL) --no-build-isolation torchtt || \
-		echo "torchTT did not install; the benchmarks go on without it"
 	@touch $@

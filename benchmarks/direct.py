@@ -1,4 +1,4 @@
-"""SciPy's sparse direct solver, in 2D and as far as it goes in 3D."""
+"""Our own full-grid method and SciPy's sparse direct solver, in 2D and on small grids in 3D."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ import tnhelm as tn
 
 from .harness import Bench
 from .problems import gaussian, nodes, solved
-from .verify import by_factors, nodal_values
+from .verify import by_factors, nodal_values, on_full_grid
 
 ORDERINGS = ("nested dissection", "MMD_AT_PLUS_A")
 """SciPy's default, COLAMD, ignores the symmetry of the pattern and is slower than either."""
@@ -66,6 +66,8 @@ def run(bench: Bench) -> None:
             build, size = partial(gaussian, points, d), nodes(points)
             task = partial(solved, build)
             ours = bench.isolated(task, by_factors, d=d, solver="low rank", nodes=size)
+            task = partial(solved, build, method="full")
+            bench.isolated(task, on_full_grid, d=d, solver="full grid", nodes=size)
             task, labels = partial(direct, build, ordering), {"solver": f"splu, {ordering}"}
             peer = bench.isolated(
                 task, nodal_values, limit=LIMIT, may_fail=True, d=d, **labels, nodes=size

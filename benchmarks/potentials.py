@@ -10,7 +10,7 @@ from tnhelm import gallery
 
 from .harness import Bench
 from .problems import TOL, box, bump, solved
-from .verify import by_factors, on_full_grid
+from .verify import on_a_submesh, on_full_grid
 
 
 def shifted(x, y, z):
@@ -78,7 +78,7 @@ def run(bench: Bench) -> None:
         full = compare(k2.__name__.replace("_", " "), partial(box, k2, points), goal)
     if not bench.quick:
         task = partial(solved, partial(box, two_centres, 1000))
-        fine = bench.isolated(task, _settled, potential="two centres", nodes=1668)
+        fine = bench.isolated(task, on_a_submesh, potential="two centres", nodes=1668)
         share = fine.seconds / full.seconds
         bench.target("two centres, 1668³ over the full grid's 168³", share, at_most=1 / 3)
         bench.target("two centres on 1668³, peak MB", fine.megabytes, at_most=500)
@@ -94,8 +94,3 @@ def run(bench: Bench) -> None:
     ax.bar_label(ax.barh(list(speedups), list(speedups.values())), fmt="%.3g×", padding=3)
     ax.axvline(1, color="black", linewidth=1)
     ax.set(xlabel="speed-up over full-grid GMRES", xmargin=0.15)
-
-
-def _settled(u: tn.Solution) -> dict:
-    """The residual from the assembled rows of 20,000 nodes, most of them near the spheres."""
-    return at_nodes(u, two_centres)

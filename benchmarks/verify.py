@@ -33,6 +33,24 @@ def by_factors(
     return _verdict(u, residual(u, background, height, sharpness), tol)
 
 
+def on_a_submesh(u: tn.Solution, tol: float = TOL) -> dict[str, Any]:
+    """Check a 3D Tucker solution on every twelfth node, and on all where a layer begins."""
+    core, nodes, plain, second, roots = to_host(u.tensor.core), [], [], [], []
+    for axis, factor in zip(u.axes, map(to_host, u.tensor.factors), strict=True):
+        corners = np.add.outer([axis._box.start, axis._box.stop - 1], np.arange(-3, 4))
+        nodes.append(chosen := np.union1d(np.arange(0, len(axis), 12), corners))
+        plain.append(factor[chosen])
+        second.append((axis.stiffness @ factor / axis.weights[:, None])[chosen])
+        roots.append(np.sqrt(np.gradient(chosen) * abs(axis.weights[chosen])))
+    problem, mesh = u.problem, np.ix_(*nodes)
+    source = problem._source.sample(problem._source_grid, mesh)
+    residual = source + problem._k2.sample(problem._k2_grid, mesh) * tucker_to_tensor((core, plain))
+    for k in range(3):
+        residual -= tucker_to_tensor((core, [*plain[:k], second[k], *plain[k + 1 :]]))
+    root = functools.reduce(np.multiply.outer, roots)
+    return _verdict(u, float(np.linalg.norm(root * residual) / np.linalg.norm(root * source)), tol)
+
+
 def nodal_values(answer: tuple[tn.Helmholtz, np.ndarray]) -> dict[str, Any]:
     """Check another solver's answer, given as the problem and its nodal values."""
     residual = full_residual(*answer)
