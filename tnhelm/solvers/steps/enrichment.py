@@ -16,8 +16,8 @@ from .green import AxisBases, reciprocal_sum, times
 _GROWTH = 8
 """New directions of P in a round, and 2.5 times as many of U: more save rounds, and slow each."""
 
-_SOURCES_SHARE, _WAVES_SHARE = 0.12, 0.3
-"""The parts of the goal that each P and each U may leave. Far fields feel the first far more."""
+_SOURCES_SHARE, _WAVES_SHARE = 0.04, 0.3
+"""The parts of the goal that each P and each U may leave. Interpolation amplifies the first."""
 
 _REACH = 3e-3
 """Directions this far below the present misfit wait, since the next round would find others."""

@@ -44,7 +44,7 @@ _GMRES_SHARE, _CUT_SHARE = 0.2, 0.12
 _GUESS_WAVES = 24
 """The most directions added to the U of a guess: more cost time, and fewer cost a round."""
 
-_FORCING = 0.03
+_FORCING = 0.02
 """By how much GMRES cuts the misfit in a round: less saves iterations, and costs rounds."""
 
 
@@ -107,7 +107,7 @@ def sweep(x: Tucker, goal: float, run: Run) -> Tucker:
         if not 0.7 * goal < misfit < math.inf or idle > 2 or not _fit_in_memory(wider):
             break
         # If no direction was put off and the last gain would do, nothing is left to look for.
-        is_last = all(lack.is_whole for lack in lacks) and misfit < goal * min(before / misfit, 6)
+        is_last = all(lack.is_whole for lack in lacks) and misfit < goal * min(before / misfit, 5)
         g = mode_products(g, [_embedding(old, new) for old, new in zip(axes, wider, strict=True)])
         axes = wider
     return equation.wave(g, _CUT_SHARE * goal, run)
