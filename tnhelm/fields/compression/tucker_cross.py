@@ -22,6 +22,7 @@ from .search import Search, Verdict
 
 _FRESH = 10  # nodes that test a basis and let its rank grow: fewer cost rounds, more cost values
 _MOST_FRESH = 32  # up to so many, a rank may double in a round
+_MARGIN = 4  # the true error over the misfit: a round too many is cheaper than a scan in vain
 _HOLD = 8  # all values are computed and held once they are only so many times a skeleton's
 _SMALL = 2e5  # or so few in any case: holding more costs more in fresh memory than it saves
 
@@ -43,7 +44,8 @@ class TuckerCross(Cross):
 
     def glance(self, approximation: Expansion) -> Verdict:
         """The error of the latest approximation on the skeleton. It needs no new nodes."""
-        error = self._misfit / (self.search.scale or 1.0) * self.search.unit()
+        margin = 1 if self.search.samples.precision else _MARGIN
+        error = margin * self._misfit / (self.search.scale or 1.0) * self.search.unit()
         return Verdict(error, self.search.features[:0])
 
     def refine(self, points: np.ndarray, cut: float, max_rank: int) -> Tucker | None:
