@@ -4,6 +4,8 @@ import ast
 import graphlib
 import importlib
 import importlib.util
+import inspect
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -92,7 +94,21 @@ def test_no_import_goes_in_a_circle():
         pytest.fail(" ← ".join(error.args[1]))
 
 
-@pytest.mark.parametrize("name", ["tnhelm", "tnhelm.extend", "tnhelm.plot"])
-def test_public_names_exist_and_are_documented(name):
-    module = importlib.import_module(name)
-    assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+def public():
+    for name in ("tnhelm", "tnhelm.extend", "tnhelm.plot"):
+        module = importlib.import_module(name)
+        things = {f"{name}.{each}": getattr(module, each) for each in module.__all__}
+        yield from (pytest.param(t, id=n) for n, t in things.items() if not inspect.ismodule(t))
+
+
+@pytest.mark.parametrize("thing", list(public()))
+def test_a_public_docstring_stands_on_its_own(thing):
+    text = thing.__doc__ or ""
+    if inspect.isclass(thing) and issubclass(thing, Exception):
+        assert text
+        return
+    assert ">>>" in text
+    if inspect.isfunction(thing):
+        assert "Returns:" in text
+        names = inspect.signature(thing).parameters
+        assert [name for name in names if not re.search(rf"\b{name}(, \w+)*:", text)] == []
