@@ -5,7 +5,7 @@ from typing import Any
 
 from ..fields import Field, as_field
 from ..grids import Axis
-from ..tensors.formats import LowRank
+from ..tensors import LowRank
 from .solution import Path, Wave, write
 
 
@@ -16,7 +16,16 @@ class State(Wave):
 
     Attributes:
         energy: The eigenvalue: complex if there is a layer or a complex potential, else real.
-        residual: ‖(H - E) u‖ / ‖u‖, relative to |E| or the level spacing, whichever is larger.
+        residual: ‖(H - E) u‖ / ‖u‖, relative to an energy that no constant in V changes: about
+            the ground state's kinetic energy or, if they are larger, the spacing of the levels
+            or the distance from the ground state to `near`.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> axis = tn.dvr_axis([-6, 0, 6], 16, absorb=None)
+        >>> (state,) = tn.eigenstates(tn.Hamiltonian([axis], lambda x: x**2 / 2))
+        >>> round(state.energy, 5), round(float(abs(state([[0]])[0])) ** -4, 3)
+        (0.5, 3.142)
     """
 
     __array_ufunc__ = None

@@ -6,6 +6,7 @@ import scipy.sparse.linalg
 from helpers import distance, root_weights
 
 import tnhelm as tn
+from tnhelm.backend import library_of, to_host
 
 OSCILLATOR = tn.dvr_axis(np.linspace(-7, 7, 6), 13, absorb=None)
 
@@ -134,3 +135,29 @@ def test_a_rank_cap_is_reported_with_the_states_so_far():
     with pytest.raises(tn.ConvergenceError, match="rank cap") as caught:
         tn.eigenstates(h, max_rank=3)
     assert caught.value.solution[0].energy == pytest.approx((1.5**0.5 + 0.5**0.5) / 2, abs=1e-3)
+
+
+@pytest.mark.extras
+@pytest.mark.parametrize(
+    ("backend", "format", "count", "near"),
+    [
+        ("pytorch", "tucker", 3, None),
+        ("pytorch", "tt", 3, None),
+        ("pytorch", "tucker", 1, 9 - 1j),
+        ("pytorch", "tt", 1, 9 - 1j),
+        ("jax", "tucker", 1, None),
+    ],
+)
+def test_each_backend_gives_the_states_in_its_own_arrays(lossy, backend, format, count, near):
+    import jax
+
+    matrix = lossy.driven(0, 1).to_scipy()[0].toarray()
+    values = np.linalg.eigvals(matrix)
+    expected = values[np.argsort(values.real if near is None else abs(values - near))]
+    with jax.enable_x64():
+        states = tn.eigenstates(lossy, count, near=near, format=format, backend=backend)
+        for state, energy in zip(states, expected[:count], strict=True):
+            assert {library_of(factor) for factor in state.tensor.factors} == {backend}
+            assert state.energy == pytest.approx(energy, abs=1e-8)
+            vector = to_host(state.full()).ravel()
+            assert distance(matrix @ vector, energy * vector) < 1e-5
