@@ -6,7 +6,7 @@ from typing import Any
 from ..fields import Field, as_field
 from ..grids import Axis
 from ..tensors import LowRank
-from .solution import Path, Wave, write
+from .wave import Wave
 
 
 class State(Wave):
@@ -35,28 +35,6 @@ class State(Wave):
     ) -> None:
         super().__init__(axes, values)
         self.energy, self.residual = energy, residual
-
-    def save(self, path: Path) -> None:
-        """Write the state, its axes, energy and residual to one .npz file, which `load` reads.
-
-        Args:
-            path: The file's name, to which no suffix is added. An earlier file of that name
-                stays whole until the new one is complete.
-
-        Raises:
-            OSError: The file cannot be written.
-
-        Example:
-            >>> import tempfile
-            >>> import tnhelm as tn
-            >>> axis = tn.dvr_axis([-6, 0, 6], 16, absorb=None)
-            >>> (state,) = tn.eigenstates(tn.Hamiltonian([axis], lambda x: x**2 / 2))
-            >>> with tempfile.TemporaryDirectory() as folder:
-            ...     state.save(f"{folder}/state.npz")
-            ...     tn.load(f"{folder}/state.npz").energy == state.energy
-            True
-        """
-        write(self, path)
 
     def __mul__(self, other: Any) -> Field:
         return as_field(self, "state") * other

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from .. import backend as backends
 from ..grids import Axis
-from ..problems.solution import write as writer
 from ..problems.state import State
+from ..problems.wave import write as writer
 from .archive import Archive, Entries, within, write
 from .atomic import Path
 from .axes import axis_entries

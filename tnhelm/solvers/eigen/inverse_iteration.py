@@ -13,7 +13,8 @@ from ...tensors import LowRank, Train, backend_of, dot
 from ..controls import Controls
 from ..methods import chosen_step
 from ..sweep import converge
-from .steps import STEPS, Search
+from .step import Search
+from .steps import STEPS
 
 _TOL, _MOST_SWEEPS = 0.02, 20  # of each solve: finer keeps a faint nearer state, and costs rank
 _MOST_SOLVES = 15  # more tell apart two states at nearly the same distance

@@ -17,7 +17,8 @@ from ..sweep import Status, iterates
 from .eigenproblem import SPARE, Eigenproblem
 from .inverse_iteration import focused, unit_system
 from .product_states import mixture
-from .steps import STEPS, Search
+from .step import Search
+from .steps import STEPS
 from .wells import Well
 
 _TOUCHED = 0.02  # the overlap from which a state lies partly in a well: lower makes starts larger
