@@ -9,6 +9,7 @@ import scipy.sparse
 from ..grids import Axis, ElementAxis
 from ..grids.lagrange import lobatto
 
+_DENSE = 0.1  # the share of entries from which BLAS beats a sparse product
 _NUDGE = 1e-11  # of the box: far above the rounding of an edge, and far below any real feature
 
 
@@ -63,7 +64,8 @@ AnyRule = Rule | Selection
 def multiplied(matrix: scipy.sparse.csr_array, values: np.ndarray, along: int) -> np.ndarray:
     """A sparse matrix applied to one dimension of an array."""
     moved = np.moveaxis(values, along, 0)
-    product = matrix @ moved.reshape(len(moved), -1)
+    dense = matrix.nnz > _DENSE * matrix.shape[0] * matrix.shape[1]
+    product = (matrix.toarray() if dense else matrix) @ moved.reshape(len(moved), -1)
     return np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, along)
 
 
