@@ -56,15 +56,15 @@ def dense(expansion):
     values = np.full(SHAPE, expansion.constant)
     for k, line in expansion.profiles.items():
         values += line[MESH[k]]
-    for piece in expansion.tensors:
-        if isinstance(piece, Train):
-            values += np.einsum("aib,bjc,ckd->ijk", *piece.cores, optimize=True)
-        elif isinstance(piece, Tucker):
-            values += np.einsum("abc,ia,jb,kc->ijk", piece.core, *piece.factors, optimize=True)
-        elif isinstance(piece, Dense):
-            values += piece.values[tuple(MESH[k] for k in piece.modes)]
+    for tensor in expansion.tensors:
+        if isinstance(tensor, Train):
+            values += np.einsum("aib,bjc,ckd->ijk", *tensor.cores, optimize=True)
+        elif isinstance(tensor, Tucker):
+            values += np.einsum("abc,ia,jb,kc->ijk", tensor.core, *tensor.factors, optimize=True)
+        elif isinstance(tensor, Dense):
+            values += tensor.values[tuple(MESH[k] for k in tensor.modes)]
         else:
-            values += math.prod(f[MESH[k]] for k, f in piece.factors.items()).sum(axis=-1)
+            values += math.prod(f[MESH[k]] for k, f in tensor.factors.items()).sum(axis=-1)
     return values
 
 
@@ -140,20 +140,20 @@ def test_source_is_zero_in_the_layers_unless_nodal(case):
     assert l2(dense(result) - exact) <= (1.5 * result.error + 1e-13) * l2(exact)
     assert result.error <= 1e-9
     assert (result.constant, result.profiles, bool(result.tensors)) == (0, {}, exact.any())
-    for piece in result.tensors:
-        assert piece.modes == (0, 1, 2)
+    for tensor in result.tensors:
+        assert tensor.modes == (0, 1, 2)
 
 
 @pytest.mark.parametrize("grid", [POTENTIAL, SOURCE])
 @pytest.mark.parametrize("case", CASES)
 def test_size_is_in_the_highest_mode(case, grid):
-    for piece in as_field(CASES[case][0], "f").expand(grid, 1e-4).tensors:
-        if isinstance(piece, CP):
-            for k in sorted(piece.factors)[:-1]:
-                np.testing.assert_allclose(abs(piece.factors[k]).max(axis=0), 1)
-        elif isinstance(piece, Train):
-            assert max(len(core) for core in piece.cores) > 1
-            for core in piece.cores[:-1]:
+    for tensor in as_field(CASES[case][0], "f").expand(grid, 1e-4).tensors:
+        if isinstance(tensor, CP):
+            for k in sorted(tensor.factors)[:-1]:
+                np.testing.assert_allclose(abs(tensor.factors[k]).max(axis=0), 1)
+        elif isinstance(tensor, Train):
+            assert max(len(core) for core in tensor.cores) > 1
+            for core in tensor.cores[:-1]:
                 basis = core.reshape(-1, core.shape[2])
                 np.testing.assert_allclose(
                     basis.conj().T @ basis, np.eye(core.shape[2]), atol=1e-12
@@ -178,7 +178,7 @@ def test_tensor_gives_up_its_constant():
     for tensor in (TuckerTensor((core, factors)), CPTensor((np.array([2.0, 1.0]), factors))):
         result = as_field(tensor, "k2").expand(POTENTIAL, 1e-9)
         assert result.constant == pytest.approx(2, abs=1e-12)
-        assert [piece.factors[0].shape[1] for piece in result.tensors] == [1]
+        assert [tensor.factors[0].shape[1] for tensor in result.tensors] == [1]
 
 
 def test_inputs_are_copied_and_protected():

@@ -110,6 +110,7 @@ BACKENDS = ["numpy", *(pytest.param(b, marks=pytest.mark.extras) for b in ("pyto
 
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("format", ["tucker", "tt"])
+@pytest.mark.usefixtures("coarse_grids")
 def test_truncated_wave_has_its_own_true_residual(format, backend, request):
     if backend == "jax":
         config = importlib.import_module("jax").config
@@ -126,6 +127,7 @@ def test_truncated_wave_has_its_own_true_residual(format, backend, request):
     assert not short.converged
 
 
+@pytest.mark.usefixtures("coarse_grids")
 def test_truncated_wave_is_converged_while_it_meets_the_tolerance():
     u = tn.solve(small_problem(2), tol=1e-9)
     u = tn.Solution(u.problem, u._values, u.residual, True, u.history, tol=1e-4)
@@ -139,6 +141,7 @@ def test_truncated_wave_is_converged_while_it_meets_the_tolerance():
     assert error == pytest.approx(np.linalg.norm(tail))
 
 
+@pytest.mark.usefixtures("coarse_grids")
 def test_truncated_takes_a_rank_for_each_mode_or_bond():
     tucker, train = (tn.solve(small_problem(3), rank=5, format=f) for f in ("tucker", "tt"))
     assert tucker.truncated(rank=(2, 4, 3)).ranks == (2, 4, 3)
@@ -154,6 +157,7 @@ def test_truncated_takes_a_rank_for_each_mode_or_bond():
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+@pytest.mark.usefixtures("coarse_grids")
 def test_results_print_on_a_narrow_console(encoding):
     u = tn.solve(small_problem(2), rank=3)
     console = io.TextIOWrapper(io.BytesIO(), encoding)
