@@ -20,7 +20,17 @@ def wide_update(x: Tucker, mode: int, run: Run) -> Tucker:
         run: The solve in progress.
 
     Returns:
-        A tensor of the same ranks, with orthonormal factors. See `Step` for an example.
+        A tensor of the same ranks, with orthonormal factors.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> from tnhelm.extend import Step, wide_update
+        >>> class Wide(Step):
+        ...     def sweep(self, x, run):
+        ...         return wide_update(wide_update(x, 0, run), 1, run)
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60), method=Wide(), rank=12, sweeps=3)
+        >>> u.residual < 1e-3
+        True
     """
     opened = run.local(x.frame(mode)).solve(x.opened(mode), rtol=_rtol(run))
     return x.refactored(mode, opened, x.ranks[mode])
@@ -37,7 +47,17 @@ def thin_update(x: Tucker, mode: int, run: Run) -> Tucker:
         run: The solve in progress.
 
     Returns:
-        An orthonormal tensor of the same ranks. See `core_update` for an example.
+        An orthonormal tensor of the same ranks.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> from tnhelm.extend import Step, thin_update, wide_update
+        >>> class Version3(Step):
+        ...     def sweep(self, x, run):
+        ...         return wide_update(thin_update(x, 0, run), 1, run)
+        >>> u = tn.solve(tn.gallery.gaussian_2d(points=60), method=Version3(), rank=12, sweeps=3)
+        >>> u.residual < 1e-3
+        True
     """
     if x.factors[mode] is None or len(x.ranks) == 1:  # nothing is left to hold fixed
         return wide_update(x, mode, run)
