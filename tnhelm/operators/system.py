@@ -93,13 +93,14 @@ class System:
     def contrast(self) -> Contrast | None:
         """The coupling terms together, if they and the source suit a product on a skeleton.
 
-        JAX would compile anew for each of the many shapes.
+        JAX would compile anew for each of its many shapes. Its nodes are chosen on the host, so
+        PyTorch does without it where the exact product is cheap, and stays on its device.
         """
         terms = [term for term in self.operator.terms if isinstance(term, Hadamard)]
-        is_plain = len(terms) == len(self.operator.terms) and self.backend.name != "jax"
-        if not (
-            is_plain and len(self.shape) == 3 and isinstance(self.operator.separable, KroneckerSum)
-        ):
+        is_plain = isinstance(self.operator.separable, KroneckerSum) and len(self.shape) == 3
+        if not is_plain or len(terms) < len(self.operator.terms) or self.backend.name == "jax":
+            return None
+        if self.backend.name != "numpy" and all(term.is_short for term in terms):
             return None
         spans = [self._source_fibres[k] if self.source else self.scales[k] for k in range(3)]
         entries = math.prod(

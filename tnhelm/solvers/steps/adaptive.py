@@ -118,8 +118,7 @@ class Adaptive(Step):
         if guess is not None or self.format == "tt":
             run.state["guess"] = super().start(guess, run)
             return run.state["guess"]
-        system, x = run.system, zero(run.system, "tucker")
-        assert isinstance(x, Tucker)
+        system, x = run.system, zero(run.system, "tucker")._tucker()
         if self._seeks_sources(x, run):
             return x
         ranks = run.rank or [min(system.backend.bucket(7), limit) for limit in run.max_rank]
