@@ -1,13 +1,7 @@
 """Example problems, defined once for the command, the tests, the notebooks and the benchmarks.
 
-In each, `points` is the number of nodes inside the box on one axis. A DVR rounds it to whole
-elements. The first five follow Snoeijer and Vanroose, "Solving for the low-rank tensor components
-of a scattering wave function".
-
-Example:
-    >>> import tnhelm as tn
-    >>> tn.gallery.gaussian_2d(points=40).shape
-    (68, 68)
+Each returns a `Helmholtz` problem. A DVR rounds `points` to whole elements. The first five follow
+Snoeijer and Vanroose, "Solving for the low-rank tensor components of a scattering wave function".
 """
 
 from collections.abc import Callable, Mapping
@@ -37,18 +31,45 @@ __all__ = [
 
 
 def gaussian_3d(*, points: int = 100) -> Helmholtz:
-    """k² = 2 + exp(-r²) and f = -exp(-r²) on [-10, 10]³."""
+    """k² = 2 + exp(-r²) and f = -exp(-r²) on [-10, 10]³.
+
+    Args:
+        points: The nodes inside the box, on each axis.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> tn.gallery.gaussian_3d().shape
+        (168, 168, 168)
+    """
     return Helmholtz([fd_axis(-10, 10, points)] * 3, k2=_gaussian_medium, source=_gaussian_source)
 
 
 def gaussian_2d(*, points: int = 1000) -> Helmholtz:
-    """k² = 2 + exp(-r²) and f = -exp(-r²) on [-10, 10]²."""
+    """k² = 2 + exp(-r²) and f = -exp(-r²) on [-10, 10]².
+
+    Args:
+        points: The nodes inside the box, on each axis.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> tn.gallery.gaussian_2d().shape
+        (1668, 1668)
+    """
     bump = separable(_gaussian, _gaussian)
     return Helmholtz([fd_axis(-10, 10, points)] * 2, k2=2 + bump, source=-bump)
 
 
 def constant_3d(*, points: int = 100) -> Helmholtz:
-    """k² = 4 and f = -exp(-r²) on [-10, 10]³."""
+    """k² = 4 and f = -exp(-r²) on [-10, 10]³.
+
+    Args:
+        points: The nodes inside the box, on each axis.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> tn.gallery.constant_3d().shape
+        (168, 168, 168)
+    """
     return Helmholtz([fd_axis(-10, 10, points)] * 3, k2=4, source=-separable(*[_gaussian] * 3))
 
 
@@ -57,6 +78,15 @@ def dvr_3d(*, points: int | None = None, order: int = 7) -> Helmholtz:
 
     By default the box has five elements and each layer one, so that orders 7 and 14 give the
     paper's 41 and 90 nodes. The paper does not state its k²; this one is not separable.
+
+    Args:
+        points: The nodes inside the box, on each axis.
+        order: The nodes of each element.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> tn.gallery.dvr_3d().shape
+        (41, 41, 41)
     """
     order = checks.integer("order", order, 2)
     elements = 5 if points is None else _elements(points, order)
@@ -68,6 +98,15 @@ def quadrant(energy: float = 2, *, points: int = 1000) -> Helmholtz:
     """k² = energy - exp(-|x - y|) and f = -exp(-r²) on [0, 10]², with walls at 0.
 
     The ridge follows the contour into the layers, on each side of its kink.
+
+    Args:
+        energy: The value of k² far from the ridge.
+        points: The nodes inside the box, on each axis.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> tn.gallery.quadrant().shape
+        (1334, 1334)
     """
     ridge = analytic(pair(0, 1, _ridge))
     return Helmholtz(
@@ -78,7 +117,17 @@ def quadrant(energy: float = 2, *, points: int = 1000) -> Helmholtz:
 
 
 def two_body(energy: float = 1, *, points: int = 200) -> Helmholtz:
-    """Two particles in the wells of `three_body`, with its repulsion and its source."""
+    """Two particles in the wells of `three_body`, with its repulsion and its source.
+
+    Args:
+        energy: The total energy, in hartree.
+        points: The nodes inside the box, on each axis.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> tn.gallery.two_body().shape
+        (267, 267)
+    """
     return _particles_in_wells(2, energy, points)
 
 
@@ -86,6 +135,15 @@ def three_body(energy: float = 1, *, points: int = 100) -> Helmholtz:
     """(H - energy) u = x y z exp(-r²) on [0, 20]³, with walls at 0.
 
     V = -4.5 Σᵢ exp(-xᵢ²) + 2 Σᵢ<ⱼ exp(-0.1 (xᵢ + xⱼ)²). One well binds at -1.020304.
+
+    Args:
+        energy: The total energy, in hartree.
+        points: The nodes inside the box, on each axis.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> tn.gallery.three_body().shape
+        (134, 134, 134)
     """
     return _particles_in_wells(3, energy, points)
 
@@ -95,6 +153,15 @@ def temkin_poet(energy: float = 1, *, points: int = 180) -> Helmholtz:
 
     V = -2/r₁ - 2/r₂ + 1/max(r₁, r₂), and `energy` counts from the double-ionisation threshold.
     The source is (r₁ + r₂) r₁ r₂ exp(-27 (r₁ + r₂)/16): a monopole on the screened ground state.
+
+    Args:
+        energy: The total energy, in hartree.
+        points: The nodes inside the box, on each axis.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> tn.gallery.temkin_poet().shape
+        (251, 251)
     """
     edges = 60 * np.linspace(0, 1, _elements(points, 10) + 1) ** 1.3
     axis = dvr_axis(edges, 10, absorb="right", layer=ECS(width=30))

@@ -70,7 +70,8 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     u.save("~/wave.npz")
     assert tn.load("~/wave.npz").ranks == u.ranks
     tn.scan(abs, [], folder="~/kept")
-    assert sorted(os.listdir(home)) == ["kept", "wave.npz"]
+    tn.solve(u.problem, tol=1e-2, checkpoint="~/best.npz")
+    assert sorted(os.listdir(home)) == ["best.npz", "kept", "wave.npz"]
     assert os.listdir() == ["home"]
 
 

@@ -25,6 +25,14 @@ class ConvergenceError(RuntimeError):
         solution: The best solution found.
         reason: Why the sweeps ended: `"rank"`, `"sweeps"`, `"stall"`, `"singular"`,
             `"rounding"`, `"memory"` or `"field"`.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> try:
+        ...     tn.solve(tn.gallery.gaussian_2d(points=40), max_rank=2)
+        ... except tn.ConvergenceError as error:
+        ...     print(error.reason, error.solution.ranks)
+        rank (2, 2)
     """
 
     def __init__(self, message: str, solution: Any = None, reason: str = "stall") -> None:

@@ -21,6 +21,15 @@ class ScanError(RuntimeError):
     Attributes:
         results: The results in order, with None for each failed value.
         errors: The exception of each failed value, by its position.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> from concurrent.futures import ThreadPoolExecutor
+        >>> try:
+        ...     tn.scan(lambda x: 6 // x, [2, 0, 3], executor=ThreadPoolExecutor(1))
+        ... except tn.ScanError as error:
+        ...     print(error.results, list(error.errors))
+        [3, None, 2] [1]
     """
 
     def __init__(

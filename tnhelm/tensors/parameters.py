@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,14 +72,14 @@ class Layout:
 
 def _opened(g: LowRank, factors: Sequence[np.ndarray], mode: int) -> np.ndarray:
     """The unfolding of g along one mode, with each other mode contracted with its factor."""
-    maps = [np.asarray if k == mode else f.T.__matmul__ for k, f in enumerate(factors)]
+    maps: Any = [np.asarray if k == mode else f.T.__matmul__ for k, f in enumerate(factors)]
     return unfold(g._map_modes(maps).full(), mode)
 
 
 def _by_core_and_factors(
     core: np.ndarray, factors: Sequence[np.ndarray], g: LowRank
 ) -> list[np.ndarray]:
-    small = g._map_modes([factor.T.__matmul__ for factor in factors]).full()
+    small = g._map_modes([partial(np.matmul, factor.T) for factor in factors]).full()
     return [small, *(_opened(g, factors, k) @ unfold(core, k).T for k in g.modes)]
 
 

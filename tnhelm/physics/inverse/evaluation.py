@@ -43,7 +43,7 @@ class Evaluator:
         digest = None if walk.doubts or walk.streams else walk.digest
         if digest is not None and digest == known:
             return last
-        guesses = [each.wave for each in last] or [None] * len(self.problems)
+        guesses = [last[k].wave if last else None for k in range(len(self.problems))]
         with self._working():
             check_rim(contrast, self.problems, self.receivers.radiated)
             pairs = zip(with_contrast(self.problems, contrast), guesses, strict=True)

@@ -8,7 +8,7 @@ L v = (k² - background) c / W, and G = W (v + c / W)∘t.
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -77,7 +77,7 @@ class Linearisation:
             adjoint = rounded_sum(sent, self._response(source, "adjoint wave")._host, tol)
         else:
             adjoint = self._response(sent, "adjoint wave")._host
-        weighted = adjoint._map_modes([axis.weights[:, None].__mul__ for axis in axes])
+        weighted = adjoint._map_modes([partial(np.multiply, a.weights[:, None]) for a in axes])
         return rounded_product(weighted, self._total, tol)
 
     @cached_property

@@ -65,6 +65,10 @@ class ForwardModel:
         >>> born = model.derivative(0, bump)[0, 0]  # forward, in a weak medium
         >>> round(float(abs(born)), 4), round(np.sqrt(np.pi) / 4, 4).item()
         (0.4431, 0.4431)
+        >>> core, factors = model.gradient(0, [[1, 0, 0], [0, 0, 0]])
+        >>> x, y = (np.exp(-(axis.nodes.real**2)) @ factor for factor in factors)
+        >>> round(float(abs(x @ core @ y)), 4)
+        0.4431
     """
 
     def __init__(
@@ -96,6 +100,9 @@ class ForwardModel:
 
         Args:
             contrast: The field to add to k².
+
+        Returns:
+            An array of the model's `shape`.
 
         Raises:
             ValueError: The contrast does not fit the grid, or is not finite.
