@@ -7,16 +7,14 @@ import numpy as np
 import tnhelm as tn
 from tnhelm.physics.atoms.axes import graded_axis
 from tnhelm.physics.atoms.continuum import DrivenEquation, Fluxes
-from tnhelm.solvers.run import Run
-from tnhelm.solvers.steps.full import FullGrid
-from tnhelm.solvers.sweep import sweeps
 
+from .atom_grid import full_grid_fluxes
 from .harness import Bench, require
 
 PHOTON = 99 * tn.units.eV
 TOTAL, DOUBLE = 0.4216, 0.00897  # in Mb, from a separate full-grid program
 ELEMENT = 4.5  # bohr, as on the default grid
-RESIDUAL = 1e-4  # about what the low-rank solve ends with
+RESIDUAL = 1e-4  # about what gives the accuracy of the low-rank solve
 
 
 def equation(box: float) -> DrivenEquation:
@@ -27,22 +25,18 @@ def equation(box: float) -> DrivenEquation:
 
 
 def low_rank(box: float) -> Fluxes:
-    return equation(box).solve(tol=1e-3)
+    return equation(box).solve(tol=1e-3).fluxes
 
 
 def full_grid(box: float) -> Fluxes:
-    driven = equation(box)
-    run = Run(driven.system, RESIDUAL, None, driven.system.shape, np.random.default_rng(0))
-    *_, status = sweeps(FullGrid(), None, run, None)
-    require(status.reason == "converged", f"the full grid ended with {status.reason}")
-    return driven.read(status.best.x)
+    return full_grid_fluxes(equation(box), RESIDUAL)
 
 
 def check(fluxes: Fluxes) -> dict:
     scale = 4 * np.pi / 137.035999 / PHOTON / tn.units.Mb
     total, double = scale * fluxes.total, scale * fluxes.double
-    require(abs(total / TOTAL - 1) < 0.005, f"the total is {total} Mb, not {TOTAL}")
-    require(abs(double / DOUBLE - 1) < 0.05, f"the double is {double} Mb, not {DOUBLE}")
+    require(abs(total / TOTAL - 1) < 0.002, f"the total is {total} Mb, not {TOTAL}")
+    require(abs(double / DOUBLE - 1) < 0.03, f"the double is {double} Mb, not {DOUBLE}")
     return {"rank": max(fluxes.ranks), "total_Mb": total, "double_kb": 1e3 * double}
 
 

@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from .._util import checks
 from ..physics.atoms import TwoElectronAtom, experiment_fit
 from ..scans import ScanError, scan
-from ..storage.atomic import replacing
 from ..units import Mb, eV
 from . import outputs
 
@@ -70,31 +69,25 @@ def _row(atom: TwoElectronAtom, gauge: str, energy: float) -> Row:
 
 
 def _report(rows: Sequence[Row], given: argparse.Namespace) -> None:
-    try:
-        _print_table(rows, given)
-    finally:  # a closed pipe must not cost the results
-        if given.csv is not None:
-            lines = [_HEADINGS, *(map(repr, row.values()) for row in rows)]
-            with replacing(given.csv) as file:
-                file.write("".join(f"{','.join(line)}\n" for line in lines).encode())
-    if given.csv is not None:
-        print(f"Wrote {given.csv}")
-    if given.plot is not None:
-        _draw(rows, given)
+    outputs.deliver(
+        _table(rows, given),
+        (given.csv, partial(outputs.write_csv, rows)),
+        (given.plot, partial(_draw, rows, given)),
+    )
 
 
-def _print_table(rows: Sequence[Row], given: argparse.Namespace) -> None:
-    print(f"{_title(given)}. Energies are in eV, and cross sections in Mb.\n")
-    print(*(f"{heading:>10}" for heading in _HEADINGS.values()))
+def _table(rows: Sequence[Row], given: argparse.Namespace) -> Iterator[str]:
+    yield f"{_title(given)}. Energies are in eV, and cross sections in Mb.\n"
+    yield " ".join(f"{heading:>10}" for heading in _HEADINGS.values())
     for energy, *sections, error in (row.values() for row in rows):
-        print(f"{energy:10.8g}", *(f"{value:10.4g}" for value in sections), f"{error:10.0e}")
-    print("\nThe error is an estimate for the total, and leaves out that of lmax and of the box.")
-    print("Experiment is the fit of Verner et al. (1996).")
+        yield " ".join([f"{energy:10.8g}", *(f"{s:10.4g}" for s in sections), f"{error:10.0e}"])
+    yield "\nThe error is an estimate for the total, and leaves out that of lmax and of the box."
+    yield "Experiment is the fit of Verner et al. (1996)."
     if any(_RESONANCES[0] < row["energy_eV"] < _RESONANCES[1] for row in rows):
-        print("It leaves out the resonances between {} and {} eV.".format(*_RESONANCES))
+        yield "It leaves out the resonances between {} and {} eV.".format(*_RESONANCES)
 
 
-def _draw(rows: Sequence[Row], given: argparse.Namespace) -> None:
+def _draw(rows: Sequence[Row], given: argparse.Namespace, path: str) -> None:
     from .. import plot
 
     columns = {name: np.array([row[name] for row in rows]) for name in _HEADINGS}
@@ -105,7 +98,7 @@ def _draw(rows: Sequence[Row], given: argparse.Namespace) -> None:
     reference = {"fit to experiment, total": experiment_fit}
     plot.cross_sections(columns["energy_eV"] * eV, sections, reference=reference, ax=ax)
     ax.set_xlabel("photon energy (eV)")
-    outputs.write_figure(ax.figure, given.plot)
+    outputs.write_figure(ax.figure, path)
 
 
 def _title(given: argparse.Namespace) -> str:

@@ -13,10 +13,7 @@ import tensorly as tl
 import tnhelm as tn
 from tnhelm.physics.atoms import experiment_fit, target
 from tnhelm.physics.atoms.axes import graded_axis
-from tnhelm.physics.atoms.continuum import DrivenEquation
-from tnhelm.solvers.run import Run
-from tnhelm.solvers.steps.full import FullGrid
-from tnhelm.solvers.sweep import sweeps
+from tnhelm.physics.atoms.continuum import DrivenEquation, Stage
 from tnhelm.units import Mb, eV
 
 HELIUM = tn.TwoElectronAtom()
@@ -66,12 +63,12 @@ def test_a_weak_repulsion_follows_perturbation_theory():
 
 
 def test_cross_sections_at_99_ev(at_99):
-    assert at_99.total / Mb == pytest.approx(TOTALS[99], rel=0.005)
-    assert [at_99.single[n] / Mb for n in (1, 2, 3)] == pytest.approx(SINGLES, rel=0.03)
-    assert at_99.double / Mb == pytest.approx(DOUBLE, rel=0.05)
-    assert sum(at_99.single.values()) + at_99.double == pytest.approx(at_99.total, rel=0.01)
-    assert at_99.error < 2e-3
-    assert max(at_99.ranks) < 130
+    assert at_99.total / Mb == pytest.approx(TOTALS[99], rel=3e-4)
+    assert [at_99.single[n] / Mb for n in (1, 2, 3)] == pytest.approx(SINGLES, rel=2e-3)
+    assert at_99.double / Mb == pytest.approx(DOUBLE, rel=3e-3)
+    assert sum(at_99.single.values()) + at_99.double == pytest.approx(at_99.total, rel=3e-3)
+    assert at_99.error < 1e-3
+    assert max(at_99.ranks) < 80
 
 
 @pytest.mark.parametrize(
@@ -80,9 +77,11 @@ def test_cross_sections_at_99_ev(at_99):
 def test_totals_in_both_gauges(energy):
     velocity = HELIUM.photoionization(energy * eV)
     length = HELIUM.photoionization(energy * eV, gauge="length")
-    assert velocity.total / Mb == pytest.approx(TOTALS[energy], rel=0.005)
-    assert velocity.total == pytest.approx(experiment_fit(energy * eV), rel=0.05)
-    assert length.total == pytest.approx(velocity.total, rel=0.03)
+    assert velocity.total / Mb == pytest.approx(TOTALS[energy], rel=3e-4)
+    # The fit itself lies 4 % below all calculations at 99 eV.
+    fit = experiment_fit(energy * eV)
+    assert velocity.total == pytest.approx(fit, rel=0.045 if energy == 99 else 0.008)
+    assert length.total == pytest.approx(velocity.total, rel=1.2e-3)
     assert length.total != velocity.total
 
 
@@ -141,12 +140,54 @@ def test_the_error_covers_the_distance_to_the_full_grid():
     atom, omega = tn.TwoElectronAtom(lmax=2, axis=graded_axis(2, 36, 5)), 90 * eV
     on_grid = atom._target(atom.axis)
     equation = DrivenEquation(on_grid, on_grid.energy + omega, "velocity")
-    run = Run(equation.system, 1e-9, None, equation.system.shape, np.random.default_rng(0))
-    *_, status = sweeps(FullGrid(), None, run, 3)
-    exact = equation.read(status.best.x)
+    full = equation.first_stage(1).x.projected([np.eye(len(atom.axis), dtype=complex)] * 3)
+    exact = equation.solve(1e-8, Stage(full, 1e-8, np.array(np.inf))).fluxes
     for tol in (1e-2, 1e-5):
-        fluxes = equation.solve(tol)
-        assert np.abs(fluxes.all - exact.all).max() / exact.total < fluxes.error <= tol
+        outcome = equation.solve(tol)
+        assert np.abs(outcome.fluxes.all - exact.all).max() / exact.total < outcome.error <= tol
+
+
+# McLaughlin, Stancil, Sadeghpour and Forrey, J. Phys. B 50, 114001 (2017), in Mb.
+@pytest.mark.parametrize("lmax", [1, 3])
+def test_the_hydrogen_anion_near_threshold_warns_and_its_error_covers_lmax(lmax):
+    with pytest.warns(tn.AccuracyWarning, match=f"lmax={lmax} shifts"):
+        result = tn.TwoElectronAtom(1, lmax).photoionization(0.8005 * eV)
+    off = abs(4.211 * Mb / result.total - 1)
+    assert result.error < 0.05 * off
+    assert off < result.errors["total"] < 7 * off
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("energy", "published"), [(1.4998, 39.46), (3.0005, 23.81), (6.0006, 9.961)]
+)
+def test_the_hydrogen_anion_above_threshold(energy, published):
+    result = tn.TwoElectronAtom(1).photoionization(energy * eV)
+    assert abs(published * Mb / result.total - 1) < result.errors["total"] < 0.03
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("charge", "energy"), [(1, 13.5), (2, 75)])
+def test_dense_resonances_take_few_iterations(charge, energy):
+    atom, ticks = tn.TwoElectronAtom(charge), []
+    on_grid = atom._target(atom._axis(0))
+    equation = DrivenEquation(
+        on_grid, on_grid.energy + energy * eV, "velocity", lambda: ticks.append(1)
+    )
+    assert equation.solve(1e-3).reason == "converged"
+    assert len(ticks) < 55  # an ordinary energy takes 17
+
+
+@pytest.mark.slow
+def test_errors_cover_a_higher_lmax(at_99):
+    better = tn.TwoElectronAtom(lmax=5).photoionization(99 * eV)
+    for result in (at_99, *(tn.TwoElectronAtom(lmax=l).photoionization(99 * eV) for l in (1, 2))):
+        for kind in ("total", "double"):
+            off = abs(getattr(better, kind) / getattr(result, kind) - 1)
+            assert off < result.errors[kind]
+        assert result.errors["triple"] == 0
+    assert at_99.errors["total"] < 0.005
+    assert at_99.errors["double"] < 0.05
 
 
 def test_closed_channels_are_zero():
@@ -251,6 +292,7 @@ def test_an_unreachable_tolerance_warns():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*lmax=3 shifts")
 def test_the_2s2p_resonance_has_fanos_profile():
     pole = -0.692815 - 0.000686j  # by complex scaling in the separate program, with lmax = 3
     energies = pole.real + pole.imag * np.array([8, 3, 1.5, 0.7, 0, -0.4, -1, -2.8, -8])
@@ -272,7 +314,8 @@ def test_the_2s2p_resonance_has_fanos_profile():
 def test_the_hydrogen_anion_obeys_wigners_threshold_law():
     atom = tn.TwoElectronAtom(1, 2)
     binding = -0.5 - atom.ground_state().energy
-    low, high = (atom.photoionization(binding + excess) for excess in (1e-4, 2e-4))
+    with pytest.warns(tn.AccuracyWarning, match="over 100%"):
+        low, high = (atom.photoionization(binding + excess) for excess in (1e-4, 2e-4))
     assert high.total / low.total == pytest.approx(2**1.5, rel=0.02)
     assert low.single[1] == pytest.approx(low.total, rel=2e-3)
 
@@ -282,8 +325,11 @@ def test_the_hydrogen_anion_obeys_wigners_threshold_law():
 def test_the_gauges_and_the_parts_agree_for_other_atoms(charge, energy):
     atom = tn.TwoElectronAtom(charge)
     velocity, length = (atom.photoionization(energy * eV, g) for g in ("velocity", "length"))
-    assert length.total == pytest.approx(velocity.total, rel=0.03)
-    assert sections(velocity)[1:].sum() == pytest.approx(velocity.total, rel=0.01)
+    assert length.total == pytest.approx(
+        velocity.total, rel=velocity.errors["total"] + length.errors["total"]
+    )
+    assert length.total == pytest.approx(velocity.total, rel=0.005)
+    assert sections(velocity)[1:].sum() == pytest.approx(velocity.total, rel=0.007)
 
 
 @pytest.mark.slow

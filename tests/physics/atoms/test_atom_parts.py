@@ -9,15 +9,15 @@ import scipy.constants
 import scipy.special
 from sympy.physics import hydrogen, wigner
 
-import tnhelm as tn
-from tnhelm.physics.atoms import angular, axes, coulomb, experiment_fit, radial
-from tnhelm.units import Mb, eV
+from tnhelm.physics.atoms import angular, axes, coulomb, experiment_fit, radial, sector
+from tnhelm.units import Mb, barn, eV, kb
 
 
 def test_units():
     hartree = scipy.constants.value("Hartree energy in eV")
     assert eV * hartree == pytest.approx(1, rel=1e-10)
     assert Mb * scipy.constants.value("Bohr radius") ** 2 == pytest.approx(1e-22, rel=1e-8, abs=0)
+    assert [Mb / kb, kb / barn] == pytest.approx([1000, 1000])
 
 
 def test_experiment_fit():
@@ -30,9 +30,9 @@ def test_experiment_fit():
 
 
 def test_wigner_symbols():
-    for a, b, c, m in itertools.product(range(5), range(5), range(7), range(-2, 3)):
-        expected = float(wigner.wigner_3j(a, b, c, m, -m, 0))
-        assert angular.three_j(a, b, c, m) == pytest.approx(expected, abs=1e-14)
+    for a, b, c, m, n in itertools.product(range(4), range(4), range(6), range(-2, 3), (-1, 0, 2)):
+        expected = float(wigner.wigner_3j(a, b, c, m, n, -m - n))
+        assert angular.three_j(a, b, c, m, n) == pytest.approx(expected, abs=1e-14)
     for j in [*np.random.default_rng(0).integers(0, 5, (300, 6)).tolist(), [1, 20, 21, 30, 14, 15]]:
         assert angular.six_j(*j) == pytest.approx(float(wigner.wigner_6j(*j)), abs=1e-14)
 
@@ -73,7 +73,7 @@ def test_legendre_elements(spheres, total):
 def test_dipole_elements_and_coupled_harmonics(spheres, final, initial):
     vectors, weights, harmonic = spheres
     z, ket = vectors[:, 2], weights * harmonic(initial, initial, 0)
-    actual = angular.dipole_element(final, initial)
+    actual = sector.dipole_coupling((final, initial), (initial, initial)).item()
     assert actual == pytest.approx(np.vdot(harmonic(final, initial, 1), z[:, None] * ket))
     assert actual == pytest.approx(np.vdot(harmonic(initial, final, 1), z * ket))
     ours = angular.coupled_harmonic((final, initial), 3 * vectors[:, None], vectors)
@@ -107,31 +107,6 @@ def test_multipoles_give_slater_integrals():
         assert charges @ tables[order] @ charges == pytest.approx(exact, rel=1e-6)
 
 
-def test_the_stored_channels_act_like_the_assembled_matrix():
-    axis, rng = tn.dvr_axis([0, 1, 3], 4, absorb="right"), np.random.default_rng(1)
-    n, tables = len(axis), radial.multipoles(axis, 2)
-    grid = radial.RadialGrid(1.7, 0.8, axis.nodes, axis._kinetic, tables)
-    ordered = [(0, 1), (1, 2), (1, 0), (2, 1)]
-
-    def block(bra, ket):
-        coupling = [angular.legendre_element(order, bra, ket, 1) for order in range(5)]
-        first, second = (grid.one_electron(l).toarray() for l in bra)
-        free = np.kron(first, np.eye(n)) + np.kron(np.eye(n), second) - 0.3 * np.eye(n * n)
-        return 0.8 * np.diag(np.tensordot(coupling, tables, 1).ravel()) + (bra == ket) * free
-
-    def random(*shape):
-        return rng.normal(size=shape) + 1j * rng.normal(size=shape)
-
-    matrix = np.block([[block(bra, ket) for ket in ordered] for bra in ordered])
-    core, trial = random(2, 3, 4), [None, random(n, 3), random(n, 4)]
-    test = [random(2, 1), None, random(n, 5)]
-    u = trial[1] @ core @ trial[2].T
-    image = (matrix @ np.concatenate([u, u.mT]).ravel()).reshape(4, n, n)
-    assert image[2:] == pytest.approx(image[:2].mT)
-    expected = np.einsum("cp,cij,jq->piq", test[0].conj(), image[:2], test[2].conj())
-    assert grid.hamiltonian(1)(0.3).project(test, trial).apply(core) == pytest.approx(expected)
-
-
 @pytest.mark.parametrize("charge", [1, 2, 3.5])
 def test_default_axes_carry_every_electron_of_their_band(charge):
     for top in 0.9199 * 2.0 ** np.arange(5) * charge**2:
@@ -139,3 +114,11 @@ def test_default_axes_carry_every_electron_of_their_band(charge):
         slowest = 0.02 if top < charge**2 else 0.2  # the first band holds every threshold
         for k in np.geomspace(slowest * charge, np.sqrt(2 * top - (charge - 1) ** 2), 12):
             assert axes.wave_error(axis, charge, charge - 1, k) < 5e-4
+
+
+@pytest.mark.parametrize("charge", [3, 4.5])
+def test_three_electron_axes_carry_every_electron_of_their_band(charge):
+    for top in 1.2999 * 1.6 ** np.arange(5) * charge**2:
+        axis = axes.three_electron_axis(charge, 1, top)
+        for k in np.geomspace(0.03 * charge, np.sqrt(2 * top), 20):
+            assert axes.wave_error(axis, charge, charge - 2, k) < 3e-3

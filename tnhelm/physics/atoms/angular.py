@@ -1,6 +1,7 @@
-"""The angular algebra of two electrons, in the coupled harmonics 𝒴^{L0}_{l₁l₂}."""
+"""Angular coefficients, in the conventions of Edmonds, Angular Momentum in Quantum Mechanics."""
 
 import functools
+import itertools
 import math
 from fractions import Fraction
 from math import factorial
@@ -8,8 +9,10 @@ from math import factorial
 import numpy as np
 import scipy.special
 
-Channel = tuple[int, int]
-"""The angular momenta (l₁, l₂) of the two electrons."""
+from ...grids.axis import read_only
+
+Configuration = tuple[int, ...]
+"""The angular momentum l of each electron."""
 
 
 def _couples(a: int, b: int, c: int) -> bool:
@@ -27,21 +30,21 @@ def _times_root(factor: Fraction | int, square: Fraction) -> float:
 
 
 @functools.cache
-def three_j(a: int, b: int, c: int, m: int = 0) -> float:
-    """Wigner's symbol (a b c; m -m 0), by Racah's sum in exact arithmetic."""
-    if not _couples(a, b, c) or abs(m) > min(a, b):
+def three_j(a: int, b: int, c: int, m: int = 0, n: int = 0) -> float:
+    """Wigner's symbol (a b c; m n -m-n), by Racah's sum in exact arithmetic."""
+    if not _couples(a, b, c) or abs(m) > a or abs(n) > b or abs(m + n) > c:
         return 0.0
-    rising, falling = (0, b - c - m, a - c - m), (a + b - c, a - m, b - m)
+    rising, falling = (0, b - c - m, a - c + n), (a + b - c, a - m, b + n)
     total = sum(
         Fraction(
-            (-1) ** (k + a + b),
+            (-1) ** (k + a + b + abs(m + n)),
             math.prod(
                 factorial(k - i) * factorial(j - k) for i, j in zip(rising, falling, strict=True)
             ),
         )
         for k in range(max(rising), min(falling) + 1)
     )
-    norm = math.prod(map(factorial, (a + m, a - m, b + m, b - m, c, c)))
+    norm = math.prod(map(factorial, (a + m, a - m, b + n, b - n, c + m + n, c - m - n)))
     return _times_root(total, _triangle(a, b, c) * norm)
 
 
@@ -62,9 +65,21 @@ def six_j(a: int, b: int, c: int, d: int, e: int, f: int) -> float:
     return _times_root(total, math.prod((_triangle(*t) for t in triads), start=Fraction(1)))
 
 
-def clebsch_gordan(channel: Channel, total: int, m: int) -> float:
-    """⟨l₁ m, l₂ -m | L 0⟩."""
-    return (-1) ** sum(channel) * math.sqrt(2 * total + 1) * three_j(*channel, total, m)
+@functools.cache
+def clebsch_gordan(a: int, b: int, total: int) -> np.ndarray:
+    """⟨a m, b n | total M⟩, indexed by m + a, n + b and M + total."""
+    table = np.zeros((2 * a + 1, 2 * b + 1, 2 * total + 1))
+    for m, n in itertools.product(range(-a, a + 1), range(-b, b + 1)):
+        if abs(m + n) <= total:
+            sign = (-1) ** (a + b + abs(m + n))
+            table[m + a, n + b, m + n + total] = sign * three_j(a, b, total, m, n)
+    return read_only(math.sqrt(2 * total + 1) * table)
+
+
+def cosine(final: int, initial: int) -> np.ndarray:
+    """⟨final m| cos θ |initial n⟩, indexed by m + final and n + initial."""
+    strength = _reduced(final, 1, initial) / math.sqrt(2 * final + 1)
+    return strength * clebsch_gordan(initial, 1, final)[:, 1].T
 
 
 def _reduced(l: int, order: int, other: int) -> float:
@@ -72,28 +87,23 @@ def _reduced(l: int, order: int, other: int) -> float:
     return (-1) ** l * math.sqrt((2 * l + 1) * (2 * other + 1)) * three_j(l, order, other)
 
 
-def legendre_element(order: int, bra: Channel, ket: Channel, total: int) -> float:
+def legendre_element(order: int, bra: Configuration, ket: Configuration, total: int) -> float:
     """⟨bra| P_λ(cos θ₁₂) |ket⟩, for total angular momentum L = `total`."""
     (a, b), (c, d) = bra, ket
     reduced = _reduced(a, order, c) * _reduced(b, order, d)
     return reduced and (-1) ** (b + c + total) * reduced * six_j(total, b, a, order, c, d)
 
 
-def dipole_element(final: int, initial: int) -> float:
-    """⟨(final, initial) L = 1| cos θ₁ |(initial, initial) L = 0⟩, and the same for electron 2."""
-    return _reduced(final, 1, initial) / math.sqrt(3 * (2 * initial + 1))
-
-
-def coupled_harmonic(channel: Channel, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def coupled_harmonic(pair: Configuration, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """𝒴^{10}_{l₁l₂} for two arrays of vectors, whose last axis holds x, y and z."""
 
     def harmonic(l: int, m: int, vectors: np.ndarray) -> np.ndarray:
         x, y, z = np.moveaxis(vectors, -1, 0)
         return scipy.special.sph_harm_y(l, m, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))
 
-    l1, l2 = channel
+    (l1, l2), table = pair, clebsch_gordan(*pair, 1)
     terms = [
-        clebsch_gordan(channel, 1, m) * harmonic(l1, m, first) * harmonic(l2, -m, second)
-        for m in range(-min(channel), min(channel) + 1)
+        table[l1 + m, l2 - m, 1] * harmonic(l1, m, first) * harmonic(l2, -m, second)
+        for m in range(-min(pair), min(pair) + 1)
     ]
     return np.sum(terms, axis=0)

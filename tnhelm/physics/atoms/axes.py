@@ -7,20 +7,28 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
+from ...accuracy.resolution import layer_remedy, reflection
 from ...grids import ECS, Axis, dvr_axis
 from ...units import eV
 from .coulomb import bound_state
 
-# Lengths are in units of 1/Z, and energies in units of Z².
+# Lengths are in units of 1/Z, and energies in units of Z². Finer or longer axes cost as n² with
+# each electron's rank on top; these keep the flux within 0.05 % for two, and 0.3 % for three.
 _ORDER = 12
-_FIRST_ELEMENTS = (1.4, 3.6, 6.0)
-_ELEMENT = 9.0
-_BOXES = (155, 155, 113, 80, 66)
-"""One for each band of photon energies. Each band ends at twice the energy of the one before."""
-_FIRST_BAND = 0.92
-_LAYER_ELEMENTS = 3
+_ELEMENT = {2: 9.0, 3: 8.0}
+_FIRST_ELEMENTS = {2: (1.4, 3.6, 6.0), 3: (1.8, 4.2, 7.5)}
+_LAYER_ELEMENTS = {2: 3, 3: 2}
 _ANGLE = math.radians(40)
 _STRETCH = 5.0
+
+_BANDS = {2: 0.92 * 2.0 ** np.arange(5), 3: 1.3 * 1.6 ** np.arange(5)}
+"""The highest photon energy of each default axis. Narrower bands share fewer ground states."""
+
+_BOXES = (155, 155, 113, 80, 66)
+"""For two electrons, one for each band. Slow electrons and Rydberg states need the longer ones."""
+
+_SHORT_BOX, _DECAYS = 67.5, 13
+"""For three electrons; or so many decay lengths of the ground state, if that is more."""
 
 
 @dataclass(frozen=True)
@@ -32,16 +40,33 @@ class StretchedECS(ECS):
 
 
 def default_axis(charge: float, photon_energy: float) -> Axis:
-    """The axis that the photon energies within a factor of two share."""
-    band = math.ceil(math.log2(max(1.0, photon_energy / (_FIRST_BAND * charge**2))))
-    if band >= len(_BOXES):
-        highest = 2 ** (len(_BOXES) - 1) * _FIRST_BAND * charge**2
+    """For two electrons, the axis that the photon energies within a factor of two share."""
+    band = _band(charge, photon_energy, 2)
+    return graded_axis(charge, _BOXES[band] / charge, _ELEMENT[2] / 1.5**band / charge)
+
+
+def three_electron_axis(charge: float, repulsion: float, photon_energy: float) -> Axis:
+    """For three electrons, the axis that a band of photon energies shares."""
+    band = _band(charge, photon_energy, 3)
+    box = max(_SHORT_BOX / charge, _DECAYS / outer_decay(charge, 3, repulsion))
+    return graded_axis(charge, box, _ELEMENT[3] / 1.3**band / charge, electrons=3)
+
+
+def outer_decay(charge: float, electrons: int, repulsion: float) -> float:
+    """Roughly a lower bound on κ, where the ground state falls off as e^{-κr}."""
+    screening = {2: 0.85, 3: 1.8}[electrons] * repulsion
+    return max((charge - screening) / (electrons - 1), 0.01 * charge)
+
+
+def _band(charge: float, photon_energy: float, electrons: int) -> int:
+    tops = _BANDS[electrons] * charge**2
+    if photon_energy > tops[-1]:
         raise ValueError(
-            f"the default grids resolve photon energies up to {highest:.4g} hartree "
-            f"({highest / eV:.4g} eV), but {describe_energy(photon_energy)}, "
+            f"the default grids resolve photon energies up to {tops[-1]:.4g} hartree "
+            f"({tops[-1] / eV:.4g} eV), but {describe_energy(photon_energy)}, "
             "or else pass a finer axis"
         )
-    return graded_axis(charge, _BOXES[band] / charge, _ELEMENT / 1.5**band / charge)
+    return int(np.searchsorted(tops, photon_energy))
 
 
 def describe_energy(photon_energy: float) -> str:
@@ -52,11 +77,11 @@ def describe_energy(photon_energy: float) -> str:
     )
 
 
-def graded_axis(charge: float, box: float, element: float) -> Axis:
+def graded_axis(charge: float, box: float, element: float, electrons: int = 2) -> Axis:
     """Elements of one length out to about `box`, and shorter ones near the nucleus."""
-    sizes = [size / charge for size in _FIRST_ELEMENTS if size / charge < element]
+    sizes = [size / charge for size in _FIRST_ELEMENTS[electrons] if size / charge < element]
     sizes += [element] * round((box - sum(sizes)) / element)
-    layer = StretchedECS(_ANGLE, _LAYER_ELEMENTS * element)
+    layer = StretchedECS(_ANGLE, _LAYER_ELEMENTS[electrons] * element)
     return dvr_axis(np.cumsum([0, *sizes]), _ORDER, absorb="right", layer=layer)
 
 
@@ -93,14 +118,12 @@ def wave_error(axis: Axis, charge: float, outer: float, k: float) -> float:
     return float(abs(flux / (math.pi * gamow * (k**2 + outer**2) * overlap**2) - 1))
 
 
-def remedy(axis: Axis, k: float) -> str:
-    """What to change if `wave_error` is large."""
-    if k * axis.ends[1].imag < 4:
-        return (
-            f"the layer is too short for electrons of momentum {k:.3g}; "
-            f"pass an axis with ECS(width={10 / k:.3g}) or more"
-        )
+def remedy(axis: Axis, k: float, error: float) -> str:
+    """What to change if electrons of momentum k have a large `error` by `wave_error`."""
+    if reflection(axis, 1, k**2) > error / 10:
+        fault, advice = layer_remedy(axis, 1, k**2)
+        return f"the layer is {fault} for electrons of momentum {k:.3g}; pass an axis, and {advice}"
     return (
         f"the nodes are too far apart for electrons of momentum {k:.3g}; "
-        f"pass an axis with elements of order {_ORDER} and at most {_ELEMENT / k:.3g} bohr"
+        f"pass an axis with elements of order {_ORDER} and at most {_ELEMENT[2] / k:.3g} bohr"
     )

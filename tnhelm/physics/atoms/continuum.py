@@ -1,127 +1,178 @@
 """The driven equation (H - E) u = f, swept until the cross sections have settled."""
 
+import copy
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...backend import Backend, norm
-from ...operators import Network, System
+from ...solvers.controls import Controls
 from ...solvers.run import Run
-from ...solvers.steps.step import Step
-from ...solvers.sweep import sweeps
-from ...tensors.bases import adjoint, dominant, extended, outside
-from ...tensors.contraction import mode_product, unfold
-from ...tensors.formats import LowRank, Tucker
-from .detectors import DoubleDetector, SingleDetector
+from ...solvers.sweep import converge, iterates
+from .detectors import DoubleDetector, SingleDetector, TripleDetector, shell_count
+from .enrichment import outgoing_factors
+from .steps import REFINEMENT, Driven
 from .target import Target
+from .wave import Wave
 
-_FIRST_RANK = 16
-_GROWTH, _WIDEST_GROWTH = 16, 50
-_GAIN = 100
-_MOST_SWEEPS = 12
+_MOST_SWEEPS = {2: 12, 3: 8}
+"""Three or four are usual. Many more would let three electrons' cores grow to the full grid."""
+
+_FIRST_THRESHOLD = {2: 0.1, 3: 1.0}
+"""Times `tol`. A lower one saves a sweep, which is worth its ranks only with two electrons."""
+
+_DOUBLE_TOL, _TRIPLE_TOL, _NEGLIGIBLE = 10, 30, np.array([1e-3, 1e-5])
+"""With three electrons, these times `tol` bound the relative changes of the weak channels, down
+to these shares of the total. `lmax` leaves far more in them, so stricter rules buy nothing."""
 
 
 class Fluxes(NamedTuple):
-    """Im⟨f|u⟩ over all channels, and its parts.
+    """Im⟨f|u⟩, and its parts.
 
     Attributes:
         total: The whole.
-        single: The part of each shell of the ion.
+        single: The part of each shell of the ion, or for three electrons, of all its states.
         double: The part of double ionisation.
-        series: See `DoubleDetector.series`. None below the threshold.
-        ranks: The ranks of u.
-        error: An estimate of the largest error from the ranks, relative to the whole.
+        triple: That of triple ionisation.
+        series: The energy sharing, as the detector gives it; None if not all electrons can leave.
     """
 
     total: float
     single: np.ndarray
     double: float
+    triple: float
     series: np.ndarray | None
-    ranks: tuple[int, ...]
-    error: float
 
     @property
     def all(self) -> np.ndarray:
         """The whole and each part, in one array."""
-        return np.r_[self.total, self.single, self.double]
+        return np.r_[self.total, self.single, self.double, self.triple]
 
 
-class Growing(Step):
-    """Solves with one radial mode open at a time, and adds the leading new directions to it.
+class Stage(NamedTuple):
+    """All that the sweeps need to go on: an iterate, its threshold, and the fluxes before it."""
 
-    Nothing is cut. A cut goes by the residual, which the cusp at r₁ = r₂ dominates: it would drop
-    smooth outgoing waves, and keep what no cross section depends on.
+    x: Wave
+    threshold: float
+    before: np.ndarray
+
+
+class Outcome(NamedTuple):
+    """The end of the sweeps.
+
+    Attributes:
+        x: The wave, for a source of norm one.
+        fluxes: Its fluxes, for the true source.
+        changes: By how much the last sweep changed `fluxes.all`.
+        error: The largest error from the ranks that the sweeps suggest, relative to the total.
+        reason: Why they ended; see `ConvergenceError`.
     """
 
-    def __init__(self, source: Tucker) -> None:
-        self.source = source
-
-    def sweep(self, x: Tucker, run: Run) -> Tucker:
-        for mode in (2, 1):  # the second electron has the higher l, and is mostly the one to leave
-            local, old = run.local(x.frame(mode)), x.factors[mode]
-            opened = local.solve(x.opened(mode), rtol=min(run.residual, 1) / _GAIN)
-            count = max(_GROWTH, min(x.shape[mode] // 12, _WIDEST_GROWTH), x.ranks[mode] // 5)
-            new = extended(old, dominant(outside(old, unfold(opened, mode)), count, run.rng))
-            x = x.replaced(mode, new, mode_product(opened, adjoint(new), mode=mode))
-        return x
-
-    def _start(self, guess: LowRank | None, run: Run) -> Tucker:
-        factors = [u if u is None else u[:, :_FIRST_RANK] + 0j for u in self.source.factors]
-        channels, *ranks = self.source.ranks
-        return Tucker(np.zeros((channels, *np.minimum(ranks, _FIRST_RANK)), complex), factors)
-
-    def _residual(self, x: Tucker, run: Run) -> float:
-        return norm(run._system.residual(x, [None] * 3))
+    x: Wave
+    fluxes: Fluxes
+    changes: np.ndarray
+    error: float
+    reason: str
 
 
 class DrivenEquation:
-    """(H - E) u = f for the stored ¹P channels, where f is the dipole on the ground state.
+    """(H - E) u = f, where f is the dipole on the ground state.
+
+    `tick` is called in each inner iteration.
 
     Attributes:
-        system: The equation, with the source scaled to norm one.
+        source: f, scaled to norm one.
     """
 
-    def __init__(self, target: Target, energy: float, gauge: str) -> None:
-        self._source = source = target.dipole(gauge)
-        core, (_, first, second) = source.core / source._norm() + 0j, source.factors
-        term = Network([(core, (0, 3, 4)), (first, (1, 3)), (second, (2, 4))], range(3), range(3))
-        ones = [np.ones((size, 1), complex) for size in source.shape]
-        self.system = System(target.grid.hamiltonian(1)(energy), [term], ones, Backend())
-        setting = target.axis, target.grid.charge, target.grid.lmax, energy
-        self._single = SingleDetector(*setting)
-        self._double = DoubleDetector(*setting) if energy > 0 else None
+    def __init__(
+        self, target: Target, energy: float, gauge: str, tick: Callable[[], None] = lambda: None
+    ) -> None:
+        self.target, self.energy, self.gauge, self._tick = target, energy, gauge, tick
+        self._scale_source()
+        self.electrons = self.source.sector.electrons
+        setting = target.axis, target.grid.charge, self.source.sector.lmax, energy
+        self._single = SingleDetector(*setting) if self.electrons == 2 else None
+        detector = DoubleDetector if self.electrons == 2 else TripleDetector
+        self._breakup = detector(*setting) if energy > 0 else None
 
-    def solve(self, tol: float) -> Fluxes:
-        """Sweep until no flux changes by more than `tol` times the total, or the sweeps end."""
-        run = Run(self.system, None, None, self.system.shape, np.random.default_rng(0))
-        before = np.array(np.inf)
-        for status in sweeps(Growing(self._source), None, run, _MOST_SWEEPS):
-            assert isinstance(status.latest.x, Tucker)
-            fluxes = self.read(status.latest.x)
-            change, before = np.abs(fluxes.all - before).max(), fluxes.all
-            error = max(fluxes.error, _relative(change, fluxes.total), run.residual)
-            if error <= tol:
-                break
-        return fluxes._replace(error=error)
+    def _scale_source(self) -> None:
+        source = self.target.dipole(self.gauge)
+        self._size = source.norm()
+        self.source = source.scaled(1 / self._size)
 
-    def read(self, x: Tucker) -> Fluxes:
-        """The fluxes of an approximate solution.
+    def first_stage(self, tol: float) -> Stage:
+        """Zero, in factors that can hold every electron that the photon may set free."""
+        axis, grid = self.target.axis, self.target.grid
+        fastest = math.sqrt(2 * (self.energy - self.target.energy))
+        momenta = np.linspace(0, fastest, 8 + int(fastest * axis.stop / 2))[1:]
+        shells = shell_count(axis, grid.charge)
+        factors = outgoing_factors(grid, np.sqrt(axis.weights), self.source, momenta, shells)
+        zero = Wave(self.source.sector, factors, {}).projected(factors)
+        return Stage(zero, _FIRST_THRESHOLD[self.electrons] * min(tol, 1e-2), np.array(np.inf))
 
-        The total is Im (fᵀx + xᵀ(f - Lx)), whose error is of second order because L = Lᵀ. The
-        size of the correction stands for the error of the parts, which is of first order.
+    def solve(
+        self,
+        tol: float,
+        stage: Stage | None = None,
+        keep: Callable[[Stage], None] = lambda stage: None,
+    ) -> Outcome:
+        """Sweep until no flux changes by more than it may, or the sweeps end.
+
+        Args:
+            tol: The change allowed, relative to the total.
+            stage: Where to go on from.
+            keep: Is handed the stage after each sweep.
         """
-        size = self._source._norm()
-        weight = 2 * size**2  # the transposed channels carry as much again
-        frame = [None if factor is None else factor.conj() for factor in x.factors]
-        correction = np.sum(x.core * self.system.residual(x, frame)).imag
-        total = np.sum(x.core * self.system.rhs(frame)).imag + correction
-        double, series = 0.0, None
-        if self._double is not None:
-            amplitudes = size * self._double(x)
-            double, series = 2 * self._double.flux(amplitudes), self._double.series(amplitudes)
-        single, error = weight * self._single(x), _relative(correction, total)
-        return Fluxes(float(weight * total), single, double, series, x.ranks, error)
+        x, threshold, before = stage or self.first_stage(tol)
+        step = Driven(self.target.grid, x, threshold, self.source, self.energy, self._tick)
+
+        def settled(x: Wave, run: Run) -> bool:
+            fluxes = self.read(x, run.state["flux"])
+            changes = np.abs(fluxes.all - before)
+            error = max(changes.max(), self._size**2 * abs(run.state["correction"]))
+            run.state["outcome"] = Outcome(x, fluxes, changes, relative(error, fluxes.total), "")
+            weak = np.array([_DOUBLE_TOL * fluxes.double, _TRIPLE_TOL * fluxes.triple])
+            is_steady = (changes[-2:] <= tol * (weak + _NEGLIGIBLE * fluxes.total)).all()
+            return bool(error <= tol * fluxes.total and (self.electrons == 2 or is_steady))
+
+        controls = self._controls(x, _MOST_SWEEPS[self.electrons], settled)
+        for status in iterates(step, None, controls):
+            outcome: Outcome = status.run.state["outcome"]
+            keep(Stage(outcome.x, threshold, before))
+            threshold, before = threshold / REFINEMENT, outcome.fluxes.all
+            if status.run.state["stalled"]:
+                return outcome._replace(reason="stall")
+        return outcome._replace(reason=status.reason or "stall")
+
+    def varied(self, x: Wave, target: Target, photon_energy: float, tol: float) -> Fluxes:
+        """The fluxes of a neighbouring problem, from one solve in the factors of `x`."""
+        other = copy.copy(self)  # Its energy differs too little for the detectors to mind.
+        other.target, other.energy = target, target.energy + photon_energy
+        other._scale_source()
+        sector = other.source.sector
+        first = x.projected(x.factors[: sector.lmax + 1], sector)
+        step = Driven(target.grid, first, 0.1 * tol, other.source, other.energy, self._tick)
+        status = converge(step, None, self._controls(first, 1))
+        return other.read(status.latest.x, status.run.state["flux"])
+
+    def read(self, x: Wave, flux: float, reach: float = 1) -> Fluxes:
+        """The fluxes of a wave whose Im⟨source|x⟩ is `flux`, with detectors of that `reach`."""
+        x, total = x.scaled(self._size), self._size**2 * flux
+        breakup, series = (0.0, None) if self._breakup is None else self._breakup(x, reach)
+        if self._single is not None:
+            return Fluxes(total, self._single(x), breakup, 0.0, series)
+        double = self.target.ion.double(x, self.energy, reach)
+        return Fluxes(total, np.array([total - double - breakup]), double, breakup, series)
+
+    def _controls(
+        self, x: Wave, sweeps: int, stop: Callable[[Wave, Run], bool] | None = None
+    ) -> Controls:
+        return Controls.of(
+            (len(self.target.axis),) * len(x.ranks), "atom", sweeps=sweeps, stop=stop
+        )
 
 
-def _relative(part: float, total: float) -> float:
-    return float(abs(part / total)) if total else np.inf
+def relative(part: float, total: float) -> float:
+    """|part / total|, which is zero if both are, and infinite if only `total` is."""
+    return float(abs(part / total)) if total else math.inf if part else 0.0

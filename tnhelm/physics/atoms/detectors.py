@@ -1,4 +1,8 @@
-"""From the outgoing wave to the fluxes of single and of double ionisation."""
+"""From the outgoing wave to fluxes, by surface integrals with the states of the bare nucleus.
+
+Each flux is a part of Im⟨f|u⟩. `reach` is the share of the box that a detector uses, so that a
+second, smaller one shows what the size of the box does.
+"""
 
 import math
 
@@ -7,16 +11,17 @@ import scipy.sparse
 from numpy.polynomial import legendre
 
 from ...grids import Axis
-from ...tensors.formats import Tucker
 from .coulomb import bound_state, coulomb_waves, threshold
+from .wave import Wave, product
 
-_SINGLE_WINDOW = 0.3
-_DOUBLE_WINDOW = 0.15
+_SINGLE_WINDOW, _DOUBLE_WINDOW, _TRIPLE_WINDOW = 0.3, 0.15, 0.4
+"""Shares of the box. A wider window shuts out other energies better, but lies nearer the atom."""
+
 _HIGHEST_SHELL = 20
 
 
 class Window:
-    """A function w that falls smoothly from 1 to 0 over an outer share of the box.
+    """A function w that falls smoothly from 1 to 0 over the outer `share` of a radius.
 
     A surface integral, averaged over the radii in that share, is a matrix element of [w, h].
 
@@ -26,20 +31,28 @@ class Window:
         surface: That of [w, h].
     """
 
-    def __init__(self, axis: Axis, share: float) -> None:
+    def __init__(self, axis: Axis, share: float, reach: float = 1) -> None:
         self._axis, box = axis, axis._box
         self.r = axis.nodes[box].real
-        depth = np.clip((self.r / axis.stop - 1 + share) / share, 0, 1)
+        depth = np.clip((self.r / (reach * axis.stop) - 1 + share) / share, 0, 1)
         w = scipy.sparse.diags_array((1 + np.cos(np.pi * depth)) / 2)
         kinetic = axis.stiffness[box, box].real / 2
         self.volume = w @ scipy.sparse.diags_array(axis.weights[box].real)
         self.surface = w @ kinetic - kinetic @ w
 
-    def factors(self, x: Tucker) -> list[np.ndarray]:
-        """The two radial factors, as nodal values in the box."""
+    def factors(self, x: Wave) -> list[np.ndarray]:
+        """The radial factors, as nodal values in the box."""
         root = np.sqrt(self._axis.weights)[:, None]
-        factors = [np.eye(len(root)) if u is None else u for u in x.factors[1:]]
-        return [(u / root)[self._axis._box] for u in factors]
+        return [(u / root)[self._axis._box] for u in x.factors]
+
+    def overlaps(self, x: Wave, waves: np.ndarray) -> list[np.ndarray]:
+        """For each l, the volume and the surface element between `waves` and its factor."""
+        return [
+            np.array(
+                [_real_product(wave.T, matrix.T @ u) for matrix in (self.volume, self.surface)]
+            )
+            for wave, u in zip(waves, self.factors(x), strict=False)
+        ]
 
 
 def shell_count(axis: Axis, charge: float) -> int:
@@ -48,7 +61,7 @@ def shell_count(axis: Axis, charge: float) -> int:
 
 
 class SingleDetector:
-    """The flux of one electron while the other is in a shell of the ion."""
+    """The flux of one of two electrons, while the other is in a shell of the ion."""
 
     def __init__(self, axis: Axis, charge: float, lmax: int, energy: float) -> None:
         self._count, self._window = shell_count(axis, charge), Window(axis, _SINGLE_WINDOW)
@@ -59,14 +72,15 @@ class SingleDetector:
             if energy > threshold(charge, n)
         }
 
-    def __call__(self, x: Tucker) -> np.ndarray:
-        """For each shell, its part of Im⟨f|u⟩ over the stored channels."""
-        first, second = self._window.factors(x)
-        fluxes = np.zeros(self._count)
-        for (n, l), state in self._states.items():
-            waves = [second @ (state @ first @ x.core[l])] if l < len(x.core) else []
-            waves += [first @ (x.core[l - 1] @ (state @ second))] if l else []
-            fluxes[n - 1] -= sum(np.vdot(g, self._window.surface @ g).imag for g in waves) / 2
+    def __call__(self, x: Wave) -> np.ndarray:
+        """The flux for each shell."""
+        factors, fluxes = self._window.factors(x), np.zeros(self._count)
+        for first, second in x.sector.ordered:
+            core = x.sector.expanded(x.cores, (first, second))[0]
+            for (n, l), state in self._states.items():
+                if l == first:
+                    wave = factors[second] @ (state @ factors[first] @ core)
+                    fluxes[n - 1] -= np.vdot(wave, self._window.surface @ wave).imag
         return np.maximum(fluxes, 0)
 
 
@@ -77,35 +91,61 @@ class DoubleDetector:
     """
 
     def __init__(self, axis: Axis, charge: float, lmax: int, energy: float) -> None:
-        momentum, self._window = math.sqrt(2 * energy), Window(axis, _DOUBLE_WINDOW)
-        self._nodes, self._rule = legendre.leggauss(32 + int(1.2 * momentum * axis.stop))
-        angles = np.pi / 4 * (self._nodes + 1)
-        self._weights = self._rule * np.pi / 4 * energy * np.sin(2 * angles)
-        waves = coulomb_waves(charge, lmax, momentum * np.sin(angles), self._window.r)
-        self._volume = [self._window.volume @ wave for wave in waves]
-        self._surface = [self._window.surface @ wave for wave in waves]
+        self._axis, momentum = axis, math.sqrt(2 * energy)
+        angles, rule, self._fit = _quadrature(32 + int(1.2 * momentum * axis.stop))
+        self._weights = np.pi * energy * rule * np.sin(2 * angles)
+        r = axis.nodes[axis._box].real
+        self._waves = coulomb_waves(charge, lmax, momentum * np.sin(angles), r)
 
-    def __call__(self, x: Tucker) -> np.ndarray:
-        """F for each stored channel and each α."""
-        first, second = self._window.factors(x)
-
-        def element(left: np.ndarray, core: np.ndarray, right: np.ndarray) -> np.ndarray:
-            return np.sum((left.T @ first @ core) * (right.T @ second)[::-1], axis=1)
-
-        volume, surface = self._volume, self._surface
-        return np.array(
+    def __call__(self, x: Wave, reach: float = 1) -> tuple[float, np.ndarray]:
+        """π Σ ∫ |F|² dE₁, and the Legendre series of √π F in 4α/π - 1, for each (l, l + 1)."""
+        overlaps = Window(self._axis, _DOUBLE_WINDOW, reach).overlaps(x, self._waves)
+        amplitudes = np.array(
             [
-                element(surface[l], core, volume[l + 1]) + element(volume[l], core, surface[l + 1])
-                for l, core in enumerate(x.core)
+                np.sum(overlaps[first] @ core[0] * overlaps[second][::-1, ::-1], axis=(0, 2))
+                for (first, second), core in sorted(x.cores.items())
             ]
         )
+        flux = float(np.sum(np.abs(amplitudes) ** 2 * self._weights))
+        return flux, math.sqrt(np.pi / 2) * self._fit @ amplitudes.T
 
-    def flux(self, amplitudes: np.ndarray) -> float:
-        """π Σ ∫ |F|² dE₁, the part of Im⟨f|u⟩ that is double ionisation."""
-        return float(np.pi * np.sum(np.abs(amplitudes) ** 2 * self._weights))
 
-    def series(self, amplitudes: np.ndarray) -> np.ndarray:
-        """The Legendre coefficients of F in 4α/π - 1, with a column for each channel."""
-        count = len(self._nodes)
-        projection = legendre.legvander(self._nodes, count - 1) * (np.arange(count) + 0.5)
-        return (amplitudes * self._rule @ projection).T
+class TripleDetector:
+    """F = ⟨wφ₁ wφ₂ wφ₃| E - h₁ - h₂ - h₃ |u⟩, at k = √(2E) (sin α sin β, sin α cos β, cos α)."""
+
+    def __init__(self, axis: Axis, charge: float, lmax: int, energy: float) -> None:
+        self._axis, momentum = axis, math.sqrt(2 * energy)
+        angles, rule, self._fit = _quadrature(16 + int(0.25 * momentum * axis.stop))
+        self._count, shares = len(angles), energy * rule * np.sin(2 * angles)
+        self._weights = np.outer(shares * np.sin(angles) ** 2, shares)
+        momenta = np.r_[np.cos(angles), np.outer(np.sin(angles), np.sin(angles)).ravel()]
+        self._waves = coulomb_waves(charge, lmax, momentum * momenta, axis.nodes[axis._box].real)
+
+    def __call__(self, x: Wave, reach: float = 1) -> tuple[float, np.ndarray]:
+        """π Σ ∬ |F|² dE₁dE₂, and the Legendre series of π Σ |F|² in 4α/π - 1 and 4β/π - 1.
+
+        The sum is over the stored channels, so the series is still to be symmetrised.
+        """
+        count, density = self._count, np.zeros_like(self._weights)
+        overlaps = Window(self._axis, _TRIPLE_WINDOW, reach).overlaps(x, self._waves)
+        pairs = [overlap[:, count:].reshape(2, count, count, -1) for overlap in overlaps]
+        for (first, second, third), core in x.cores.items():
+            (volume, surface), (volume2, surface2) = pairs[first], pairs[second][:, :, ::-1]
+            inside, crossing = (
+                np.ascontiguousarray(product(core, rows[:count], 2).transpose(0, 3, 1, 2))
+                for rows in overlaps[third]
+            )
+            terms = (surface @ inside + volume @ crossing) * volume2 + volume @ inside * surface2
+            density += np.pi * np.sum(np.abs(terms.sum(axis=-1)) ** 2, axis=0)
+        return float(np.sum(density * self._weights)), self._fit @ density @ self._fit.T
+
+
+def _quadrature(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gauss's nodes and weights from 0 to π/2, and the map from values to a Legendre series."""
+    nodes, rule = legendre.leggauss(count)
+    fit = (legendre.legvander(nodes, count - 1) * (np.arange(count) + 0.5)).T * rule
+    return np.pi / 4 * (nodes + 1), np.pi / 4 * rule, fit
+
+
+def _real_product(real: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return (real @ np.ascontiguousarray(other, complex).view(float)).view(complex)

@@ -1,19 +1,15 @@
-"""The operators of the atom on one radial grid, for values scaled by √weights."""
+"""The operators of an atom on one radial grid, for values scaled by √weights."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
-from ...backend import Backend
 from ...grids import Axis
-from ...operators import BandedMatrix, KroneckerSum, Network, Operator, Term
-from .angular import Channel, legendre_element
-from .terms import Channels, Repulsion
-
-_CROWDED, _DAMPING = 0.015, 0.004  # in units of Z²
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +20,7 @@ class RadialGrid:
         charge: The nuclear charge Z.
         repulsion: The factor of 1/r₁₂.
         r: The nodes.
+        phases: Their weights, divided by their moduli.
         kinetic: -d²/dr².
         multipoles: r_<^λ / r_>^(λ+1) for λ = 0 … 2 lmax.
     """
@@ -31,64 +28,60 @@ class RadialGrid:
     charge: float
     repulsion: float
     r: np.ndarray
+    phases: np.ndarray
     kinetic: scipy.sparse.csr_array
     multipoles: np.ndarray
-
-    @property
-    def lmax(self) -> int:
-        """The highest angular momentum of an electron."""
-        return len(self.multipoles) // 2
+    _lines: dict[int, scipy.sparse.csr_array] = field(default_factory=dict)
 
     def inner(self, count: int) -> "RadialGrid":
-        """The first `count` nodes, with a wall behind them."""
-        kinetic, tables = self.kinetic[:count, :count], self.multipoles[:, :count, :count]
-        return RadialGrid(self.charge, self.repulsion, self.r[:count], kinetic, tables)
+        """The first `count` nodes, which must be real, with a wall behind them."""
+        kinetic, tables = self.kinetic[:count, :count].real, self.multipoles[:, :count, :count]
+        r, phases = self.r[:count].real, np.ones(count)
+        return RadialGrid(self.charge, self.repulsion, r, phases, kinetic, tables.real.copy())
 
     def one_electron(self, l: int) -> scipy.sparse.csr_array:
         """h_l = -½ d²/dr² + l(l + 1)/2r² - Z/r."""
-        diagonal = l * (l + 1) / (2 * self.r**2) - self.charge / self.r
-        return scipy.sparse.csr_array(self.kinetic / 2 + scipy.sparse.diags_array(diagonal))
+        if l not in self._lines:
+            diagonal = scipy.sparse.diags_array(
+                l * (l + 1) / (2 * self.r**2) - self.charge / self.r
+            )
+            self._lines[l] = scipy.sparse.csr_array(self.kinetic / 2 + diagonal)
+        return self._lines[l]
 
-    def hamiltonian(
-        self, total: int, screening: np.ndarray | None = None
-    ) -> Callable[[complex], Operator]:
-        """The map E ↦ H - E for the singlet of total angular momentum 0 or 1, on its `channels`.
+    def dual(self, factor: np.ndarray) -> np.ndarray:
+        """The rows D, with D·factor = 1, on which an equation is tested.
 
-        `screening` is a potential for each electron that moves from the repulsion into the
-        separable part. That changes the preconditioner, and leaves H as it is.
+        They span the conjugates of the factor's nodal values, as in a weak form. The conjugates
+        of the scaled values would jump with the phase of √weights where the layer begins, and
+        such a projection can diverge as the ranks grow.
         """
-        kept = channels(total, self.lmax)
-        moved = 0 if screening is None else scipy.sparse.diags_array(screening)
-        lines = [
-            BandedMatrix(self.one_electron(l) + moved, Backend()) for l in range(self.lmax + 1)
-        ]
-        sums = [KroneckerSum([lines[l1], lines[l2]]) for l1, l2 in kept]
-        sources = kept + [(l2, l1) for l1, l2 in kept if l1 != l2]
-        couplings = self.repulsion * _couplings(len(self.multipoles), kept, sources, total)
-        terms: list[Term] = [Repulsion(self.multipoles, couplings)]
-        if screening is not None:
-            terms += [Network([(-screening, (mode,))], range(3), range(3)) for mode in (1, 2)]
-        return lambda energy: Operator(Channels(sums, energy, self._damping(energy)), terms)
+        rows = factor.conj().T * self.phases
+        return np.linalg.solve(rows @ factor, rows)
 
-    def _damping(self, energy: complex) -> float:
-        """Just below E = 0 the separable part's levels crowd, and its inverse must blur them."""
-        return _DAMPING * self.charge**2 if -_CROWDED < energy.real / self.charge**2 < 0 else 0.0
+    def resolvent(self, l: int, screens: int) -> Callable[[complex, np.ndarray], np.ndarray]:
+        """The map from ε and b to (h_l + `screens` × `hartree` - ε)⁻¹ b."""
+        matrix = self.one_electron(l).todia()
+        width = int(matrix.offsets.max())
+        bands = np.zeros((2 * width + 1, len(self.r)), matrix.dtype)
+        bands[width - matrix.offsets] = matrix.data
+        diagonal = bands[width] + screens * self.hartree
 
+        def solve(energy: complex, columns: np.ndarray) -> np.ndarray:
+            bands[width] = diagonal - energy
+            return scipy.linalg.solve_banded((width, width), bands, columns, check_finite=False)
 
-def channels(total: int, lmax: int) -> list[Channel]:
-    """(l, l) for ¹S, and (l, l + 1) for ¹P.
+        return solve
 
-    The ¹P channels (l + 1, l) are not stored: by exchange symmetry they are the transposes.
-    """
-    return [(l, l + total) for l in range(lmax + 1 - total)]
+    @cached_property
+    def hartree(self) -> np.ndarray:
+        """The potential of an electron in the nucleus's 1s state, times `repulsion`."""
+        z, r = self.charge, self.r
+        return self.repulsion * (1 - (1 + z * r) * np.exp(-2 * z * r)) / r
 
-
-def _couplings(
-    orders: int, bras: Sequence[Channel], kets: Sequence[Channel], total: int
-) -> np.ndarray:
-    shape = orders, len(bras), len(kets)
-    values = [legendre_element(k, bras[i], kets[j], total) for k, i, j in np.ndindex(shape)]
-    return np.reshape(values, shape)
+    @cached_property
+    def rough_multipoles(self) -> np.ndarray:
+        """`multipoles` in single precision."""
+        return self.multipoles.astype(np.complex64 if np.iscomplexobj(self.r) else np.float32)
 
 
 def multipoles(axis: Axis, lmax: int) -> np.ndarray:

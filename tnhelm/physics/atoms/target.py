@@ -1,27 +1,38 @@
 """What every photon energy on one grid shares: the tables and the ground state."""
 
 import functools
+import math
 import threading
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 
 from ..._util.errors import ConvergenceError
 from ...grids import Axis
 from ...grids.axis import read_only
-from ...solvers.eigen.eigenpair import Search, eigenpair
-from ...tensors.formats import Tucker
-from .angular import dipole_element
-from .coulomb import threshold
+from ...solvers.controls import Controls
+from ...solvers.run import Run
+from ...solvers.sweep import converge
+from .axes import outer_decay
+from .coulomb import bound_state, threshold
+from .dipole import dipole
+from .ion import Ion
 from .radial import RadialGrid, multipoles
+from .sector import Sector
+from .steps import Lowest
+from .wave import Wave, shape
 
-_RESIDUAL = 1e-6
-_EXPONENTS = (1, 0.4, 0.15, 0.05, 2.5)
-_CORE = 6
-_GAP = 0.005
-_SMALLEST = 1e-8
+_WEIGHTS = {2: 1e-5, 3: 5e-5}
+"""By the number of electrons, the largest weight of an orbital that the ground state may lack.
+The energy errs by some tens of its square, and a cross section by about its first power."""
+
+_REACH = 20
+"""The ground state is cut where it has fallen by e to this power. More only adds nodes."""
+
 _KEPT_TARGETS = 6
+"""How many a process remembers: one for each default axis. Each holds its tables."""
+
 _lock = threading.Lock()
 
 
@@ -33,91 +44,123 @@ class Target:
         axis: The axis.
         grid: The operators on it.
         energy: The energy of the ground state.
-        state: Its real values times √weights, (l, r₁, r₂), on the nodes that it reaches.
+        state: The ground state. It is real, and zero beyond the nodes that it reaches.
+        settled: Whether it converged.
     """
 
     axis: Axis
     grid: RadialGrid
     energy: float
-    state: np.ndarray
+    state: Wave
+    settled: bool
+    _dipoles: dict[str, Wave] = field(default_factory=dict)
 
+    @cached_property
     def error(self) -> float:
-        """The relative error in a cross section that the ground state's residual may cause."""
-        return 2 * _RESIDUAL * self.energy / (self.energy - threshold(self.grid.charge, 1))
+        """The relative error in a cross section from the ground state's ranks and cut tail."""
+        return 2 * _WEIGHTS[self.state.sector.electrons] + 3 * math.sqrt(self.tail())
+
+    @cached_property
+    def threshold(self) -> float:
+        """The ground energy with one electron less."""
+        sector = self.state.sector
+        if sector.electrons == 2:
+            return threshold(self.grid.charge, 1)
+        return _ground_state(self.axis, self.grid, Sector(2, 0, sector.lmax)).energy
+
+    @cached_property
+    def lower(self) -> "Target":
+        """The same atom with `lmax` one less."""
+        sector = self.state.sector
+        return _ground_state(
+            self.axis, self.grid, Sector(sector.electrons, 0, sector.lmax - 1), self.state
+        )
+
+    @cached_property
+    def ion(self) -> Ion:
+        """The states that the first of three electrons can leave behind."""
+        return Ion(self.axis, self.grid, Sector(3, 1, self.state.sector.lmax))
+
+    def dipole(self, gauge: str) -> Wave:
+        """Σ zᵢ ψ or Σ ∂ψ/∂zᵢ."""
+        if gauge not in self._dipoles:
+            smallest = 0.1 * _WEIGHTS[self.state.sector.electrons]
+            self._dipoles[gauge] = dipole(self.grid, self.state, gauge, smallest)
+        return self._dipoles[gauge]
 
     def tail(self) -> float:
         """The probability of an electron in the outer fifth of the box."""
-        outer = self.grid.r[: self.state.shape[1]].real > 0.8 * self.axis.stop
-        return 2 * float(np.sum(self.state[:, outer] ** 2))
-
-    def dipole(self, gauge: str) -> Tucker:
-        """(z₁ + z₂) ψ or (∂/∂z₁ + ∂/∂z₂) ψ, in the channels (l, l + 1)."""
-        grid, state = self.grid.inner(self.state.shape[1]), self.state
-        r = scipy.sparse.diags_array(grid.r.real)
-
-        def raised(final: int, initial: int) -> np.ndarray:
-            # ∂/∂z = [z, h], which any axis can give.
-            before, after = grid.one_electron(initial).real, grid.one_electron(final).real
-            radial = r if gauge == "length" else r @ before - after @ r
-            return dipole_element(final, initial) * (radial @ state[initial])
-
-        parts = [raised(l + 1, l).T + raised(l, l + 1) for l in range(grid.lmax)]
-        return self.compressed(np.array(parts))
-
-    def compressed(self, values: np.ndarray) -> Tucker:
-        """Values on the inner nodes as a tensor on the whole axis, with its channels in full."""
-        padding = np.eye(len(self.axis), values.shape[1])
-        x = Tucker(values, [None] * 3)._truncated(values.shape, _SMALLEST)
-        return Tucker(x.opened(0), [None, *(padding @ np.asarray(u) for u in x.factors[1:])])
+        outer = self.grid.r.real > 0.8 * self.axis.stop
+        shares = (np.sum((u * s)[outer] ** 2) for s, u in self.state.natural_orbitals())
+        return self.state.sector.electrons * float(sum(shares))
 
 
 @dataclass(frozen=True)
 class _Key:
     charge: float
-    lmax: int
+    sector: Sector
     repulsion: float
     contour: bytes
     axis: Axis = field(compare=False)
 
 
-def target(charge: float, lmax: int, repulsion: float, axis: Axis) -> Target:
+def target(charge: float, sector: Sector, repulsion: float, axis: Axis) -> Target:
     """Compute it, unless this process has lately done so for an equal atom on an equal axis."""
     contour = axis.nodes.tobytes() + axis.weights.tobytes() + axis.stiffness.data.tobytes()
     with _lock:
-        return _computed(_Key(charge, lmax, repulsion, contour, axis))
+        atom = _computed(_Key(charge, sector, repulsion, contour, axis))
+    if not atom.settled and atom.energy < atom.threshold:
+        raise ConvergenceError(
+            "the ground state did not settle; the charge may be too near the critical one, or the "
+            "axis too fine at the nucleus"
+        )
+    return atom
 
 
 @functools.lru_cache(_KEPT_TARGETS)
 def _computed(key: _Key) -> Target:
-    axis = key.axis
-    tables = read_only(multipoles(axis, key.lmax))
-    grid = RadialGrid(key.charge, key.repulsion, axis.nodes, axis._kinetic, tables)
-    decay = max(key.charge - 0.85 * key.repulsion, 0.01 * key.charge)  # a lower bound, roughly
-    box = axis.nodes[axis._box].real
-    reach = int(np.count_nonzero(box < min(axis.stop, 20 / decay)))
-    energy, state = _ground_state(grid.inner(reach), axis.weights[:reach].real)
-    return Target(axis, grid, energy, read_only(state))
+    axis, tables = key.axis, read_only(multipoles(key.axis, key.sector.lmax))
+    phases = np.sign(axis.weights)
+    grid = RadialGrid(key.charge, key.repulsion, axis.nodes, phases, axis._kinetic, tables)
+    return _ground_state(axis, grid, key.sector)
 
 
-def _ground_state(grid: RadialGrid, weights: np.ndarray) -> tuple[float, np.ndarray]:
-    """The lowest ¹S state, from an inner and an outer 1s orbital."""
-    z, r = grid.charge, grid.r.real
-    orbitals = (np.sqrt(weights) * r)[:, None] * np.exp(-z * np.outer(r, _EXPONENTS))
-    core = np.zeros((grid.lmax + 1, len(_EXPONENTS), len(_EXPONENTS)), complex)
-    core[0, 0, 1] = core[0, 1, 0] = 1
-    start = Tucker(core, [None, orbitals + 0j, orbitals + 0j])._orthonormal()
-    # Far out, an electron sees the other one at the nucleus. With that in the preconditioner, and
-    # hardly a shift, weakly bound states converge as well.
-    screening = grid.repulsion * r**3 / (r**4 + (_CORE / z) ** 4) + 0j
-    search = Search(grid.hamiltonian(0, screening), floor=0, gap=_GAP * z**2)
-    pair = eigenpair(search, start, _RESIDUAL)
-    if pair.residual > 10 * _RESIDUAL and pair.value.real < threshold(z, 1):
-        raise ConvergenceError(
-            f"the ground state's residual stalled at {pair.residual:.1e}; the charge may be too "
-            "near the critical one, or the axis too fine at the nucleus",
-            reason=pair.reason,
-        )
-    values = pair.x.full()
-    values = (values / values.flat[np.abs(values).argmax()]).real
-    values = values + values.mT
-    return pair.value.real, values / np.linalg.norm(values)
+def _ground_state(
+    axis: Axis, grid: RadialGrid, sector: Sector, guess: Wave | None = None
+) -> Target:
+    decay = outer_decay(grid.charge, sector.electrons, grid.repulsion)
+    reach = int(np.count_nonzero(axis.nodes[axis._box].real < min(axis.stop, _REACH / decay)))
+    inner, weight = grid.inner(reach), _WEIGHTS[sector.electrons]
+    if guess is None:
+        first = _slater_guess(inner, axis.weights[:reach].real, sector, decay)
+    else:
+        factors = guess.factors[: sector.lmax + 1]
+        first = Wave(sector, [u[:reach] for u in factors], guess.projected(factors, sector).cores)
+
+    def settled(x: Wave, run: Run) -> bool:
+        return bool(run.state["lacking"] < weight)
+
+    controls = Controls.of((reach,) * (sector.lmax + 1), "atom", sweeps=15, stop=settled)
+    status = converge(Lowest(inner, first, weight), None, controls)
+    state = status.latest.x
+    factors = [np.pad(u, ((0, len(axis) - reach), (0, 0))) for u in state.factors]
+    energy, state = status.run.state["energy"], Wave(sector, factors, state.cores)
+    return Target(axis, grid, energy, state, status.reason == "converged")
+
+
+def _slater_guess(grid: RadialGrid, weights: np.ndarray, sector: Sector, decay: float) -> Wave:
+    """1s² or 1s²2s, in factors of Slater functions whose exponents cover every scale."""
+    z, r = grid.charge, grid.r[:, None]
+    roots, exponents = np.sqrt(weights)[:, None], np.geomspace(0.9 * decay, 6 * z, 9)
+    factors = []
+    for l in range(sector.lmax + 1):
+        # The screened 1s and 2s are exact without the repulsion.
+        shells = [(z - 0.3 * grid.repulsion, 1), (2 * decay, 2)] if l == 0 else []
+        columns = [bound_state(charge, n, 0, r) for charge, n in shells]
+        columns.append(r ** (l + 1) * np.exp(-r * exponents))
+        factors.append(np.linalg.qr(roots * np.hstack(columns))[0])
+    ranks, first = [u.shape[1] for u in factors], sector.stored[0]
+    cores = {ls: np.zeros(shape(sector, ls, ranks)) for ls in sector.stored}
+    cores[first][(0, 0, 0, 1)[: sector.electrons + 1]] = 1
+    cores[first] = sector.antisymmetrised(cores[first], first)
+    return Wave(sector, factors, cores)

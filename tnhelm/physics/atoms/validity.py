@@ -1,18 +1,25 @@
-"""When not to trust the atom's numbers: errors, warnings, and the estimate of the error."""
+"""When not to trust the atom's numbers: errors and warnings."""
 
 import math
 
 from ..._util.errors import warn
 from ...grids import Axis
-from .axes import describe_energy, nucleus_error, remedy, wave_error
-from .continuum import Fluxes
-from .coulomb import threshold
+from .axes import describe_energy, nucleus_error, remedy
+from .continuum import DrivenEquation, Fluxes, Outcome
+from .errors import Errors, holds_all_shells, imbalance
 from .target import Target
 
+# Above these, a warning. Lower ones would also warn of the default axes and of a modest lmax.
 _WORST_FLUX = 0.01
 _WORST_BALANCE = 0.02
-_WORST_TAIL = 1e-6
+_WORST_LMAX = 0.05
+_WORST_TAIL = {2: 1e-6, 3: 1e-4}
 _WORST_ENERGY = 1e-3
+
+
+def unbound(charge: float, electrons: int) -> str:
+    """The start of a message."""
+    return f"charge {charge:g} binds no {'two' if electrons == 2 else 'three'}-electron state"
 
 
 def check_resolution(axis: Axis, charge: float, photon_energy: float) -> None:
@@ -29,14 +36,14 @@ def check_resolution(axis: Axis, charge: float, photon_energy: float) -> None:
 
 def check_ground_state(atom: Target) -> None:
     """Raise if the ground state is not bound, and warn if the axis distorts it."""
-    axis, charge = atom.axis, atom.grid.charge
-    if atom.energy >= threshold(charge, 1):
+    axis, charge, sector = atom.axis, atom.grid.charge, atom.state.sector
+    if atom.energy >= atom.threshold:
         raise ValueError(
-            f"charge {charge:g} binds no two-electron state with lmax={atom.grid.lmax} in a box of "
+            f"{unbound(charge, sector.electrons)} with lmax={sector.lmax} in a box of "
             f"{axis.stop:.3g} bohr: the lowest energy is {atom.energy:.6g}, and the ion's is "
-            f"{threshold(charge, 1):.6g}; raise charge or lmax, or pass a longer and finer axis"
+            f"{atom.threshold:.6g}; raise charge or lmax, or pass a longer and finer axis"
         )
-    if (tail := atom.tail()) > _WORST_TAIL:
+    if (tail := atom.tail()) > _WORST_TAIL[sector.electrons]:
         warn(
             f"the box of {axis.stop:.3g} bohr is too short for the ground state, which has a "
             f"probability of {tail:.0e} in its outer fifth; pass a longer axis"
@@ -48,41 +55,43 @@ def check_ground_state(atom: Target) -> None:
         )
 
 
-def assess(atom: Target, energy: float, flux: Fluxes, tol: float) -> float:
-    """The relative error of the total, from ranks, grid and ground state. Warn if it is large."""
-    axis, charge = atom.axis, atom.grid.charge
-    errors = _wave_errors(atom, energy, flux)
-    grid_error = sum(errors.values())
-    missing = abs((flux.single.sum() + flux.double) / flux.total - 1)
-    # If the box holds every open shell, no flux has a reason to be missing.
-    complete = energy <= threshold(charge, len(flux.single) + 1)
-    if flux.error > tol:
-        warn(f"the cross sections settled to {flux.error:.0e} only, not to tol={tol:g}; loosen tol")
-    if grid_error > _WORST_FLUX:
-        cause = remedy(axis, max(errors, key=errors.__getitem__))
-        warn(f"the cross sections may be off by {grid_error:.0%}: {cause}")
+def failure(outcome: Outcome, tol: float) -> str:
+    """Why the sweeps missed `tol`, and the remedy; or nothing, if they did not."""
+    if outcome.reason == "converged":
+        return ""
+    remedy = "loosen tol"
+    if outcome.reason == "memory":
+        remedy = "higher ranks would not fit in memory; loosen tol, or lower lmax"
+    elif outcome.reason == "stall" and outcome.error > 1e-6:
+        remedy = "the sweeps stalled, as they can among dense resonances; move the energy a little"
+    if math.isinf(outcome.error):
+        return f"the cross sections did not settle: {remedy}"
+    weak = " (double and triple ionisation still move)" * (outcome.error <= tol)
+    reached = f"{outcome.error:.0e} only{weak}"
+    return f"the cross sections settled to {reached}, not to tol={tol:g}: {remedy}"
+
+
+def complain(equation: DrivenEquation, fluxes: Fluxes, errors: Errors, failure: str) -> None:
+    """Warn of each large error of the total, with its cause."""
+    axis, missing = equation.target.axis, imbalance(fluxes)
+    if failure:
+        warn(failure)
+    if (grid_error := sum(error for _, error in errors.waves)) > _WORST_FLUX:
+        k, error = max(errors.waves, key=lambda pair: pair[1])
+        warn(f"the cross sections may be off by {grid_error:.0%}: {remedy(axis, k, error)}")
     elif missing > _WORST_BALANCE:
         cause = (
             "for the Rydberg states just below a threshold, so the total averages over resonances"
-            if complete
+            if holds_all_shells(equation)
             else "to tell them apart"
         )
         warn(
             f"single and double ionisation miss the total by {missing:.0%}: the box of "
             f"{axis.stop:.3g} bohr is too short {cause}; pass a longer axis"
         )
-    state_error = atom.error() + 3 * nucleus_error(axis, charge)
-    return float(flux.error + grid_error + state_error + complete * missing)
-
-
-def _wave_errors(atom: Target, energy: float, flux: Fluxes) -> dict[float, float]:
-    """For the momentum of each open channel, the grid's error times the channel's share."""
-    charge = atom.grid.charge
-    outer = max(charge - atom.grid.repulsion, 0)
-    parts = [flux.total - flux.single[1:].sum() - flux.double, *flux.single[1:], flux.double]
-    energies = [energy - threshold(charge, n) for n in range(1, len(parts))] + [energy / 2]
-    shares = {math.sqrt(2 * e): part for e, part in zip(energies, parts, strict=True) if e > 0}
-    return {
-        k: wave_error(atom.axis, charge, outer, k) * abs(part / flux.total)
-        for k, part in shares.items()
-    }
+    elif errors.lmax > _WORST_LMAX:
+        size = f"{errors.lmax:.0%}" if errors.lmax < 1 else "over 100%"
+        warn(
+            f"the total may be off by {size} from the real atom's, since "
+            f"lmax={equation.source.sector.lmax} shifts its thresholds and resonances; raise lmax"
+        )

@@ -1,0 +1,66 @@
+"""An atom's driven equation on all nodes: the peer of the low-rank solve.
+
+It has the same channels, antisymmetry, preconditioner, GMRES and precision. Only the repulsion
+differs, for it needs no factors here.
+"""
+
+import math
+
+import numpy as np
+
+from tnhelm.physics.atoms import preconditioners
+from tnhelm.physics.atoms.angular import legendre_element
+from tnhelm.physics.atoms.continuum import DrivenEquation, Fluxes
+from tnhelm.physics.atoms.hamiltonian import Hamiltonian
+from tnhelm.physics.atoms.repulsion import blocks
+from tnhelm.physics.atoms.wave import Wave
+from tnhelm.solvers.gmres import gmres
+
+from .harness import require
+
+
+class NodalRepulsion:
+    """Σ 1/rᵢⱼ as products with the tables, node by node."""
+
+    def __init__(self, sector, tables):
+        self.sector, self.tables = sector, tables
+
+    def apply(self, cores, error):
+        sector, sums = self.sector, {}
+        for ls in sector.ordered:
+            array = sector.expanded(cores, ls)
+            sums[ls] = array.reshape(sector.spins, -1, *array.shape[1:]).sum(0)
+        wanted = sector.stored if sector.electrons == 2 else sector.ordered
+        images = {ls: np.zeros_like(sums[ls]) for ls in wanted}
+        for momentum, pairs, rests in blocks(sector):
+            for bra, ket, rest in ((b, k, r) for b in pairs for k in pairs for r in rests):
+                if bra + rest in images:
+                    angular = [
+                        legendre_element(k, bra, ket, momentum) for k in range(len(self.tables))
+                    ]
+                    weight = len(set(bra)) if sector.electrons == 2 else math.comb(3, 2)
+                    table = np.tensordot(weight * np.array(angular, np.float32), self.tables, 1)
+                    i, j = (sector.pair_momenta(pair + rest).index(momentum) for pair in (bra, ket))
+                    images[bra + rest][i] += table[(..., *[None] * len(rest))] * sums[ket + rest][j]
+        return sector.collected(
+            {ls: np.concatenate([y] * sector.spins) for ls, y in images.items()}
+        )
+
+
+class NodalHamiltonian(Hamiltonian):
+    def _repulsion(self, error):
+        return NodalRepulsion(self.sector, self.grid.rough_multipoles)
+
+
+def full_grid_fluxes(equation: DrivenEquation, residual: float) -> Fluxes:
+    """Solve to that relative residual, and read the same detectors."""
+    grid, sector, energy = equation.target.grid, equation.source.sector, equation.energy
+    identities = [np.eye(len(grid.r), dtype=complex)] * (sector.lmax + 1)
+    hamiltonian = NodalHamiltonian(grid, sector, identities)
+    source = hamiltonian.vector(equation.source.tested(identities)).astype(np.complex64)
+    solve = preconditioners.for_continuum(hamiltonian, energy)
+    u, count = gmres(
+        lambda v: hamiltonian.apply(v, energy), solve, 0 * source, source, residual, 60
+    )
+    require(count < 60, "GMRES on the full grid did not converge")
+    return equation.read(Wave(sector, identities, hamiltonian.cores(u)), float((source @ u).imag))
