@@ -7,6 +7,7 @@ differs, for it needs no factors here.
 import math
 
 import numpy as np
+import scipy.constants
 
 from tnhelm.physics.atoms import preconditioners
 from tnhelm.physics.atoms.angular import legendre_element
@@ -17,6 +18,11 @@ from tnhelm.physics.atoms.wave import Wave
 from tnhelm.solvers.gmres import gmres
 
 from .harness import require
+
+
+def square_bohr(photon_energy: float) -> float:
+    """The cross section of a unit flux, in the velocity gauge."""
+    return 4 * math.pi * scipy.constants.alpha / photon_energy
 
 
 class NodalRepulsion:

@@ -2,13 +2,11 @@
 
 from functools import partial
 
-import numpy as np
-
 import tnhelm as tn
 from tnhelm.physics.atoms.axes import graded_axis
 from tnhelm.physics.atoms.continuum import DrivenEquation, Fluxes
 
-from .atom_grid import full_grid_fluxes
+from .atom_grid import full_grid_fluxes, square_bohr
 from .harness import Bench, require
 
 PHOTON = 99 * tn.units.eV
@@ -33,11 +31,32 @@ def full_grid(box: float) -> Fluxes:
 
 
 def check(fluxes: Fluxes) -> dict:
-    scale = 4 * np.pi / 137.035999 / PHOTON / tn.units.Mb
+    scale = square_bohr(PHOTON) / tn.units.Mb
     total, double = scale * fluxes.total, scale * fluxes.double
     require(abs(total / TOTAL - 1) < 0.002, f"the total is {total} Mb, not {TOTAL}")
     require(abs(double / DOUBLE - 1) < 0.03, f"the double is {double} Mb, not {DOUBLE}")
-    return {"rank": max(fluxes.ranks), "total_Mb": total, "double_kb": 1e3 * double}
+    return {"total_Mb": total, "double_kb": 1e3 * double}
+
+
+def total(charge: float, energy: float) -> float:
+    return tn.TwoElectronAtom(charge).photoionization(energy * tn.units.eV).total / tn.units.Mb
+
+
+def near(expected: float, value: float) -> dict:
+    """The published values are smooth across the resonances, so they check only the size."""
+    require(abs(value / expected - 1) < 0.1, f"the total is {value} Mb, not {expected}")
+    return {"total_Mb": value}
+
+
+def resonances(bench: Bench) -> None:
+    """Totals in Mb by eV, from Verner et al. (1996) and McLaughlin et al. (2017)."""
+    for charge, *cases in [(2, (85, 0.5987), (75, 0.815)), (1, (6, 9.961), (13.5, 5.926))]:
+        plain, dense = (
+            bench.timed(partial(total, charge, e), partial(near, value), charge=charge, eV=e)
+            for e, value in cases
+        )
+        text = f"charge {charge} among dense resonances, times an ordinary energy"
+        bench.target(text, dense.seconds / plain.seconds, at_most=3)
 
 
 def run(bench: Bench) -> None:
@@ -47,6 +66,8 @@ def run(bench: Bench) -> None:
         peer = bench.isolated(partial(full_grid, box), check, solver="full grid", **labels)
         if box == 77.5:
             bench.target("one energy on the default grid, seconds", ours.seconds, at_most=5)
+    if not bench.quick:
+        resonances(bench)
     bench.speedup(f"a box of {box} bohr against the full grid", ours, peer, at_least=1)
     bench.target("its peak memory over the full grid's", ours.megabytes / peer.megabytes, at_most=1)
     for ax, cost in zip(bench.axes(2), ("seconds", "megabytes"), strict=True):

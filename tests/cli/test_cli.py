@@ -38,7 +38,7 @@ def no_work(monkeypatch):
         pytest.fail("the long work began")
 
     monkeypatch.setattr(cli.solve, "solve", refuse)
-    monkeypatch.setattr(cli.helium, "scan", refuse)
+    monkeypatch.setattr(cli.spectrum, "scan", refuse)
 
 
 def test_solve_save_plot_and_info(command, tmp_path):
@@ -91,6 +91,7 @@ def test_help_and_version(command):
         ("solve gaussian-3d --points 5000 --method full", "memory"),
         ("info missing.npz", "missing.npz"),
         ("helium", "ENERGY"),
+        ("lithium 300 --lmax -1", "lmax"),
         ("helium 30 -5", "must be positive"),
         ("helium 30 --lmax -1", "lmax"),
         ("helium 30 --gauge coulomb", "velocity"),
@@ -212,6 +213,19 @@ def test_one_file_that_fails_costs_no_other(command, monkeypatch, tmp_path):
     status, _, (complaint,) = command(*SMALL, "--save", "w.npz", "--plot", "w.svg")
     assert (status, complaint) == (2, "tnhelm: error: w.npz: No space left on device")
     assert (tmp_path / "w.svg").exists()
+
+
+@pytest.mark.slow
+def test_lithium_prints_writes_and_draws(command, tmp_path):
+    status, out, _ = command(
+        "lithium", "300", "4", "--lmax", "1", "--csv", "t.csv", "--plot", "t.png"
+    )
+    table = np.genfromtxt("t.csv", delimiter=",", names=True)
+    assert status == 0
+    assert table["published_kb"] == pytest.approx([94.6, np.nan], nan_ok=True)  # Henke et al.
+    assert table["total_kb"] == pytest.approx([94.6, 0], rel=0.02)
+    assert f"{table['triple_barn'][0]:.4g}" in out
+    assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.slow

@@ -1,21 +1,17 @@
 """`tnhelm helium`."""
 
 import argparse
-import os
 from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
-from .._util import checks
 from ..physics.atoms import TwoElectronAtom, experiment_fit
-from ..scans import ScanError, scan
 from ..units import Mb, eV
-from . import outputs
+from . import spectrum
+from .spectrum import Row
 
 SUMMARY = "photoionisation cross sections of helium, beside the fit to experiment"
-
-Row = dict[str, float]
 
 _HEADINGS = {
     "energy_eV": "energy",
@@ -34,50 +30,24 @@ _RESONANCES = 57, 79  # in eV
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the arguments."""
-    parser.epilog = "example:\n  tnhelm helium 30 40 99 --csv helium.csv --plot helium.png"
-    add = parser.add_argument
-    add("energies", metavar="ENERGY", type=float, nargs="+", help="photon energies, in eV")
-    add("--lmax", type=int, default=3, metavar="L", help="the highest partial wave; by default 3")
-    add("--gauge", choices=("velocity", "length"), default="velocity", help="by default velocity")
-    add("--csv", metavar="FILE", help="write the table, with all digits")
-    add("--plot", metavar="FILE", help="draw the cross sections (.png, .pdf, .svg)")
-    add("--resume", metavar="FOLDER", help="keep finished energies here, and skip them next time")
+    spectrum.configure(parser, "tnhelm helium 30 40 99 --csv helium.csv --plot helium.png", lmax=3)
 
 
 def run(given: argparse.Namespace) -> None:
-    """Scan the energies. Those that finish are reported, whatever becomes of the others."""
-    energies = [checks.positive("a photon energy", energy) for energy in given.energies]
-    outputs.check(csv=given.csv, plot=given.plot)
-    if given.resume is not None and os.path.isfile(given.resume):
-        raise ValueError(f"--resume needs a folder, but {given.resume} is a file")
-    function = partial(_row, TwoElectronAtom(lmax=checks.integer("lmax", given.lmax)), given.gauge)
-    try:
-        rows = scan(function, energies, folder=given.resume)
-    except (ScanError, KeyboardInterrupt) as stop:
-        if rows := [row for row in getattr(stop, "results", ()) if row is not None]:
-            _report(rows, given)
-        raise
-    _report(rows, given)
+    """Scan the energies."""
+    spectrum.run(given, partial(_row, TwoElectronAtom(lmax=given.lmax), given.gauge), _table, _draw)
 
 
 def _row(atom: TwoElectronAtom, gauge: str, energy: float) -> Row:
-    result = atom.photoionization(energy * eV, gauge=gauge)
+    result = atom.photoionization(energy * eV, gauge=gauge, progress=False)
     singles = [result.single.get(n, np.nan) for n in (1, 2, 3)]
     sections = [result.total, experiment_fit(energy * eV), *singles, result.double]
     values = [energy, *(value / Mb for value in sections), result.error]
     return dict(zip(_HEADINGS, map(float, values), strict=True))
 
 
-def _report(rows: Sequence[Row], given: argparse.Namespace) -> None:
-    outputs.deliver(
-        _table(rows, given),
-        (given.csv, partial(outputs.write_csv, rows)),
-        (given.plot, partial(_draw, rows, given)),
-    )
-
-
 def _table(rows: Sequence[Row], given: argparse.Namespace) -> Iterator[str]:
-    yield f"{_title(given)}. Energies are in eV, and cross sections in Mb.\n"
+    yield f"{spectrum.title('Helium', given)}. Energies are in eV, and cross sections in Mb.\n"
     yield " ".join(f"{heading:>10}" for heading in _HEADINGS.values())
     for energy, *sections, error in (row.values() for row in rows):
         yield " ".join([f"{energy:10.8g}", *(f"{s:10.4g}" for s in sections), f"{error:10.0e}"])
@@ -88,18 +58,6 @@ def _table(rows: Sequence[Row], given: argparse.Namespace) -> Iterator[str]:
 
 
 def _draw(rows: Sequence[Row], given: argparse.Namespace, path: str) -> None:
-    from .. import plot
-
-    columns = {name: np.array([row[name] for row in rows]) for name in _HEADINGS}
-    sections = {"total": columns["total_Mb"] * Mb}
-    if columns["double_Mb"].any():
-        sections["double ionisation"] = columns["double_Mb"] * Mb
-    ax = outputs.figure(6.4, 4.4).add_subplot(title=_title(given))
+    curves = {"total": ("total_Mb", Mb), "double ionisation": ("double_Mb", Mb)}
     reference = {"fit to experiment, total": experiment_fit}
-    plot.cross_sections(columns["energy_eV"] * eV, sections, reference=reference, ax=ax)
-    ax.set_xlabel("photon energy (eV)")
-    outputs.write_figure(ax.figure, path)
-
-
-def _title(given: argparse.Namespace) -> str:
-    return f"Helium, lmax = {given.lmax}, {given.gauge} gauge"
+    spectrum.draw(rows, curves, reference, spectrum.title("Helium", given), path)

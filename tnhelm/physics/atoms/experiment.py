@@ -1,11 +1,18 @@
-"""Helium's measured photoionisation cross section."""
+"""Published total cross sections of helium and lithium."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...units import Mb, eV
+from ...units import Mb, eV, kb
 
 _THRESHOLD = 24.587 * eV
+
+LITHIUM_ENERGIES = np.array([175, 200, 300, 400, 500]) * eV
+LITHIUM_TOTALS = {
+    "Henke, Gullikson and Davis (1993)": np.array([407.9, 287.9, 94.6, 41.5, 21.4]) * kb,
+    "Verner and Yakovlev (1995)": np.array([397.3, 279.2, 91.4, 40.1, 20.9]) * kb,
+}
+"""A compilation, as the package periodictable gives it, and a fit to Hartree–Slater values."""
 
 
 def experiment_fit(photon_energy: ArrayLike) -> np.ndarray | float:
@@ -18,6 +25,14 @@ def experiment_fit(photon_energy: ArrayLike) -> np.ndarray | float:
 
     Returns:
         The cross sections in square bohr, zero below the threshold of 24.587 eV.
+
+    Raises:
+        ValueError: An energy is negative or not finite.
+
+    Example:
+        >>> import tnhelm as tn
+        >>> print(f"{experiment_fit(40 * tn.units.eV) / tn.units.Mb:.2f}")
+        3.16
     """
     energy = np.asarray(photon_energy)
     if energy.dtype.kind not in "iuf":
@@ -28,3 +43,10 @@ def experiment_fit(photon_energy: ArrayLike) -> np.ndarray | float:
     y = np.hypot(x, 2.136)
     shape = ((x - 1) ** 2 + 2.039**2) * y**-3.906 * (1 + np.sqrt(y / 1.469)) ** -3.188
     return np.where(energy < _THRESHOLD, 0.0, 949.2 * Mb * shape)[()]
+
+
+def lithium_compilation(photon_energy: ArrayLike) -> np.ndarray:
+    """The totals of Henke et al., as a power law between their energies, and NaN beyond them."""
+    totals = np.log(LITHIUM_TOTALS["Henke, Gullikson and Davis (1993)"])
+    logarithms = np.log(np.maximum(photon_energy, np.finfo(float).tiny))
+    return np.exp(np.interp(logarithms, np.log(LITHIUM_ENERGIES), totals, np.nan, np.nan))
