@@ -139,7 +139,7 @@ def solve(
                     return driver.solution(latest)
     except (KeyboardInterrupt, Warning) as interrupt:
         # A warning arrives here if the user has made it an error.
-        interrupt.solution = driver.best and driver.solution(driver.best)  # type: ignore[attr-defined]
+        interrupt.solution = driver.best and driver.solution(driver.best)  # type: ignore[union-attr]
         interrupt.add_note("tnhelm: the best solution so far is this exception's .solution")
         raise
     return driver.result()

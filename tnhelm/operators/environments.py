@@ -41,7 +41,6 @@ class TrainOperator:
         backend: Backend,
     ) -> None:
         self.matrices, self.terms, self.backend = matrices, terms, backend
-        self.chains = terms
         self._extents = [(min(sites), max(sites)) for sites in terms]
         starts = [k for k, matrix in enumerate(matrices) if matrix is not None]
         self._last_start = max([*starts, *(first for first, _ in self._extents)], default=-1)

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from .._util import checks
 from .local import LocalSolver
-from .methods import METHODS, chosen_format, chosen_step  # noqa: F401
 from .run import Run
 
 DEFAULT_TOL = 1e-6
@@ -79,28 +77,11 @@ class Controls:
         fixed = None if rank is None else limits
         return cls(shape, tol, fixed, limits, full, sweeps, rng, stop, local_solver)
 
-    def begin(self, system: Any, history: list[Any] | None = None) -> Run:
+    def begin(self, system: Any, format: str = "tucker", history: list[Any] | None = None) -> Run:
         """A run on `system`. It adds to `history`, if it goes on from an earlier one."""
+        limits = self.tol, self.rank, self.max_rank
         history = [] if history is None else history
-        return Run(
-            system,
-            self.tol,
-            self.rank,
-            self.max_rank,
-            self.rng,
-            history,
-            self.shape,
-            self.local_solver,
-        )
-
-
-def resolve(shape: Any, tol: Any, rank: Any, max_rank: Any, *more: Any) -> Any:
-    """Superseded by `Controls.of` and `chosen_step`."""
-    format = chosen_format(shape, "adaptive", more[2], max_rank)
-    step, controls = chosen_step(
-        "adaptive", Controls.of(shape, format, tol=tol, max_rank=max_rank), format
-    )
-    return SimpleNamespace(step=step, format=format, tol=controls.tol, max_rank=controls.max_rank)
+        return Run(system, self.shape, format, *limits, self.rng, history, self.local_solver)
 
 
 def checked_tol(tol: Any) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._util import checks, memory
 from ..problems.helmholtz import describe_shape
+from .controls import Controls
 from .steps.adaptive import Adaptive
 from .steps.amen import TrainStep
 from .steps.fixed_rank import Version1, Version2, Version3
@@ -51,7 +52,7 @@ def chosen_format(shape: tuple[int, ...], method: Any, format: Any, ranks: Any =
     return format or ("tt" if suits_trains else "tucker")
 
 
-def chosen_step(method: Any, controls: Any, format: str) -> tuple[Step, Any]:
+def chosen_step(method: Any, controls: Controls, format: str) -> tuple[Step, Controls]:
     """The step for a method, and the controls with rank limits in that step's own format.
 
     Raises:

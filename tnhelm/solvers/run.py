@@ -26,14 +26,14 @@ class Run:
     Attributes:
         system: The equation L x = f. For a Tucker tensor, `system.residual(x, test)` is f - L x
             projected on any frame `test`, and `system.operator` is L, as a `Term`.
+        shape: The number of nodes on each axis.
+        format: The format of the iterates.
         tol: The residual to reach, or None.
         rank: The fixed ranks, or None.
         max_rank: The highest ranks allowed. They equal `rank` if that is given.
         rng: The source of all randomness.
         history: The sweeps so far.
-        shape: The number of nodes on each axis.
         local_solver: The function that solves local systems, or None for GMRES.
-        format: The format of the iterates.
         residual: The true residual of the current iterate.
         iterations: The inner iterations of the present sweep, so far.
         floor: The residual that rounding alone causes.
@@ -53,14 +53,14 @@ class Run:
     """
 
     system: Any
+    shape: tuple[int, ...]
+    format: str
     tol: float | None
     rank: tuple[int, ...] | None
     max_rank: tuple[int, ...]
     rng: np.random.Generator
-    history: list[SweepRecord] = field(default_factory=list)
-    shape: tuple[int, ...] = ()
-    local_solver: LocalSolver | None = None
-    format: str = "tucker"
+    history: list[SweepRecord]
+    local_solver: LocalSolver | None
     residual: float = 1.0
     iterations: int = 0
     floor: float = 0.0
@@ -144,15 +144,3 @@ class Run:
         """A residual somewhat below what the present sweep can be expected to reach."""
         gain = max(self.gains[-2:], default=1.0)
         return min(self.residual, 1.0) / min(max(10 * gain, _LEAST_GAIN), _MOST_GAIN)
-
-
-def _alias(name: str) -> property:
-    return property(lambda run: getattr(run, name), lambda run, value: setattr(run, name, value))
-
-
-for _old, _new in (
-    ("_system", "system"),
-    ("_iterations", "iterations"),
-    ("_local_target", "target"),
-):
-    setattr(Run, _old, _alias(_new))

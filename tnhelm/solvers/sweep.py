@@ -48,22 +48,8 @@ def iterates(
     history: list[SweepRecord] | None = None,
 ) -> Iterator[Status]:
     """Sweep, and report after each sweep. The last report gives the reason for stopping."""
-    return _iterates(step, controls.begin(system, history), controls, guess)
-
-
-def sweeps(step: Step, guess: Any, run: Run, count: int | None) -> Iterator[Status]:
-    """Superseded by `iterates`."""
-    run.shape = run.system.shape
-    full = Controls.of(run.shape, step.format).full_rank
-    controls = Controls(
-        run.shape, run.tol, run.rank, run.max_rank, full, count, run.rng, None, None
-    )
-    return _iterates(step, run, controls, guess)
-
-
-def _iterates(step: Step, run: Run, controls: Controls, guess: Any) -> Iterator[Status]:
-    run.format = step.format
-    x, best = type(step).start(step, guess, run), None
+    run = controls.begin(system, step.format, history)
+    x, best = step.start(guess, run), None
     if guess is not None:
         run.residual = step.true_residual(x, run)
         if run.residual <= 1:

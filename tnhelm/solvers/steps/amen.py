@@ -113,9 +113,6 @@ class TrainStep(Step):
         run.state["sides"] = x, rights[::-1]
         return x
 
-    def _system(self, run: Run) -> TrainSystem:
-        return run.train_system
-
     def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
         return workspace.adaptive_train(shape, ranks)
 

@@ -44,13 +44,6 @@ class Step(ABC):
 
     format = "tucker"
 
-    def __init_subclass__(cls) -> None:
-        names = {"_start": "start", "_residual": "true_residual", "_shift": "shift"}
-        names |= {"_solved": "solve_core", "_open_rhs": "open_rhs", "_solve_site": "solve_site"}
-        for old, new in (names | {"_residual_system": "residual_system"}).items():
-            if old in vars(cls) and cls.__module__.startswith("tnhelm"):
-                setattr(cls, new, vars(cls)[old])
-
     def start(self, guess: Any, run: Run) -> Any:
         """The first iterate.
 
