@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 import tnhelm as tn
 from tnhelm import gallery
@@ -72,6 +73,21 @@ def test_single_amplitude_is_that_of_the_wave_far_away():
     expected = np.array(outer) * np.exp(-11j * np.sqrt(2 * 2.6))
     np.testing.assert_allclose(result.channel(0).amplitude([-1, 1]), expected, rtol=1e-3)
     assert result.total == pytest.approx(tn.flux(u), rel=2e-3)
+
+
+def test_coarse_differences_count_their_own_current():
+    """At k h = 0.6, a wave on the grid carries 5 % less current than one of that energy should."""
+    axis = tn.fd_axis(0, 15, 49, absorb="right", layer=tn.ECS(0.3, 40))
+    h = tn.Hamiltonian([axis] * 2, on_axis(2, 1, sech_well(3)))
+    source = tn.separable(lambda x: x * gaussian(x), lambda y: np.tanh(y) / np.cosh(y))
+    step, x = 0.3, 0.3 * np.arange(1, 50)
+    side = np.full(48, -0.5 / step**2)
+    levels, states = scipy.linalg.eigh_tridiagonal(1 / step**2 + sech_well(3)(x), side)
+    share = step**0.5 * states[:, 0] @ (np.tanh(x) / np.cosh(x))
+    phase = np.arccos(1 - (1.5 - levels[0]) * step**2)
+    drive = 2 * share * step * (x * gaussian(x)) @ np.sin(phase * x / step)
+    flux = tn.breakup(tn.solve(h.driven(1.5, source))).channel(0).flux
+    assert flux == pytest.approx(drive**2 * step / np.sin(phase), rel=1e-4)
 
 
 def test_bound_channels_are_kept_out_of_the_double_amplitude():

@@ -1,13 +1,11 @@
-"""The coupled-channel model, and the rank study."""
+"""The coupled-channel model."""
 
 import numpy as np
 import pytest
 import scipy.linalg
 
 import tnhelm as tn
-from tnhelm import gallery
-from tnhelm.solvers.steps.fixed_rank import wide_update
-from tnhelm.tensors.formats import Tucker
+from tnhelm.extend import Tucker, wide_update
 
 AXES = [
     tn.fd_axis(0, 12, 47, absorb="right", layer=tn.ECS(width=8)),
@@ -90,31 +88,8 @@ def test_bad_counts(counts, message):
         tn.coupled_channels(problem(), counts)
 
 
-@pytest.mark.parametrize("format", ["tucker", "tt"])
-def test_rank_study_truncates_and_solves(format):
-    u = tn.solve(gallery.gaussian_2d(points=60), tol=1e-8, format=format)
-    points, seen = [[1.0, 2.0], [-3.0, 0.5]], []
-    study = tn.rank_study(u, lambda w: seen.append(w) or w(points), [8, 2, 4])
-    assert study.ranks == (2, 4, 8)
-    np.testing.assert_array_equal(study.reference, u(points))
-    np.testing.assert_allclose(study.solved[1], tn.solve(u.problem, rank=4, format=format)(points))
-    left, sizes, right = np.linalg.svd(u.full())
-    truncated = [w for w in seen if np.isnan(w.residual)]
-    for rank, wave in zip(study.ranks, truncated, strict=True):
-        best = left[:, :rank] * sizes[:rank] @ right[:rank]
-        assert np.abs(wave.full() - best).max() < 0.05 * sizes[rank]
-    for errors in (study.truncated_errors, study.solved_errors):
-        assert errors[0] > 0.05 > errors[1] and errors[2] < 1e-3
-    assert str(study).splitlines()[1].split()[0] == "2"
-
-
-def test_rank_study_checks_its_input():
-    u = tn.solve(gallery.gaussian_2d(points=60), tol=1e-2)
-    with pytest.raises(TypeError, match="observable must be a function"):
-        tn.rank_study(u, "flux", [1])
-    with pytest.raises(TypeError, match="must list the ranks"):
-        tn.rank_study(u, tn.flux, 5)
-    with pytest.raises(ValueError, match="empty"):
-        tn.rank_study(u, tn.flux, [])
-    with pytest.raises(ValueError, match="drop max_rank"):
-        tn.rank_study(u, tn.flux, [1], max_rank=3)
+@pytest.mark.parametrize("counts", [(2, 0), (2, 3)])
+def test_equations_that_were_not_solved_are_refused(counts, monkeypatch):
+    monkeypatch.setattr("tnhelm.solvers.local.gmres", lambda apply, inverse, x, *rest: (x, 1))
+    with pytest.raises(tn.ConvergenceError, match="coupled-channel equations stalled"):
+        tn.coupled_channels(problem(), counts)

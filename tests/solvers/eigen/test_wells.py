@@ -93,6 +93,16 @@ def test_far_wells_have_the_ground_states_that_each_has_alone(d, format, as_call
     assert np.linalg.cond(peaks) < 1.01
 
 
+def test_a_well_in_line_with_one_that_is_deeper_along_that_line():
+    """On the line alone the narrow well is lower; in all six dimensions, the wide one."""
+    axes = [tn.fd_axis(-9, 9, 47, absorb=None)] * 6
+    wide = tn.radial(lambda r: -19 * np.exp(-((r / 2) ** 2)), center=[-4.5] + [5.25] * 5)
+    deep = tn.radial(lambda r: -33 * np.exp(-((r / 0.85) ** 2)), center=[4.5] + [5.25] * 5)
+    decoy = tn.radial(lambda r: -12 * np.exp(-((r / 2.5) ** 2)), center=[0] + [-3] * 5)
+    both, alone = (energies(tn.Hamiltonian(axes, v), tol=1e-4) for v in (wide + deep + decoy, wide))
+    assert both == pytest.approx(alone, abs=1e-6)
+
+
 def test_a_narrow_well_below_a_wide_one_holds_the_ground_state():
     axes = [tn.fd_axis(-9, 9, 80, absorb=None)] * 4
     wide = tn.radial(lambda r: -7 * np.exp(-((r / 2.5) ** 2)))
