@@ -19,7 +19,20 @@ Labels = Sequence[Hashable]
 def contract(output: Labels, *operands: tuple[Array, Labels]) -> Array:
     """Sum the product of the operands over each label that `output` lacks.
 
-    `contract("ik", (a, "ij"), (b, "jk"))` is `a @ b`. A summed label must occur twice or more.
+    opt_einsum finds the order once, and each step is then a batched matrix product.
+
+    Args:
+        output: The labels of the result's indices: letters, or anything hashable.
+        *operands: Pairs of an array and its labels. A summed label must occur twice or more.
+
+    Returns:
+        An array of the operands' library.
+
+    Example:
+        >>> import numpy as np
+        >>> from tnhelm.extend import contract
+        >>> contract("ik", (np.ones((2, 3)), "ij"), (np.ones((3, 1)), "jk")).tolist()
+        [[3.0], [3.0]]
     """
     arrays = [array for array, _ in operands]
     labels = tuple(tuple(names) for _, names in operands)
@@ -30,7 +43,22 @@ def contract(output: Labels, *operands: tuple[Array, Labels]) -> Array:
 
 @kernel("mode")
 def mode_product(x: Array, matrix: Array, mode: int) -> Array:
-    """Multiply every fibre of `x` along `mode` by `matrix`."""
+    """Multiply every fibre of `x` along `mode` by `matrix`, with no conjugation.
+
+    Args:
+        x: An array.
+        matrix: With a column for each entry of a fibre.
+        mode: Which index of `x`, counted from 0.
+
+    Returns:
+        y[…, i, …] = Σⱼ matrix[i, j] x[…, j, …].
+
+    Example:
+        >>> import numpy as np
+        >>> from tnhelm.extend import mode_product
+        >>> mode_product(np.ones((2, 3, 4)), np.ones((5, 3)), mode=1).shape
+        (2, 5, 4)
+    """
     before, size, after = x.shape[:mode], x.shape[mode], x.shape[mode + 1 :]
     if math.prod(after) == 1:
         product = x.reshape(-1, size) @ matrix.T
@@ -50,14 +78,43 @@ def mode_products(x: Array, matrices: Sequence[Array | None]) -> Array:
 
 @kernel("mode")
 def unfold(x: Array, mode: int) -> Array:
-    """The matrix whose columns are the fibres of `x` along `mode`."""
+    """The matrix whose columns are the fibres of `x` along `mode`.
+
+    Args:
+        x: An array.
+        mode: The index that numbers the rows.
+
+    Returns:
+        The unfolding. Its columns run over the other indices in C order, as in TensorLy.
+
+    Example:
+        >>> import numpy as np
+        >>> from tnhelm.extend import unfold
+        >>> unfold(np.ones((2, 3, 4)), 1).shape
+        (3, 8)
+    """
     order = (mode, *range(mode), *range(mode + 1, x.ndim))
     return namespace(x).permute_dims(x, order).reshape(x.shape[mode], -1)
 
 
 @kernel("mode", "shape")
 def fold(matrix: Array, mode: int, shape: Sequence[int]) -> Array:
-    """Undo `unfold`. The size of `mode` is taken from the matrix, the others from `shape`."""
+    """Undo `unfold`.
+
+    Args:
+        matrix: An unfolding.
+        mode: The index that numbers its rows.
+        shape: The sizes of the other indices. That of `mode` is taken from the matrix.
+
+    Returns:
+        The array.
+
+    Example:
+        >>> import numpy as np
+        >>> from tnhelm.extend import fold
+        >>> fold(np.ones((5, 8)), 1, (2, 3, 4)).shape
+        (2, 5, 4)
+    """
     x = matrix.reshape(matrix.shape[0], *shape[:mode], *shape[mode + 1 :])
     return namespace(x).permute_dims(x, (*range(1, mode + 1), 0, *range(mode + 1, len(shape))))
 

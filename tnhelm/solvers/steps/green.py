@@ -17,7 +17,7 @@ from ...tensors.bases import EPS, adjoint, extended, outside, products, side_by_
 from ...tensors.skeleton import pivots
 
 
-def times(a: Array | None, b: Array | None) -> Array | None:
+def times(a: Array, b: Array) -> Array:
     """a @ b, where None is the identity."""
     return b if a is None else a if b is None else a @ b
 

@@ -128,6 +128,7 @@ class _Equation:
         f = system.source_tensor
         source = Tucker(f.core, list(map(AxisBases.coordinates, axes, f.factors))).full()
         green = reciprocal_sum([axis.levels for axis in axes], system.typical_level)
+        assert system.contrast is not None
         return cls(axes, system, green, system.contrast.at([a.nodes for a in axes]), source)
 
     def apply(self, g: Array) -> Array:
