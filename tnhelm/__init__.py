@@ -7,7 +7,7 @@ from .accuracy.solve import solve
 from .fields import analytic, averaged, cp_approximation, pair, pixels, point, radial, separable
 from .grids import ECS, PML, dvr_axis, fd_axis
 from .physics import breakup, coupled_channels, cross_section, far_field, flux, rank_study
-from .physics.atoms import TwoElectronAtom
+from .physics.atoms import ThreeElectronAtom, TwoElectronAtom
 from .physics.inverse import ForwardModel
 from .physics.scattering import scatter
 from .problems.hamiltonian import Hamiltonian
@@ -30,6 +30,7 @@ __all__ = [
     "SamplingWarning",
     "ScanError",
     "Solution",
+    "ThreeElectronAtom",
     "TwoElectronAtom",
     "analytic",
     "averaged",

@@ -186,5 +186,5 @@ def _embedding(old: AxisBases, new: AxisBases) -> Array | None:
 
 
 def _fit_in_memory(axes: Sequence[AxisBases]) -> bool:
-    ranks = [axis.reduced.shape[0] for axis in axes]
-    return memory.fits(workspace.open_modes([axis.size for axis in axes], ranks))
+    sizes = [(axis.size, len(axis.nodes), axis.reduced.shape[0]) for axis in axes]
+    return memory.fits(workspace.two_bases(*zip(*sizes, strict=True)))

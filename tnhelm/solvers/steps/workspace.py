@@ -62,3 +62,9 @@ def _opened(shape: Sequence[int], ranks: Sequence[int]) -> int:
 
 def _core_sizes(shape: Sequence[int], ranks: Sequence[int]) -> list[int]:
     return [a * n * b for a, n, b in zip(ranks, shape, ranks[1:], strict=False)]
+
+
+def two_bases(shape: Sequence[int], sources: Sequence[int], waves: Sequence[int]) -> int:
+    """A round of the sweep for sources: Krylov vectors, the waves' cores, and one open mode."""
+    opened = max(math.prod(sources) // rank * n for n, rank in zip(shape, sources, strict=True))
+    return 20 * math.prod(sources) + 6 * math.prod(waves) + 5 * opened
