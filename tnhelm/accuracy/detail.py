@@ -143,21 +143,22 @@ class Demand:
             width = bump.widths[own]
             unseen = _near(bump.anchors[:1, own], width, starts, sizes) & (sizes > _WIDEST * width)
             errors[unseen] = np.maximum(errors[unseen], 1.0)
-        if len(self.points):
-            near = _near(self.points, self.reach / 2, starts, sizes)
-            ratios = sizes[near, None] / self.reach
-            errors[near] = np.maximum(errors[near], _point_error(ratios, self.dimension))
-        return errors
+        return np.maximum(errors, self._point_errors(starts, sizes)) if len(self.points) else errors
+
+    def _point_errors(self, starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The wave is singular at a point, which limits polynomials to a Bernstein ellipse.
+
+        A point also spoils the elements that touch it. That term fits errors measured in 2D.
+        """
+        offsets = np.abs(starts + sizes / 2 - self.points[:, None]).min(axis=0)
+        z = 2 * (offsets + 1j * self.reach) / sizes
+        errors = self.dimension * np.abs(z + np.sqrt(z - 1) * np.sqrt(z + 1))[:, None] ** -(ORDERS - 1.0)
+        ratios = np.minimum(sizes / self.reach, 10) * (2 * offsets < sizes + self.reach)
+        return np.minimum(errors + 1e-6 * ratios[:, None] ** 15 * (14 / ORDERS) ** 4, 1)
 
 
 def _near(places: np.ndarray, reach: float, starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return (np.abs(starts + sizes / 2 - places[:, None]) < sizes / 2 + reach).any(axis=0)
-
-
-def _point_error(sizes: np.ndarray, dimension: int) -> np.ndarray:
-    """A point spoils the elements that touch it. This fits the error beyond, measured in 2D."""
-    spoiled = np.minimum(1e-6 * np.minimum(sizes, 10) ** 15 * (14 / ORDERS) ** 4, 1)
-    return spoiled + wave_error(ORDERS, dimension * sizes)  # there it still falls like 1 / r^d
 
 
 def _tails(bump: Bump, mode: int, k: complex, x: np.ndarray, sizes: np.ndarray) -> np.ndarray:
