@@ -8,9 +8,10 @@ import pytest
 from scipy.special import erfc
 
 import tnhelm as tn
-from tnhelm.accuracy.features import Whole, features
+from tnhelm.accuracy.features import features
 from tnhelm.accuracy.resolution import wave_faults
 from tnhelm.accuracy.wavenumbers import waves
+from tnhelm.accuracy.whole import Whole
 
 AXIS = tn.fd_axis(-10, 10, 100)
 HALF = tn.fd_axis(0, 20, 100, absorb="right")

@@ -11,7 +11,8 @@ from numpy.polynomial import legendre
 from ..fields.jumps import crossings
 from ..fields.rules import gauss
 from .dispersion import wave_error
-from .features import Feature, Lines, between, spread
+from .features import Feature, between, spread
+from .whole import Lines
 
 ORDERS = np.arange(4, 45)
 """Those whose errors are predicted. Beyond them, rounding grows and the nodes gain little."""
@@ -152,7 +153,9 @@ class Demand:
         """
         offsets = np.abs(starts + sizes / 2 - self.points[:, None]).min(axis=0)
         z = 2 * (offsets + 1j * self.reach) / sizes
-        errors = self.dimension * np.abs(z + np.sqrt(z - 1) * np.sqrt(z + 1))[:, None] ** -(ORDERS - 1.0)
+        errors = self.dimension * np.abs(z + np.sqrt(z - 1) * np.sqrt(z + 1))[:, None] ** -(
+            ORDERS - 1.0
+        )
         ratios = np.minimum(sizes / self.reach, 10) * (2 * offsets < sizes + self.reach)
         return np.minimum(errors + 1e-6 * ratios[:, None] ** 15 * (14 / ORDERS) ** 4, 1)
 

@@ -14,6 +14,7 @@ from ..tensors import LowRank
 from ..tensors.algebra import relative_distance
 
 _PLACES, _DIRECTIONS = 400, 96  # samples of a norm: its noise, about a tenth, against time
+_ROUNDING = 1e-11  # of the incident wave. A higher limit would pass over a faint scatterer
 
 
 def observed(observable: Callable[[Solution], Any], u: Solution) -> np.ndarray:
@@ -44,8 +45,30 @@ def relative(values: np.ndarray, better: np.ndarray) -> float:
 
 
 def wave_distance(u: Solution, better: Solution) -> float:
-    """‖u - better‖ / ‖better‖ over the box, by the quadrature of `better`."""
-    return relative_distance(*(_weighted(wave, better.axes) for wave in (u, better)))
+    """‖u - better‖ / ‖better‖ over the box or, if that is larger, the same for the layers' wave."""
+    if is_bare(better):
+        return background_distance(u, better)
+    scattered = relative_distance(*(_weighted(wave, better.axes) for wave in (u, better)))
+    return max(scattered, background_distance(u, better))
+
+
+def background_distance(u: Solution, better: Solution) -> float:
+    """Between the incident waves. Across layers they are found on the grid, and have its error."""
+    if not _crosses_layers(better):
+        return 0.0
+    x = list(anywhere(better.axes).T)
+    return relative(u.problem._incident_wave(x), better.problem._incident_wave(x))
+
+
+def is_bare(u: Solution) -> bool:
+    """Whether a plane wave meets nothing but layers, so that `u` is zero but for rounding."""
+    alone = _crosses_layers(u) and u.problem._given_source is None
+    return alone and np.abs(u(anywhere(u.axes))).max() < _ROUNDING
+
+
+def _crosses_layers(u: Solution) -> bool:
+    problem = u.problem
+    return problem.incident is not None and problem._incident_wave.waves.background.mode is not None
 
 
 def _weighted(u: Solution, axes: Sequence[Axis]) -> LowRank:

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..fields.nodal import Nodal
 from ..fields.pixels import Pixels
-from .features import Feature, Whole, describe_place, holds
+from .features import Feature, describe_place
+from .terms import holds
+from .whole import Whole
 
 _ROUNDING = 1e-7  # of |k²|: a lower limit would take the rounding of single precision for gain
 _OVERSHOOT = 0.3  # of a lossy image, by which cubic interpolation can undershoot it

@@ -15,12 +15,13 @@ from .._util.errors import warn
 from ..fields import Field, Grid
 from ..problems.helmholtz import Helmholtz
 from ..problems.medium import Medium
-from .features import Feature, Whole, features
+from .features import Feature, features
 from .gain import explain_gain, lowest_places
 from .resolution import wave_faults
 from .sampling import rules, unresolved
 from .truncation import CUT_OFF, Cut, cuts, explain_cut
 from .wavenumbers import waves
+from .whole import Whole
 
 _SLIGHT = 1e-3  # of a field's height. A lower term may be unresolved without harm
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..fields import Field, Grid
+from ..fields.arithmetic import Sum
 from ..fields.averaged import Averaged
 from ..fields.background import background
-from ..fields.field import Sum
 from ..fields.function import Analytic
 from ..fields.pixels import Pixels
 from ..fields.point import Points
@@ -18,8 +18,10 @@ from ..grids import ECS, Axis, dvr_axis
 from ..grids.growing import GRAZING
 from ..grids.layers import LEAST_REFLECTION
 from .detail import Bump, Demand, bumps
-from .features import Whole, features, holds, parts_of
+from .features import features
 from .mesh import Mesh, fewest_nodes
+from .terms import holds, parts_of
+from .whole import Whole
 
 LOWEST_TOL = 1e-13
 """Rounding leaves about this residual on elements of high order."""
@@ -119,7 +121,7 @@ class Plan:
         self.points = np.vstack(
             [np.zeros((0, len(trial))), *(r for r in rows if r.shape[1] == len(trial))]
         )
-        self.radius = min(2 * math.pi / self._wavenumbers.max(), math.hypot(*self._lengths) / 4)
+        self.radius = min(2 * math.pi / self._wavenumbers.max(), math.hypot(*self._lengths) / 2)
 
         sharp = [bump.feature.field for bump in self.bumps if not self._follow(bump)]
         if len(trial) == 1:  # there a point is only a kink in the wave

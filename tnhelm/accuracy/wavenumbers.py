@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dstebz
 
 from ..fields.background import Background
 from ..grids import Axis
-from .features import Lines
+from .whole import Lines
 
 _STATES = 8  # of each axis, next to the threshold: more find fainter channels, and cost time
 

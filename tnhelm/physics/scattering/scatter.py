@@ -12,11 +12,18 @@ from numpy.typing import ArrayLike
 from ..._util import checks
 from ..._util.errors import ConvergenceError
 from ..._util.recording import recording
-from ...accuracy.distance import anywhere, clear_of, directions_around, relative, wave_distance
-from ...accuracy.features import holds
+from ...accuracy.distance import (
+    background_distance,
+    clear_of,
+    directions_around,
+    is_bare,
+    relative,
+    wave_distance,
+)
 from ...accuracy.plan import LOWEST_TOL, Plan
 from ...accuracy.preflight import preflight, trial_axes
 from ...accuracy.refinement import Distance, refined
+from ...accuracy.terms import holds
 from ...backend import single_blas_thread
 from ...fields import Field, Grid, as_field
 from ...fields.nodal import Factored, Nodal
@@ -52,7 +59,7 @@ def scatter(
             the wave in the background alone.
         accuracy: The relative L2 error to reach against the continuous problem, both of the wave
             in the box and of the far field. The wave counts from a wavelength away from a `point`
-            or, in a small box, from a quarter of its diagonal away.
+            or, in a small box, from half its diagonal away.
 
     Returns:
         The `Solution`. Its `.error` is the estimated error, and its `.axes` are the grid. If the
@@ -105,14 +112,14 @@ class _Comparison:
 
     def __call__(self, coarse: Solution, fine: Solution) -> Distance:
         plan = self.plan
+        if is_bare(fine):
+            return Distance(background_distance(coarse, fine), 0.0)
         if len(plan.points):
             places = clear_of(plan.points, plan.radius, fine.axes)
             waves = [relative(coarse(x), fine(x)) for x in places]
+            waves.append(background_distance(coarse, fine))
         else:
             waves = [wave_distance(coarse, fine)]
-        if plan.incident is not None and plan.background.mode is not None:
-            x = list(anywhere(fine.axes).T)  # the wave of the layers is found on the grid too
-            waves.append(relative(*(u.problem._incident_wave(x) for u in (coarse, fine))))
         far = self.far_field(coarse), self.far_field(fine)
         apart = relative(*far) if len(far[0]) == len(far[1]) > 0 else 0.0
         return Distance(max(waves, default=0.0), apart)
