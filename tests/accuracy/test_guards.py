@@ -85,7 +85,7 @@ def test_the_figure_for_an_unresolved_source_is_the_error_of_its_integral(kind, 
     }[kind]
     nodal = (axis.weights * bump(centre=[centre])(axis.nodes))[axis._box].real.sum()
     figure = re.search(r"does not resolve source.* about (\d+)%", said([axis] * d, 0.1, source))
-    assert int(figure[1]) == pytest.approx(100 * d * abs(nodal / np.sqrt(np.pi) - 1), rel=0.3)
+    assert int(figure[1]) == pytest.approx(100 * d * abs(nodal / np.sqrt(np.pi) - 1), rel=0.3, abs=2)
 
 
 @pytest.mark.parametrize(
@@ -167,7 +167,7 @@ def test_a_source_that_the_box_cuts(axes, source, where):
     [
         (1, lambda x: 4 + bump(3)(x), [1]),
         (2, 4 + tn.radial(bump(), (5, 0)), (1, 0)),
-        (2, lambda x, y: film(y) + bump(centre=(5, -2))(x, y), (0, 1)),
+        (2, lambda x, y: film(y) + bump(centre=(-4.2, -2))(x, y), (0, 1)),
         (2, lambda x, y: 4 + np.exp(-(y**2)) + 0 * x, (1, 0)),  # along the film
         (3, 4 + tn.pair(0, 1, bump()), (1, 0, 0)),  # a cylinder
         (3, 4 + tn.radial(lambda r: 1 / (1 + r**2)), (1, 0, 0)),

@@ -1,5 +1,6 @@
 """The faults of a problem that no finer grid would show: gain, a box that cuts, a lost term."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -84,6 +85,6 @@ def _truncation(plan: Plan, axes: Sequence[Axis], accuracy: float) -> float:
         worst = max(
             worst, (share, explain_cut(name, cut.size / top, axes, cut.mode, cut.end, limit))
         )
-    if error > 0.7 * accuracy:
+    if error > accuracy / math.sqrt(2):  # the grid may add as much again
         warn(f"{worst[1]}. That makes an error of about {error:.0e}, which .error counts")
     return min(error, 1.0)

@@ -94,7 +94,7 @@ def scatter(
             lambda level: Helmholtz(level.axes(), plan.k2, plan.source, incident=direction)
         )
         cut = preflight(plan, build(plan.first).axes, accuracy)
-    goal = math.sqrt(accuracy**2 - min(cut, 0.7 * accuracy) ** 2)
+    goal = max(math.sqrt(max(accuracy**2 - cut**2, 0)), cut)  # no grid gets far below the cut
     try:
         u = refined(plan.first, build, _Comparison(plan), goal)
     except ConvergenceError as error:
