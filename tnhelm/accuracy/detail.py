@@ -108,7 +108,7 @@ class Demand:
         details: Each bump, with the wave number of what multiplies it along this axis, and the
             factor from the error of its double integral to the wave's relative error.
         points: The coordinates of point sources.
-        reach: How far from them along an axis the wave is to be right.
+        radius: How far from them the wave is to be right.
     """
 
     mode: int
@@ -116,7 +116,7 @@ class Demand:
     medium: Lines
     details: list[tuple[Bump, complex, float]]
     points: np.ndarray
-    reach: float
+    radius: float
     dimension: int
 
     def phases(self, starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -151,12 +151,13 @@ class Demand:
 
         A point also spoils the elements that touch it. That term fits errors measured in 2D.
         """
+        reach = self.radius / (2 * self.dimension) ** 0.25  # the share that falls on this axis
         offsets = np.abs(starts + sizes / 2 - self.points[:, None]).min(axis=0)
-        z = 2 * (offsets + 1j * self.reach) / sizes
+        z = 2 * (offsets + 1j * reach) / sizes
         errors = self.dimension * np.abs(z + np.sqrt(z - 1) * np.sqrt(z + 1))[:, None] ** -(
             ORDERS - 1.0
         )
-        ratios = np.minimum(sizes / self.reach, 10) * (2 * offsets < sizes + self.reach)
+        ratios = np.minimum(sizes / reach, 10) * (2 * offsets < sizes + reach)
         return np.minimum(errors + 1e-6 * ratios[:, None] ** 15 * (14 / ORDERS) ** 4, 1)
 
 

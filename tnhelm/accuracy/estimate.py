@@ -64,6 +64,25 @@ def estimate_error(
             is well below the errors found.
         rebuild: A function from a list of axes to the problem on them. It is needed if a field
             is given by nodal values or comes from a file.
+
+    Returns:
+        The relative errors `.grid`, `.layer` and `.solver`, and their sum `.total`. For a plane
+        wave on layers, that of the wave in the layers alone counts too.
+
+    Raises:
+        TypeError: An argument is of the wrong kind.
+        ValueError: A field is known on this grid only and `rebuild` is missing, or `observable`
+            returns something other than finite numbers of one shape.
+
+    Example:
+        Differences on 16 points a wavelength are worth a digit, however small the residual.
+
+        >>> import numpy as np
+        >>> import tnhelm as tn
+        >>> axis = tn.fd_axis(-5, 5, 50, layer=tn.ECS(width=8))
+        >>> u = tn.solve(tn.Helmholtz([axis], 2**2, lambda x: np.exp(-(x**2))))
+        >>> print(f"{tn.estimate_error(u).total:.2f}")
+        0.03
     """
     if not isinstance(u, Solution):
         raise TypeError(f"u must be a Solution from solve, not {type(u).__name__}")

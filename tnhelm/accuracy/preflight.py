@@ -53,38 +53,27 @@ def preflight(plan: Plan, axes: Sequence[Axis], accuracy: float) -> float:
 
 
 def _truncation(plan: Plan, axes: Sequence[Axis], accuracy: float) -> float:
-    k, error, worst = np.sqrt(plan.background.level).real, 0.0, (0.0, "")
-    directions, weights = directions_around(plan.incident, len(axes))
-    tops = {
-        role: max((b.height for b in plan.bumps if b.feature.grid.source == role), default=0)
-        for role in (False, True)
-    }
+    faults = []
     for term, bump in {bump.feature: bump for bump in plan.bumps[::-1]}.items():
-        source, top = term.grid.source, tops[term.grid.source]
-        found = cuts(
-            term, plan.trial, None if source else plan.background.mode, plan.incident is not None
-        )
+        source = term.grid.source
+        top = max(other.height for other in plan.bumps if other.feature.grid.source == source)
+        layered = None if source else plan.background.mode
+        found = cuts(term, plan.trial, layered, plan.incident is not None)
         cut = max(found, key=lambda cut: cut.size, default=None)
         if cut is None or cut.size < _NEGLIGIBLE * accuracy * top:
             continue
-        # A plane wave is scattered through an angle, and the wave of a source mostly forward.
-        turns = (
-            directions
-            if source
-            else 0 * directions
-            if plan.incident is None
-            else directions - plan.incident
-        )
-        share = cut_error(cut, axes, bump.anchors[0], np.column_stack([k * turns, weights]))
-        share *= bump.height / top * np.linalg.norm([each.size for each in found]) / cut.size
-        if not source and plan.incident is None:
-            share *= min(1, bump.height * bump.widths.min() / (k + 2 / bump.widths.min()))
-        error += share
-        limit = 0.3 * cut.size / top * accuracy / max(share, 1e-300)
-        name = "source" if source else "scatterer"
-        worst = max(
-            worst, (share, explain_cut(name, cut.size / top, axes, cut.mode, cut.end, limit))
-        )
+        k = np.sqrt(plan.background.level).real
+        if source or plan.incident is not None:
+            directions, weights = directions_around(None if source else plan.incident, len(axes))
+            turns = directions if source else directions - plan.incident
+            error = cut_error(cut, axes, bump.anchors[0], k * turns, weights) * bump.height / top
+            error *= math.hypot(*(each.size for each in found)) / cut.size
+        else:  # the phase that an outgoing wave would gather in the tail
+            error = cut.size * cut.length / (2 * k + 1 / cut.length)
+        share, name = cut.size / top, "source" if source else "scatterer"
+        limit = share * accuracy / max(3 * error, accuracy)
+        faults.append((error, explain_cut(name, share, axes, cut.mode, cut.end, limit)))
+    error = min(sum(error for error, _ in faults), 1.0)
     if error > accuracy / math.sqrt(2):  # the grid may add as much again
-        warn(f"{worst[1]}. That makes an error of about {error:.0e}, which .error counts")
-    return min(error, 1.0)
+        warn(f"{max(faults)[1]}. That makes an error of about {error:.0e}, which .error counts")
+    return error

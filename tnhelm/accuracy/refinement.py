@@ -12,7 +12,7 @@ from ..problems.helmholtz import Helmholtz, describe_shape
 from ..problems.solution import Solution
 from ..tensors import backend_of
 from .guards import unguarded
-from .plan import LOWEST_TOL, Level
+from .level import LOWEST_TOL, Level
 from .solve import solve
 
 _REDUCTION = 1 / 3

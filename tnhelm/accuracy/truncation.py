@@ -95,7 +95,9 @@ def cuts(feature: Feature, axes: Sequence[Axis], layered: int | None, incident: 
     ]
 
 
-def cut_error(cut: Cut, axes: Sequence[Axis], peak: np.ndarray, wavevectors: np.ndarray) -> float:
+def cut_error(
+    cut: Cut, axes: Sequence[Axis], peak: np.ndarray, wavevectors: np.ndarray, weights: np.ndarray
+) -> float:
     """What lies beyond a face, relative to the whole term, by their Fourier transforms.
 
     Each is taken as the product of its lines along the axes, the whole through `peak`.
@@ -104,20 +106,21 @@ def cut_error(cut: Cut, axes: Sequence[Axis], peak: np.ndarray, wavevectors: np.
         cut: What the term has left on the face.
         axes: The problem's axes, which resolve it.
         peak: Where the term peaks.
-        wavevectors: Rows at which to compare the transforms, each with its weight as a last column.
+        wavevectors: Rows at which to compare the transforms.
+        weights: Theirs, in the L2 norm.
     """
     term, anchors = cut.feature, np.array([cut.place, peak])
-    transforms = np.array([[cut.size], [1.0]]) * np.sqrt(wavevectors[:, -1]) + 0j
+    transforms = np.array([[cut.size], [1.0]]) * np.sqrt(weights) + 0j
     for k, mode in enumerate(term.modes):
         axis, q = axes[mode], wavevectors[:, mode]
-        x, weights = axis._clamped[axis._box], np.abs(axis.weights[axis._box])
+        x, rule = axis._clamped[axis._box], np.abs(axis.weights[axis._box])
         lines = term.varying(term.line(anchors, k, x))
         heights = np.abs(lines).max(axis=1, keepdims=True)
         lines = np.where(heights > 0, lines / np.maximum(heights, 1e-300), 1.0)
-        factors = (lines * weights) @ np.exp(-1j * np.outer(x, q))
+        factors = (lines * rule) @ np.exp(-1j * np.outer(x, q))
         if mode == cut.mode:
             factors[0], transforms[1] = 1 / (1 / cut.length + 1j * q), transforms[1] * heights[1]
-        transforms *= factors / (weights @ np.abs(lines[1]))
+        transforms *= factors / (rule @ np.abs(lines[1]))
     beyond, whole = np.linalg.norm(transforms, axis=1)
     return float(min(beyond / whole, 1.0)) if whole and cut.mode in term.modes else 1.0
 

@@ -20,7 +20,8 @@ from ...accuracy.distance import (
     relative,
     wave_distance,
 )
-from ...accuracy.plan import LOWEST_TOL, Plan
+from ...accuracy.level import LOWEST_TOL
+from ...accuracy.plan import Plan
 from ...accuracy.preflight import preflight, trial_axes
 from ...accuracy.refinement import Distance, refined
 from ...accuracy.terms import holds

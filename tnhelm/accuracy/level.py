@@ -1,0 +1,79 @@
+"""One discretisation of a problem, and the next finer one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..grids import ECS, Axis, dvr_axis
+from ..grids.growing import GRAZING
+from ..grids.layers import LEAST_REFLECTION
+from .mesh import Mesh
+
+LOWEST_TOL = 1e-13
+"""Rounding leaves about this residual on elements of high order."""
+
+_ANGLE = math.pi / 4  # a steeper layer is shorter, but conditions the solve worse
+_WIDENING = 1.5  # of the band of wavelengths that each finer layer absorbs
+_MOST_GROWTH = 2  # of an order in one step: a larger one saves a level, and may cost far more
+
+
+@dataclass(frozen=True)
+class Level:
+    """One discretisation.
+
+    Attributes:
+        band: The shortest and the longest wavelength that the layers absorb.
+        even: Whether the layers repeat the box's elements, as a field that enters them needs.
+    """
+
+    meshes: tuple[Mesh, ...]
+    band: tuple[float, float]
+    reflection: float
+    tol: float
+    even: bool
+
+    def axes(self) -> list[Axis]:
+        """Equal ones are one object, whose work a solve shares."""
+        layer = ECS(_ANGLE, wavelength=self.band, reflection=self.reflection)
+        if self.even:
+            width = -math.log(self.reflection) * self.band[1] / (4 * math.pi * math.sin(_ANGLE))
+            layer = ECS(_ANGLE, width)
+        keys = [(mesh.edges.tobytes(), mesh.order) for mesh in self.meshes]
+        meshes = dict(zip(keys, self.meshes, strict=True))
+        made = {key: dvr_axis(mesh.edges, mesh.order, layer=layer) for key, mesh in meshes.items()}
+        return [made[key] for key in keys]
+
+    def growth(self, reduction: float) -> list[float]:
+        """By what factor each order must grow, for the error to fall by `reduction`."""
+        error = reduction * max(mesh.error for mesh in self.meshes)
+        return [mesh.order_for(error) / mesh.order for mesh in self.meshes]
+
+    def finer(self, reduction: float, residual: float) -> "Level":
+        """The level with every error lower by `reduction`, after a solve to that residual.
+
+        A solve that overshot its tolerance must still be bettered, or its error would not show.
+        """
+        pairs = zip(self.meshes, self.growth(reduction), strict=True)
+        return replace(
+            self,
+            meshes=tuple(
+                mesh.raised(mesh.order * min(growth, _MOST_GROWTH)) for mesh, growth in pairs
+            ),
+            band=(self.band[0] / _WIDENING, self.band[1] * _WIDENING),
+            reflection=max(self.reflection * reduction, LEAST_REFLECTION),
+            tol=max(reduction * min(self.tol, max(1.5 * residual, self.tol / 2)), LOWEST_TOL),
+        )
+
+
+def band(wavenumbers: np.ndarray, lengths: Sequence[float], gap: float) -> tuple[float, float]:
+    """The wavelengths for the layers to absorb, if the waves start `gap` or more away from them.
+
+    Beyond one dimension, they also meet evanescent waves from nearby, and grazing ones from afar.
+    """
+    shortest, longest = 2 * math.pi / wavenumbers.max(), 2 * math.pi / wavenumbers.min()
+    if len(lengths) == 1:
+        return shortest, longest
+    cosine = 2 * gap / math.hypot(2 * gap, max(lengths))
+    return min(shortest, math.pi * gap), longest * max(1, GRAZING / cosine)
