@@ -1,6 +1,12 @@
-"""Small well-posed problems, each drawn from a seed, with every kind of axis, layer and field."""
+"""Well-posed problems, each drawn from a seed.
 
+The small ones have every kind of axis, layer and field, on grids that resolve nothing. The large
+ones are 3D scatterers on sound grids, with enough nodes for the product on a skeleton.
+"""
+
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +20,8 @@ NODES = {1: 120, 2: 40, 3: 14, 4: 8}
 """About the most nodes on an axis, for each dimension."""
 
 KINDS = ("number", "callable", "array", "cp", "tucker", "tt", "separable", "pair", "radial")
+
+SCATTERERS = ("narrow", "separated", "sharp", "averaged", "complex")
 
 
 def draw(seed: int) -> tuple[tn.Helmholtz, dict[str, Any]]:
@@ -32,6 +40,53 @@ def draw(seed: int) -> tuple[tn.Helmholtz, dict[str, Any]]:
     source = _field(rng, axes) * 10 ** rng.uniform(-3, 3)
     options = {"tol": 10 ** -rng.uniform(2, 10), "format": str(rng.choice(["tucker", "tt"]))}
     return tn.Helmholtz(axes, k2, source), options | {"seed": seed}
+
+
+def draw_large(seed: int) -> tuple[tn.Helmholtz, dict[str, Any], str]:
+    """A problem on 30 to 50 nodes an axis, the options to solve it with, and its scatterer's kind.
+
+    No warning is due, except that a `"sharp"` one may be too coarsely sampled.
+    """
+    rng = np.random.default_rng(seed)
+    kind, k = SCATTERERS[seed % len(SCATTERERS)], rng.uniform(1, 3)
+    layer = tn.ECS(rng.uniform(0.7, 1.1), wavelength=2 * math.pi / k, reflection=1e-3)
+    axes = [tn.dvr_axis([-3, -1, 1, 3], int(rng.integers(10, 13)), layer=layer) for _ in range(3)]
+
+    def body(width: float, reach: float, lossy: bool = False) -> Callable:
+        centre, height = rng.uniform(-reach, reach, 3), rng.uniform(0.3, 0.8) * k**2
+        height *= np.exp(1j * rng.uniform(0, math.pi)) if lossy else rng.choice([1, -1])
+        mixing = np.linalg.qr(rng.standard_normal((3, 3)))[0] * rng.uniform(1, 1.3, (3, 1)) / width
+        return functools.partial(_ellipsoid, mixing, centre, height, kind in ("sharp", "averaged"))
+
+    match kind:
+        case "narrow":
+            bodies = [body(0.36, 1.5), body(0.8, 0.5)][: rng.integers(1, 3)]
+        case "separated":
+            bodies = [body(0.45, 1.6, rng.random() < 0.3) for _ in range(rng.integers(2, 5))]
+        case "complex":
+            bodies = [body(0.8, 0.6, True), body(0.5, 1.3, True)]
+        case _:
+            bodies = [body(rng.uniform(1, 2), 0.7, rng.random() < 0.3)]
+
+    def k2(*x: np.ndarray) -> np.ndarray:
+        return k**2 + sum(each(*x) for each in bodies)
+
+    drives = [
+        {"incident": rng.standard_normal(3)},
+        {"source": tn.radial(lambda r: np.exp(-4 * r**2), rng.uniform(-1, 1, 3))},
+        {"source": tn.point(rng.uniform(-2, 2, 3))},
+    ]
+    medium = tn.averaged(k2) if kind == "averaged" else k2
+    problem = tn.Helmholtz(axes, medium, **drives[rng.integers(3)])
+    return problem, {"tol": 10 ** -rng.uniform(2, 8), "format": "tucker", "seed": seed}, kind
+
+
+def _ellipsoid(
+    mixing: np.ndarray, centre: np.ndarray, height: complex, sharp: bool, *x: np.ndarray
+):
+    offsets = [y - c for y, c in zip(x, centre, strict=True)]
+    square = sum(sum(m * y for m, y in zip(row, offsets, strict=True)) ** 2 for row in mixing)
+    return height * (square < 1 if sharp else np.exp(-square))
 
 
 def _axis(rng: np.random.Generator, most: int, absorb: Any):

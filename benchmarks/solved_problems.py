@@ -49,10 +49,10 @@ class Solved:
         errors = [0.0]
         if len(x):
             values = u.total(x) if self.total else u(x)
-            errors.append(_relative(roots * values, roots * self.exact.wave(x)))
+            errors.append(relative(roots * values, roots * self.exact.wave(x)))
         if self.exact.far_field:
             n, roots = self._directions(rng)
-            errors.append(_relative(roots * tn.far_field(u, n), roots * self.exact.far_field(n)))
+            errors.append(relative(roots * tn.far_field(u, n), roots * self.exact.far_field(n)))
         return max(errors)
 
     def _places(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +82,7 @@ class Solved:
         )
 
 
-def _relative(values: np.ndarray, truth: np.ndarray) -> float:
+def relative(values: np.ndarray, truth: np.ndarray) -> float:
     return float(np.linalg.norm(values - truth) / np.linalg.norm(truth))
 
 

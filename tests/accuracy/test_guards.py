@@ -85,7 +85,9 @@ def test_the_figure_for_an_unresolved_source_is_the_error_of_its_integral(kind, 
     }[kind]
     nodal = (axis.weights * bump(centre=[centre])(axis.nodes))[axis._box].real.sum()
     figure = re.search(r"does not resolve source.* about (\d+)%", said([axis] * d, 0.1, source))
-    assert int(figure[1]) == pytest.approx(100 * d * abs(nodal / np.sqrt(np.pi) - 1), rel=0.3, abs=2)
+    assert int(figure[1]) == pytest.approx(
+        100 * d * abs(nodal / np.sqrt(np.pi) - 1), rel=0.3, abs=2
+    )
 
 
 @pytest.mark.parametrize(
@@ -174,7 +176,9 @@ def test_a_source_that_the_box_cuts(axes, source, where):
     ],
 )
 def test_a_contrast_that_the_box_cuts(d, k2, incident):
-    assert re.search("cuts off the scatterer.*enlarge the box", said([AXIS] * d, k2, None, incident))
+    assert re.search(
+        "cuts off the scatterer.*enlarge the box", said([AXIS] * d, k2, None, incident)
+    )
 
 
 @pytest.mark.parametrize(
@@ -191,7 +195,9 @@ def test_a_contrast_that_the_box_cuts(d, k2, incident):
     ],
 )
 def test_gain(d, k2):
-    assert re.search("amplifies here: Im k² = -.*conjugate", said([AXIS] * d, k2, tn.radial(bump())))
+    assert re.search(
+        "amplifies here: Im k² = -.*conjugate", said([AXIS] * d, k2, tn.radial(bump()))
+    )
 
 
 def test_gain_in_a_potential_is_named_in_its_own_terms():

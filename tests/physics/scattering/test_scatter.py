@@ -63,13 +63,18 @@ def test_a_sharp_sphere_agrees_with_mies_series():
     check(known.Solved([(-1, 1)] * 3, k2, ball.plane_wave(n), incident=n), 1e-3)
 
 
+@pytest.mark.slow
 def test_a_kink_is_averaged():
-    n, ball = np.array([0.6, 0.8]), Ball(6, np.zeros(2), lambda r: 36 * np.maximum(1 - r**2, 0), [1])
+    n, ball = (
+        np.array([0.6, 0.8]),
+        Ball(6, np.zeros(2), lambda r: 36 * np.maximum(1 - r**2, 0), [1]),
+    )
     k2 = 36 + tn.radial(ball.contrast)
     u = check(known.Solved([(-1, 1)] * 2, k2, ball.plane_wave(n), incident=n), 1e-4)
     assert max(u.shape) < 90
 
 
+@pytest.mark.slow
 def test_a_narrow_source_gets_short_elements_of_its_own():
     centre, width = np.array([1.234, -2.1]), 2e-3
     exact = Ball(2, centre, lambda r: 0, [6 * width]).source(lambda r: gaussian(r / width))
@@ -112,6 +117,7 @@ def test_a_fine_image_of_a_lens_is_the_lens():
     check(known.Solved(SQUARE, 9 + image, ball.plane_wave(n), incident=n), 1e-4)
 
 
+@pytest.mark.slow
 def test_a_particle_on_a_substrate_is_reciprocal():
     def k2(x, z):
         return 9 * np.where(z < 0, 2.25, np.where((x - 0.2) ** 2 + (z - 0.5) ** 2 < 0.25, 2, 1))
@@ -133,7 +139,9 @@ def test_a_closed_channel_and_a_source_that_runs_on():
 @pytest.mark.parametrize("role", ["source", "scatterer"])
 def test_a_box_that_cuts_is_reported_and_counted(role, half):
     n, ball = np.array([0.6, 0.8]), Ball(2, np.zeros(2), gaussian, [6])
-    problem = known.Solved([(-half, half)] * 2, 4 + tn.radial(gaussian), ball.plane_wave(n), None, n)
+    problem = known.Solved(
+        [(-half, half)] * 2, 4 + tn.radial(gaussian), ball.plane_wave(n), None, n
+    )
     if role == "source":
         problem = known.Solved(problem.box, problem.k2, ball.source(gaussian), gaussian)
     with pytest.warns(tn.AccuracyWarning, match=f"cuts off the {role}.*enlarge the box"):
