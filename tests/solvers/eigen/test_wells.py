@@ -103,6 +103,15 @@ def test_a_well_in_line_with_one_that_is_deeper_along_that_line():
     assert both == pytest.approx(alone, abs=1e-6)
 
 
+@SLOW
+def test_a_rough_potential_says_that_not_all_of_its_minima_were_searched():
+    axes = [tn.fd_axis(-8, 8, 51, absorb=None)] * 2
+    values = np.random.default_rng(0).uniform(0, 60, (51, 51))
+    with pytest.warns(tn.AccuracyWarning, match="more than 256 minima"):
+        found = energies(tn.Hamiltonian(axes, values))
+    assert found == pytest.approx(levels(axes, lambda x, y: values, 1), abs=1e-8)
+
+
 def test_a_narrow_well_below_a_wide_one_holds_the_ground_state():
     axes = [tn.fd_axis(-9, 9, 80, absorb=None)] * 4
     wide = tn.radial(lambda r: -7 * np.exp(-((r / 2.5) ** 2)))

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._util.errors import warn
 from ...fields import Expansion
 from ...fields.peaks import peaks
 from ...grids import Axis
 from .product_states import ProductStates, one_axis
 
 _MOST_WELLS = 256  # the deepest minima that are looked at: each costs a few one-axis eigensolves
+_REPEATS = 2048  # over d²: so many minima may lead to known wells; more are slow on symmetric V
 _RELAXATIONS = 3  # more refine a start, but let a weakly bound one drift out of its well
 _SAME = 0.5  # the overlap from which two states share a well: lower saves searches, and may miss
 _CORRELATION = 2  # kinetic energies by which a mean field can be too high; contact forces reach it
@@ -37,11 +39,6 @@ class Well:
     bound: float
     taken: int = 0
 
-    @property
-    def ground(self) -> list[np.ndarray]:
-        """The factors of its lowest product state, as columns."""
-        return self.products[0].factors(1, None)
-
     def energies(self, count: int, beyond: float = -math.inf) -> list[float]:
         """Its mean-field levels in rising order, until `count` lie above `beyond`."""
         return [energy for energy, _ in self.products[0].lowest(count, beyond)]
@@ -58,17 +55,28 @@ def wells(
     states = [vectors[:, 0].real for vectors in separable.vectors]
     if not k2.tensors:
         return [Well([separable], _kinetic(axes, states), -math.inf)]
-    found = [_relaxed(axes, k2, states, None, levels)]
+    found, repeats = [_well(axes, k2, *_relaxed(axes, k2, states, None, []), levels)], 0
     found[0].products.append(separable)
-    for node in peaks(k2, [axis._box for axis in axes], _MOST_WELLS):
+    ceiling = found[0].energies(count, beyond)[-1]
+    nodes = peaks(k2, [axis._box for axis in axes], _MOST_WELLS)
+    for node in nodes:
         bottom = -k2.sample(list(node[:, None])).real.item()
-        if bottom > min(well.energies(count, beyond)[-1] for well in found):
-            break
+        if bottom > ceiling or repeats * len(axes) ** 2 > _REPEATS:
+            return found
         states = [1.0 * (np.arange(len(axis)) == i) for axis, i in zip(axes, node, strict=True)]
-        new = _relaxed(axes, k2, states, node, levels)
-        new.bound = max(new.bound, bottom)
-        if all(_overlap(new, well) < _SAME for well in found):
-            found.append(new)
+        states, fields = _relaxed(axes, k2, states, node, found)
+        if _is_known(states, found):
+            repeats += 1
+        else:
+            found.append(_well(axes, k2, states, fields, levels))
+            found[-1].bound = max(found[-1].bound, bottom)
+            ceiling = min(ceiling, found[-1].energies(count, beyond)[-1])
+    if len(nodes) == _MOST_WELLS and len(found) > _MOST_WELLS // 8:
+        warn(
+            f"the potential has more than {_MOST_WELLS} minima, and only the deepest were "
+            "searched, so a state in a wide and shallow one can be missed; smooth the potential, "
+            "or search parts of the box apart"
+        )
     return found
 
 
@@ -77,17 +85,31 @@ def _relaxed(
     k2: Expansion,
     states: list[np.ndarray],
     node: np.ndarray | None,
-    levels: int,
-) -> Well:
+    known: Sequence[Well],
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Let each factor in turn be the ground state in the mean field of the others.
 
     Given a `node`, the other wells on each axis are filled up, so that the state stays by it.
+    Returns the factors and their fields, as soon as they prove to be in a `known` well.
     """
     fields = [np.zeros(0)] * len(axes)
-    for mode in list(range(len(axes))) * _RELAXATIONS:
-        field = _mean_field(k2, states, mode)
-        fields[mode] = field if node is None else _filled(field, node[mode])
-        states[mode] = one_axis(axes[mode], fields[mode], 1)[1][:, 0].real
+    for _ in range(_RELAXATIONS):
+        for mode, axis in enumerate(axes):
+            field = _mean_field(k2, states, mode)
+            fields[mode] = field if node is None else _filled(field, node[mode])
+            states[mode] = one_axis(axis, fields[mode], 1)[1][:, 0].real
+        if _is_known(states, known):
+            break
+    return states, fields
+
+
+def _well(
+    axes: Sequence[Axis],
+    k2: Expansion,
+    states: Sequence[np.ndarray],
+    fields: Sequence[np.ndarray],
+    levels: int,
+) -> Well:
     potential = _mean_field(k2, states, 0) @ states[0] ** 2
     # Each field holds the whole mean potential, which must count once.
     fields = [v - v @ u**2 + potential / len(axes) for v, u in zip(fields, states, strict=True)]
@@ -119,5 +141,6 @@ def _kinetic(axes: Sequence[Axis], states: Sequence[np.ndarray]) -> float:
     return float(sum((u @ (axis._kinetic @ u)).real for axis, u in zip(axes, states, strict=True)))
 
 
-def _overlap(first: Well, second: Well) -> float:
-    return abs(math.prod(map(np.vdot, first.ground, second.ground)))
+def _is_known(states: Sequence[np.ndarray], known: Sequence[Well]) -> bool:
+    grounds = ([vectors[:, 0] for vectors in well.products[0].vectors] for well in known)
+    return any(abs(math.prod(map(np.vdot, states, ground))) >= _SAME for ground in grounds)
