@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from ..._util import memory
 from ...backend import Array, inner, to_host
@@ -76,7 +77,8 @@ class TrainEigenStep(EigenStep, TrainStep):
     ) -> Array:
         # Beyond the ends of the train, a source has no environment yet.
         edges = dict.fromkeys(range(len(self.search.avoid)), run.train_system.one)
-        before, after = edges | left.source, edges | right.source
+        before: Any = edges | left.source
+        after: Any = edges | right.source
         bras = [overlap(u, None) for u in site.factors]
         avoid = [
             contract(
