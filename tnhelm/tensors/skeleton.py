@@ -23,6 +23,9 @@ from .tucker import Tucker
 _PROBES = 8
 """Fresh products on which an interpolation is measured: more cost time, and scatter less."""
 
+_EXACT_RANK = 24
+"""Up to here one product just scales the factors. Above, a skeleton's lower ranks repay it."""
+
 Ranges = dict[int, np.ndarray | None]
 
 
@@ -107,8 +110,9 @@ def skeleton_product(
         The product at the nodes, with interpolation matrices for factors.
     """
     backend, d = Backend.of(x.core), len(x.ranks)
-    if len(fields) == 1 and isinstance(fields[0], CP) and fields[0].rank == 1:  # exact, and cheaper
-        scales = (fields[0].factors.get(mode, np.ones(1)) for mode in range(d))
+    is_one_product = len(fields) == 1 and isinstance(fields[0], CP) and fields[0].rank == 1
+    if is_one_product and max(x.ranks) <= _EXACT_RANK:
+        scales = (fields[0]._cp().factors.get(mode, np.ones(1)) for mode in range(d))
         return x._map_modes([backend.asarray(scale).__mul__ for scale in scales])
     ranges = [field._ranges() for field in fields] if ranges is None else ranges
     skeletons = []
