@@ -115,6 +115,7 @@ def test_a_loaded_problem_solves_as_the_original_does(case, method, tmp_path):
     assert np.linalg.norm(again.full().ravel() - exact) < 1e-5 * np.linalg.norm(exact)
 
 
+@pytest.mark.usefixtures("coarse_grids")
 def test_a_loaded_problem_refuses_a_tolerance_beyond_its_fields():
     with pytest.raises(ValueError, match=r"out of reach.*set the problem up again"):
         tn.solve(tn.load(DATA / "version1-tt.npz").problem, tol=1e-13)

@@ -151,7 +151,7 @@ class Demand:
 
         A point also spoils the elements that touch it. That term fits errors measured in 2D.
         """
-        reach = self.radius / (2 * self.dimension) ** 0.25  # the share that falls on this axis
+        reach = self.radius / math.sqrt(self.dimension)  # the share that falls on this axis
         offsets = np.abs(starts + sizes / 2 - self.points[:, None]).min(axis=0)
         z = 2 * (offsets + 1j * reach) / sizes
         errors = self.dimension * np.abs(z + np.sqrt(z - 1) * np.sqrt(z + 1))[:, None] ** -(

@@ -4,7 +4,7 @@ A term's own structure often says where it peaks. Any other is sampled on a mesh
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -60,7 +60,7 @@ class Feature(Term):
         if not self._meshed or len(self.modes) == 1:
             return self.peaks
         mesh, values = self._mesh
-        found = [np.unravel_index(values.imag.argmin(), values.shape)]
+        found: list[tuple] = [np.unravel_index(values.imag.argmin(), values.shape)]
         for k in range(len(mesh)):
             for end in (0, -1):
                 face = np.abs(values.take([end], axis=k) - self.level)
@@ -169,8 +169,9 @@ def features(field: Field, grid: Grid, layered: int | None = None) -> Iterator[F
             and not isinstance(term.field, Radial | Separable)
         ):
             line = term.grid.only(term.modes.index(layered))
-            layers = Layers(**vars(term) | {"grid": line, "modes": (layered,)}, whole=term)
-            yield from (layers, Inclusions(**vars(term), layers=layers))
+            rest = term.scale, term.averaged, term.analytic
+            layers = Layers(term.field, line, (layered,), *rest, whole=term)
+            yield from (layers, Inclusions(term.field, term.grid, term.modes, *rest, layers=layers))
         else:
             yield term
 
@@ -201,5 +202,5 @@ def between(nodes: np.ndarray, count: int) -> np.ndarray:
     return np.interp((t + t * (1 - t) / count) * (len(nodes) - 1), np.arange(len(nodes)), nodes)
 
 
-def _coordinates(points: Sequence[np.ndarray], index: Sequence[np.ndarray]) -> np.ndarray:
+def _coordinates(points: Sequence[np.ndarray], index: Iterable[np.ndarray]) -> np.ndarray:
     return np.transpose([x[i] for x, i in zip(points, index, strict=True)])

@@ -68,7 +68,7 @@ def unguarded() -> Iterator[None]:
 
 def _medium_faults(medium: Medium) -> MediumFaults:
     survey, axes = Survey(medium.k2, medium.grid, medium), medium.grid.axes
-    whole, always = Whole(medium.k2, survey.grid), []
+    whole, always = Whole(medium.k2, survey.grid), list[str]()
     with _where_defined():
         lines = whole.largest(list(survey.heights), np.real)
         always += wave_faults(axes, waves(axes, medium.background, lines))

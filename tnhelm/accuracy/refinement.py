@@ -22,7 +22,9 @@ _STEEPEST = 1e-3  # the reduction of one step at most: the prediction of a large
 _ROUNDS = 10  # levels, of which two or three are the rule
 _PATIENCE = 2  # levels in a row that may fail to halve the error
 _MOST_ENTRIES = 2**23  # of a wave in its format. A solve beyond this takes many minutes
+_SLOW = 1.3  # a growth of the nodes beyond this, in one step, means that they converge like a power
 _FAINT = 1e-4  # the wave's error over the far field's, below which the far field is all but zero
+_FULL_GRID = 2**21  # nodes on which a stalled solve is redone in full: seconds, against giving up
 
 
 class Distance(NamedTuple):
@@ -36,17 +38,24 @@ def solved_again(
     problem: Helmholtz, guess: Solution | None, tol: float
 ) -> tuple[Solution, list[str]]:
     """A solve whose error will be measured, and the accuracy warnings that it held back."""
-    options: dict[str, Any] = {}
+    nodes, options = math.prod(problem.shape), dict[str, Any](tol=tol, guess=guess)
     if guess is not None:
-        options = {"format": guess.format, "backend": backend_of(guess._values).name}
+        options |= {"format": guess.format, "backend": backend_of(guess._values).name}
         dense = len(guess.axes) == 2 and 10 * max(guess.ranks) > min(guess.shape)  # as at a kink
-        if dense and memory.fits(100 * math.prod(problem.shape)):
-            options["method"] = "full"
+        if dense and memory.fits(100 * nodes):
+            return _quietly(problem, method="full", **options)
+    u, held = _quietly(problem, **options)
+    if not u.converged and tol > LOWEST_TOL and nodes <= _FULL_GRID and memory.fits(100 * nodes):
+        return _quietly(problem, method="full", **options | {"guess": u, "format": u.format})
+    return u, held
+
+
+def _quietly(problem: Helmholtz, **options: Any) -> tuple[Solution, list[str]]:
     with recording() as log, unguarded():
-        u = solve(problem, tol=tol, guess=guess, strict=False, **options)
+        u = solve(problem, strict=False, **options)
     for warning in log:
         if not isinstance(warning, AccuracyWarning):
-            warnings.warn(warning, stacklevel=4)
+            warnings.warn(warning, stacklevel=6)
     return u, [str(warning) for warning in log if isinstance(warning, AccuracyWarning)]
 
 
@@ -55,51 +64,66 @@ def refined(
     build: Callable[[Level], Helmholtz],
     distance: Callable[[Solution, Solution], Distance],
     accuracy: float,
+    unseen: float = 0.0,
 ) -> Solution:
     """The first solution whose estimated error, its `.error`, is within `accuracy`.
+
+    Args:
+        level: The first one.
+        build: Gives the problem on a level.
+        distance: Compares a solution with a finer one.
+        accuracy: The relative error to reach.
+        unseen: An error that all levels share. It counts, and none gets far below it.
 
     Raises:
         ConvergenceError: There is none within reach. Its `.solution` is the best one.
     """
+    goal = max(math.sqrt(max(accuracy**2 - unseen**2, 0)), unseen)
     best = u = solved_again(build(level), None, level.tol)[0]
-    u.error, reduction, idle = math.inf, _REDUCTION, 0
+    u.error = least = math.inf
+    reduction, idle = _REDUCTION, 0
     for _ in range(_ROUNDS):
         coarse, level = u, level.finer(reduction, u.residual)
         try:
             u, held = solved_again(build(level), coarse, level.tol)
-        except ValueError as error:
-            raise _missed(
-                best, str(error), "memory" if "memory" in str(error) else "field"
-            ) from error
+        except ValueError as refusal:
+            reason = "memory" if "memory" in str(refusal) else "field"
+            raise _missed(best, str(refusal), reason) from refusal
         apart = distance(coarse, u)
-        u.error = max(max(apart) / 2, 0 if u.converged else u.residual, LOWEST_TOL / 10)
-        idle = 0 if u.error < best.error / 2 else idle + 1
-        best = u if u.error < 3 * best.error else best
-        faint = apart.wave < _FAINT * min(apart.far_field, 1e2 * accuracy)
-        if u.error <= accuracy or (faint and (idle or level.tol <= LOWEST_TOL)):
+        error = max(max(apart) / 2, 0 if u.converged else u.residual, LOWEST_TOL / 10)
+        u.error, idle = math.hypot(error, unseen), 0 if error < least / 2 else idle + 1
+        if error < 3 * least:  # of two that seem about as good, the finer one is
+            best, least = u, error
+        faint = apart.wave < min(_FAINT * apart.far_field, goal)
+        if error <= goal or (faint and (idle or level.tol <= LOWEST_TOL)):
             for message in held[: None if u.converged else -1]:
                 warn(message)
-            if u.error > accuracy:
+            if error > goal:
                 warn(_explain_faint(apart))
             return u
-        if not u.converged and u.residual > accuracy:
+        if not u.converged and u.residual > goal:
             raise _missed(best, held[-1], "stall")
         if idle >= _PATIENCE:
             break
-        reduction = min(max(accuracy / u.error, _STEEPEST), _REDUCTION)
-        growth = sorted(level.growth(min(accuracy / u.error, _REDUCTION)))[-3:]
-        entries = sum(math.prod(array.shape) for array in u._values._arrays())
-        if max(growth) > 1.3 and entries * math.prod(growth) > _MOST_ENTRIES and len(growth) > 1:
-            cause = (
-                f"that would take about {max(growth):.2g} times as many nodes on an axis, at high "
-                "rank. A kink or a curved jump converges slowly: smooth it, or ask for less"
-            )
-            raise _missed(best, cause, "grid")
+        _require_reach(best, level.growth(min(goal / error, _REDUCTION)))
+        reduction = min(max(goal / error, _STEEPEST), _REDUCTION)
     cause = (
         "finer grids no longer lower it. List the jumps of k2 in box, soften any singularity, add "
         "some loss near a resonance, or ask for less"
     )
-    raise _missed(best, cause, "rounding" if best.error < 1e3 * LOWEST_TOL else "grid")
+    raise _missed(best, cause, "rounding" if least < 1e3 * LOWEST_TOL else "grid")
+
+
+def _require_reach(u: Solution, growth: list[float]) -> None:
+    """Give up if the ranks would follow so many nodes. A core has three modes at most."""
+    entries = sum(math.prod(array.shape) for array in u._values._arrays())
+    entries *= math.prod(sorted(growth)[-3:])
+    if len(growth) > 1 and max(growth) > _SLOW and entries > _MOST_ENTRIES:
+        cause = (
+            f"it would take about {max(growth):.2g} times as many nodes on an axis, at high rank. "
+            "A kink or a curved jump converges slowly: smooth it, or ask for less"
+        )
+        raise _missed(u, cause, "grid")
 
 
 def _missed(best: Solution, cause: str, reason: str) -> ConvergenceError:

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._util import checks
-from ..._util.errors import ConvergenceError
 from ..._util.recording import recording
 from ...accuracy.distance import (
     background_distance,
@@ -95,14 +93,7 @@ def scatter(
             lambda level: Helmholtz(level.axes(), plan.k2, plan.source, incident=direction)
         )
         cut = preflight(plan, build(plan.first).axes, accuracy)
-    goal = max(math.sqrt(max(accuracy**2 - cut**2, 0)), cut)  # no grid gets far below the cut
-    try:
-        u = refined(plan.first, build, _Comparison(plan), goal)
-    except ConvergenceError as error:
-        error.solution.error = math.hypot(error.solution.error, cut)
-        raise
-    u.error = math.hypot(u.error, cut)
-    return u
+    return refined(plan.first, build, _Comparison(plan), accuracy, cut)
 
 
 class _Comparison:
