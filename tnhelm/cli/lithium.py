@@ -40,7 +40,8 @@ def run(given: argparse.Namespace) -> None:
 
 def _row(atom: ThreeElectronAtom, gauge: str, energy: float) -> Row:
     result = atom.photoionization(energy * eV, gauge=gauge, progress=False)
-    sections = [result.total, lithium_compilation(energy * eV), result.single, result.double]
+    published = float(lithium_compilation(energy * eV))
+    sections = [result.total, published, result.single, result.double]
     values = [energy, *(value / kb for value in sections), result.triple / barn]
     return dict(zip(_HEADINGS, map(float, [*values, *result.errors.values()]), strict=True))
 

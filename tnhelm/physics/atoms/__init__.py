@@ -1,10 +1,12 @@
 """Atoms of two and three electrons in coupled partial waves: H⁻, He, Li, Be⁺ and the like."""
 
 from ..._util.moved import moved
-from .atom import ThreeElectronAtom, TwoElectronAtom
 from .axes import StretchedECS
 from .experiment import experiment_fit
-from .results import GroundState, Photoionization, Shells, ThreeElectronPhotoionization
+from .ground_state import GroundState
+from .results import Photoionization, Shells
+from .three_electrons import ThreeElectronAtom, ThreeElectronPhotoionization
+from .two_electrons import TwoElectronAtom
 
 __all__ = [
     "GroundState",

@@ -1,9 +1,10 @@
-"""The atoms as users see them."""
+"""What a user can ask of any atom."""
 
 import math
 import os
+from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.constants
@@ -19,14 +20,10 @@ from .checkpoint import Checkpoint
 from .continuum import DrivenEquation, Fluxes, Outcome
 from .detectors import shell_count
 from .errors import Errors, estimated
-from .results import GroundState, Photoionization, Shells, ThreeElectronPhotoionization
+from .ground_state import GroundState
 from .sector import Sector
 from .steps import work_entries
 from .target import Target, target
-
-_CRITICAL_CHARGES = {2: 0.911, 3: 2.0}
-"""No lower charge binds two electrons (Estienne et al., Phys. Rev. Lett. 112, 173001). With three,
-the outer one needs a net attraction."""
 
 _BOUND_RANK = 25
 """About the rank of a ground state. An outgoing wave adds one for each wavelength in the box."""
@@ -34,8 +31,29 @@ _BOUND_RANK = 25
 Result = TypeVar("Result")
 
 
+class Findings(NamedTuple):
+    """All that one photon energy gave. `energy` is that of the wave."""
+
+    photon_energy: float
+    gauge: str
+    energy: float
+    fluxes: Fluxes
+    ranks: tuple[int, ...]
+    errors: Errors
+
+    @property
+    def factor(self) -> float:
+        """The cross section of a unit flux."""
+        power = 1 if self.gauge == "length" or not self.photon_energy else -1
+        return 4 * math.pi * scipy.constants.alpha * self.photon_energy**power
+
+    def series(self, factor: float) -> np.ndarray | None:
+        """The series of the energy sharing, times a number."""
+        return None if self.fluxes.series is None else read_only(factor * self.fluxes.series)
+
+
 @dataclass(frozen=True)
-class Atom(Generic[Result]):
+class Atom(ABC, Generic[Result]):
     """What two and three electrons have in common."""
 
     charge: float
@@ -45,6 +63,7 @@ class Atom(Generic[Result]):
     repulsion: float = 1.0
 
     _ELECTRONS: ClassVar[int]
+    _CRITICAL_CHARGE: ClassVar[float]
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "charge", checks.positive("charge", self.charge))
@@ -52,7 +71,7 @@ class Atom(Generic[Result]):
         object.__setattr__(self, "repulsion", checks.real("repulsion", self.repulsion))
         if self.repulsion < 0:
             raise ValueError(f"repulsion must not be negative, but it is {self.repulsion:g}")
-        if self.charge <= (critical := _CRITICAL_CHARGES[self._ELECTRONS] * self.repulsion):
+        if self.charge <= (critical := self._CRITICAL_CHARGE * self.repulsion):
             raise ValueError(
                 f"{validity.unbound(self.charge, self._ELECTRONS)}; it must be above {critical:g}"
             )
@@ -61,6 +80,9 @@ class Atom(Generic[Result]):
 
     def ground_state(self) -> GroundState:
         """The lowest state: ¹S for two electrons, and ²S for three.
+
+        Returns:
+            Its energy and its wave.
 
         Raises:
             ValueError: It is not bound with this `lmax` and axis, or would not fit in memory.
@@ -129,45 +151,29 @@ class Atom(Generic[Result]):
             energy = atom.energy + omega
             if energy <= atom.threshold:
                 nothing = Fluxes(0.0, np.zeros(shell_count(axis, self.charge)), 0.0, 0.0, None)
-                return self._result(
-                    omega, gauge, energy, nothing, (0,) * (1 + self._ELECTRONS), Errors()
-                )
+                ranks = (0,) * (1 + self._ELECTRONS)
+                return self._result(Findings(omega, gauge, energy, nothing, ranks, Errors()))
             equation = DrivenEquation(atom, energy, gauge, bar.advance)
             outcome = equation.solve(tol, file.saved, file.keep) if file else equation.solve(tol)
-            failure = validity.failure(outcome, tol)
             errors = estimated(equation, outcome, tol)
-        factor = 4 * math.pi * scipy.constants.alpha * (omega if gauge == "length" else 1 / omega)
-        sections = self._scaled(outcome.fluxes, factor)
-        result = self._result(omega, gauge, energy, sections, _ranks(outcome), errors)
-        if failure and self._ELECTRONS == 3:
+        result = self._result(
+            Findings(omega, gauge, energy, outcome.fluxes, _ranks(outcome), errors)
+        )
+        if (failure := validity.failure(outcome, tol)) and self._ELECTRONS == 3:
             raise ConvergenceError(failure, result, outcome.reason)
         validity.complain(equation, outcome.fluxes, errors, failure)
         return result
 
-    def _scaled(self, fluxes: Fluxes, factor: float) -> Fluxes:
-        """Cross sections from fluxes. Two electrons' series is an amplitude, three's a density."""
-        total, single, double, triple, series = fluxes
-        if series is not None:
-            series = read_only(series * (math.sqrt(factor) if self._ELECTRONS == 2 else factor))
-        return Fluxes(factor * total, factor * single, factor * double, factor * triple, series)
+    @abstractmethod
+    def _result(self, found: Findings) -> Result:
+        """The findings, as users see them."""
 
-    def _result(
-        self,
-        omega: float,
-        gauge: str,
-        energy: float,
-        sections: Fluxes,
-        ranks: tuple[int, ...],
-        errors: Errors,
-    ) -> Result:
-        raise NotImplementedError
+    @abstractmethod
+    def _default_axis(self, photon_energy: float) -> Axis:
+        """An axis that resolves this energy."""
 
     def _axis(self, photon_energy: float) -> Axis:
-        if self.axis is not None:
-            return self.axis
-        if self._ELECTRONS == 2:
-            return axes.default_axis(self.charge, photon_energy)
-        return axes.three_electron_axis(self.charge, self.repulsion, photon_energy)
+        return self._default_axis(photon_energy) if self.axis is None else self.axis
 
     def _require_memory(self, axis: Axis, photon_energy: float) -> None:
         rank = _BOUND_RANK + int(math.sqrt(2 * photon_energy) * axis.stop / (2 * math.pi))
@@ -189,115 +195,3 @@ def _ranks(outcome: Outcome) -> tuple[int, ...]:
     """The stored channels, and for each electron its highest rank in any of them."""
     shapes = np.array([core.shape for core in outcome.x.cores.values()])
     return (int(shapes[:, 0].sum()), *shapes[:, 1:].max(axis=0).tolist())
-
-
-@dataclass(frozen=True)
-class TwoElectronAtom(Atom[Photoionization]):
-    """Two electrons and a fixed nucleus: H = h₁ + h₂ + 1/r₁₂, with h = -½Δ - Z/r.
-
-    The ground state and the tables of the repulsion are computed once for each grid in a process,
-    and equal atoms share them. So an atom is cheap to send to workers, and safe under threads.
-    The method is exterior complex scaling in coupled partial waves: see McCurdy, Baertschy and
-    Rescigno, J. Phys. B 37, R137 (2004).
-
-    Args:
-        charge: The nuclear charge Z: 1 for H⁻, 2 for He, 3 for Li⁺. It need not be whole.
-        lmax: The highest angular momentum of each electron.
-        axis: The radial axis, from a wall at 0. By default it follows the charge and the energy.
-        repulsion: A factor for 1/r₁₂. With 0 the electrons are independent.
-
-    Raises:
-        ValueError: The charge binds no state, or the axis is no radius.
-
-    Example:
-        >>> import tnhelm as tn
-        >>> round(tn.TwoElectronAtom(charge=3, lmax=1).ground_state().energy, 3)
-        -7.276
-    """
-
-    charge: float = 2
-    lmax: int = 3
-
-    _ELECTRONS: ClassVar[int] = 2
-
-    def _result(
-        self,
-        omega: float,
-        gauge: str,
-        energy: float,
-        sections: Fluxes,
-        ranks: tuple[int, ...],
-        errors: Errors,
-    ) -> Photoionization:
-        total, single, double, _, series = sections
-        closed = self.charge / math.sqrt(-2 * energy) if energy < 0 else math.inf
-        shells = Shells(tuple(single.tolist()), closed)
-        return Photoionization(
-            omega,
-            gauge,
-            energy,
-            total,
-            shells,
-            double,
-            ranks,
-            errors.numerical,
-            self.charge,
-            series,
-            errors.real,
-        )
-
-
-@dataclass(frozen=True)
-class ThreeElectronAtom(Atom[ThreeElectronPhotoionization]):
-    """Three electrons and a fixed nucleus: H = Σ hᵢ + Σ 1/rᵢⱼ, with h = -½Δ - Z/r.
-
-    The wave is a Tucker tensor in each angular channel, with one radial factor for each l, so it
-    is never held on all n³ nodes. Antisymmetry and the spin ½ are built into that format. The time
-    grows about threefold with each step of `lmax`. See `TwoElectronAtom` for the method, and
-    Snoeijer and Vanroose, "Solving for the low-rank tensor components of a scattering wave
-    function", for the idea that low rank suffices.
-
-    Args:
-        charge: The nuclear charge Z: 3 for Li, 4 for Be⁺. It need not be whole.
-        lmax: The highest angular momentum of each electron. With 2 the total is good to 0.2 %,
-            but triple ionisation needs 3 or more.
-        axis: The radial axis, from a wall at 0. By default it follows the charge and the energy.
-        repulsion: A factor for each 1/rᵢⱼ. With 0 the electrons are independent.
-
-    Raises:
-        ValueError: The charge binds no state, or the axis is no radius.
-
-    Example:
-        >>> from tnhelm.physics.atoms import ThreeElectronAtom
-        >>> round(ThreeElectronAtom(lmax=0).ground_state().energy, 4)
-        -7.4487
-    """
-
-    charge: float = 3
-    lmax: int = 2
-
-    _ELECTRONS: ClassVar[int] = 3
-
-    def _result(
-        self,
-        omega: float,
-        gauge: str,
-        energy: float,
-        sections: Fluxes,
-        ranks: tuple[int, ...],
-        errors: Errors,
-    ) -> ThreeElectronPhotoionization:
-        total, single, double, triple, series = sections
-        return ThreeElectronPhotoionization(
-            omega,
-            gauge,
-            energy,
-            total,
-            float(single.sum()),
-            double,
-            triple,
-            ranks,
-            errors.numerical,
-            errors.real,
-            series,
-        )

@@ -90,8 +90,10 @@ def check_axis(axis: Axis) -> None:
     example = "such as dvr_axis([0, 1, 3, 7, *range(12, 80, 5)], 12, absorb='right')"
     if not isinstance(axis, Axis):
         raise TypeError(f"axis must be None or an axis {example}, not {type(axis).__name__}")
-    if axis.start != 0 or axis._absorbs[0]:
-        raise ValueError(f"axis must start with a wall at r = 0, {example}, but it is {axis!r}")
+    if axis.start != 0 or not axis._dirichlet[0]:
+        raise ValueError(
+            f"axis must start with a Dirichlet wall at r = 0, {example}, but it is {axis!r}"
+        )
 
 
 def nucleus_error(axis: Axis, charge: float) -> float:

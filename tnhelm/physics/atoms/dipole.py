@@ -13,7 +13,8 @@ def dipole(grid: RadialGrid, state: Wave, gauge: str, threshold: float) -> Wave:
 
     ψ is real, and has L = 0. The sum is N times the antisymmetric part of its first term.
     """
-    state, r = state.truncated(0), scipy.sparse.diags_array(grid.r.real)
+    weights, orbitals = zip(*state.natural_orbitals(), strict=True)
+    state, r = state.projected(orbitals), scipy.sparse.diags_array(grid.r.real)
     initial, final = state.sector, Sector(state.sector.electrons, 1, state.sector.lmax)
 
     def image(after: int, before: int) -> np.ndarray:
@@ -23,13 +24,7 @@ def dipole(grid: RadialGrid, state: Wave, gauge: str, threshold: float) -> Wave:
 
     momenta = range(initial.lmax + 1)
     images = {(a, b): image(a, b) for a in momenta for b in momenta if abs(a - b) == 1}
-    weights, factors = (
-        [
-            values[: u.shape[1]]
-            for (values, _), u in zip(state.natural_orbitals(), state.factors, strict=True)
-        ],
-        [],
-    )
+    factors = []
     for l, u in enumerate(state.factors):
         columns = [u * weights[l], *(images[a, b] * weights[b] for a, b in images if a == l)]
         vectors, values, _ = np.linalg.svd(np.hstack(columns), full_matrices=False)
@@ -43,4 +38,4 @@ def dipole(grid: RadialGrid, state: Wave, gauge: str, threshold: float) -> Wave:
                 raised = product(core, factors[after[0]].T @ images[after[0], ls[0]], 0)
                 term = np.tensordot(dipole_coupling(after, ls), raised, 1)
                 arrays[after] = arrays.get(after, 0) + term
-    return Wave(final, factors, final.collected(arrays)).projected(factors).truncated(threshold)
+    return Wave(final, factors, final.collected(arrays)).truncated(threshold)

@@ -70,6 +70,7 @@ class _Orbitals:
             self.rights.append(vectors)
             self.lefts.append(np.linalg.inv(vectors))
         self.values = [u @ v for u, v in zip(hamiltonian.factors, self.rights, strict=True)]
+        self.duals = [w @ rows for w, rows in zip(self.lefts, hamiltonian.duals, strict=True)]
 
     def sums(self, terms: list[np.ndarray]) -> np.ndarray:
         """For each product of orbitals, the sum of their terms."""
@@ -113,41 +114,46 @@ def _shells(orbitals: _Orbitals, energy: float) -> list[tuple[np.ndarray, tuple]
     degenerate states. Both decide the resonances below its threshold. Exchange is left out.
     """
     hamiltonian, levels = orbitals.hamiltonian, orbitals.levels
-    grid, sector, kets = hamiltonian.grid, hamiltonian.sector, orbitals.values
-    bras = [left @ rows for left, rows in zip(orbitals.lefts, hamiltonian.duals, strict=True)]
-    tables = grid.multipoles[: 2 * sector.lmax + 1]
     positions = hamiltonian.cores(np.arange(hamiltonian.size))
     unused, shells = [np.arange(len(values)) for values in levels], []
     for n in range(1, min(_SHELLS + 1, *map(len, levels))):
-        ls, before = range(min(n, len(levels))), list(unused)
-        inner = [
-            unused[l][np.abs(levels[l][unused[l]] - threshold(grid.charge, n)).argmin()] for l in ls
-        ]
-        for l in ls:
-            unused[l] = unused[l][unused[l] != inner[l]]
+        level, before, inner = threshold(hamiltonian.grid.charge, n), list(unused), []
+        for l, candidates in enumerate(before[:n]):
+            inner.append(candidates[np.abs(levels[l][candidates] - level).argmin()])
+            unused[l] = candidates[candidates != inner[l]]
         # A state with both electrons in this shell belongs to the lower l as the inner one.
-        series = [(l, k, (before if k > l else unused)[k]) for l, k in sector.ordered if l in ls]
-        densities = np.array([bras[a][inner[a]] * kets[b][:, inner[b]] for a in ls for b in ls])
-        fields = (grid.repulsion * densities @ tables).reshape(len(tables), len(ls), len(ls), -1)
-        blocks = [
+        pairs = (pair for pair in hamiltonian.sector.ordered if pair[0] < n)
+        series = [(l, k, (before if k > l else unused)[k]) for l, k in pairs]
+        members = [
+            positions[l, k][0, inner[l], outer] if l < k else positions[k, l][0, outer, inner[l]]
+            for l, k, outer in series
+        ]
+        gaps = [levels[l][inner[l]] + levels[k][outer] - energy for l, k, outer in series]
+        matrix = _direct(orbitals, inner, series) + np.diag(np.concatenate(gaps))
+        shells.append((np.concatenate(members), scipy.linalg.lu_factor(matrix, check_finite=False)))
+    return shells
+
+
+def _direct(
+    orbitals: _Orbitals, inner: list[int], series: list[tuple[int, int, np.ndarray]]
+) -> np.ndarray:
+    """1/r₁₂ between series (l, k, outer), of orbital `inner[l]` with the orbitals `outer` of k."""
+    grid, bras, kets = orbitals.hamiltonian.grid, orbitals.duals, orbitals.values
+    tables, count = grid.multipoles[: 2 * len(kets) - 1], len(inner)
+    pairs = itertools.product(enumerate(inner), repeat=2)
+    densities = np.array([bras[a][i] * kets[b][:, j] for (a, i), (b, j) in pairs])
+    fields = (grid.repulsion * densities @ tables).reshape(len(tables), count, count, -1)
+
+    def potential(bra: tuple[int, int], ket: tuple[int, int]) -> np.ndarray:
+        angular = [legendre_element(order, bra, ket, 1) for order in range(len(tables))]
+        return angular @ fields[:, bra[0], ket[0]]
+
+    return np.block(
+        [
             [
-                bras[k][rows]
-                * (
-                    [legendre_element(q, (l, k), (a, b), 1) for q in range(len(tables))]
-                    @ fields[:, l, a]
-                )
-                @ kets[b][:, columns]
+                bras[k][rows] * potential((l, k), (a, b)) @ kets[b][:, columns]
                 for a, b, columns in series
             ]
             for l, k, rows in series
         ]
-        gaps = np.concatenate(
-            [levels[l][inner[l]] + levels[k][rows] - energy for l, k, rows in series]
-        )
-        members = [
-            positions[l, k][0, inner[l], rows] if l < k else positions[k, l][0, rows, inner[l]]
-            for l, k, rows in series
-        ]
-        matrix = np.block(blocks) + np.diag(gaps)
-        shells.append((np.concatenate(members), scipy.linalg.lu_factor(matrix, check_finite=False)))
-    return shells
+    )

@@ -1,6 +1,5 @@
-"""What the atom's methods return."""
+"""The cross sections of two electrons, and what those of three share with them."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -8,70 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
-from tensorly.tucker_tensor import TuckerTensor
 
-from ...grids import Axis
-from ...tensors import Tucker
-from ...units import Mb, barn, eV, kb
+from ...units import Mb, eV
 from .angular import coupled_harmonic
 from .coulomb import coulomb_phase
-from .wave import Wave, products
 
-_SMALLEST = 1e-8
-"""The ground state's tensor leaves out orbitals that weigh less, far below its own error."""
-
-_KINDS = ("total", "double", "triple")
-
-
-@dataclass(frozen=True, eq=False)
-class GroundState:
-    """The lowest S state, ψ = Σ_c u_c(r₁, …) 𝒴_c χ_c / (r₁ …), with norm one.
-
-    Attributes:
-        energy: In hartree.
-        axis: The radial axis of all electrons.
-        channels: The quantum numbers of each c. They are (l, l) for two electrons, and
-            (l₁, l₂, l₃, L₁₂, S₁₂) for three, where the first two are coupled to L₁₂ and S₁₂.
-    """
-
-    energy: float
-    axis: Axis
-    _values: Tucker = field(repr=False)
-    channels: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
-
-    @classmethod
-    def _of(cls, energy: float, axis: Axis, x: Wave) -> "GroundState":
-        sector, pooled = x.sector, np.hstack([u * s for s, u in x.natural_orbitals()])
-        vectors, values, _ = np.linalg.svd(pooled, full_matrices=False)
-        factor = vectors[:, values > _SMALLEST]
-        overlaps = [factor.T @ u for u in x.factors]
-        core = np.concatenate(
-            [
-                products(sector.expanded(x.cores, ls), [overlaps[l] for l in ls])
-                for ls in sector.ordered
-            ]
-        )
-        channels = tuple(
-            (*ls, momentum, spin) if len(ls) == 3 else ls
-            for ls in sector.ordered
-            for spin in range(sector.spins)
-            for momentum in sector.pair_momenta(ls)
-        )
-        nodal, sign = (
-            factor / np.sqrt(axis.weights).real[:, None],
-            np.sign(core.flat[abs(core).argmax()]),
-        )
-        return cls(energy, axis, Tucker(sign * core, [None, *[nodal] * sector.electrons]), channels)
-
-    @property
-    def tensor(self) -> TuckerTensor:
-        """The values of u_c at the nodes, with the modes (c, r₁, r₂, …)."""
-        return self._values.to_tensorly()
-
-    @property
-    def ranks(self) -> tuple[int, ...]:
-        """The ranks of `tensor`."""
-        return self._values.ranks
+KINDS = ("total", "double", "triple")
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +81,7 @@ class Photoionization:
         Each is relative to that cross section, and covers ranks, grid, box and `lmax`. A closed
         channel has zero. The real atom is non-relativistic here, and absorbs by its dipole.
         """
-        return dict(zip(_KINDS, self._errors, strict=True))
+        return dict(zip(KINDS, self._errors, strict=True))
 
     def energy_sharing(self, energy: ArrayLike) -> np.ndarray:
         """dσ/dE₁ of double ionisation, in square bohr per hartree.
@@ -185,9 +126,9 @@ class Photoionization:
 
     def _angle(self, energy: ArrayLike) -> np.ndarray:
         """The α with E₁ = E sin²α."""
-        excess, values = self.excess_energy, _reals("energy", energy)
+        excess, values = self.excess_energy, reals("energy", energy)
         if self._series is None:
-            raise ValueError(_closed("double", self.photon_energy - excess))
+            raise ValueError(closed_channel("double", self.photon_energy - excess))
         if (np.abs(values / excess - 0.5) > 0.5 + 1e-12).any():
             raise ValueError(
                 f"energy must lie between 0 and excess_energy, {excess:.6g} hartree "
@@ -203,95 +144,16 @@ class Photoionization:
         )
 
 
-@dataclass(frozen=True)
-class ThreeElectronPhotoionization:
-    """Three electrons' cross sections at one photon energy, in square bohr.
-
-    Divide by `units.kb` or `units.barn` for kilobarn or barn.
-
-    Attributes:
-        photon_energy: In hartree.
-        gauge: `"velocity"` or `"length"`.
-        excess_energy: The energy E above the threshold of triple ionisation, negative below it.
-        total: The total cross section.
-        single: That for one electron to leave: the total less the other two. It includes doubly
-            excited ions, which autoionise later, and which a count of ions takes for double.
-        double: That for two electrons to leave together.
-        triple: That for all three to leave together. It converges slowly in `lmax`, from below.
-        ranks: The ranks of the wave: stored channels, r₁, r₂, r₃. Zeros below the first threshold.
-        error: An estimate of the relative error of `total` at this `lmax`, from the ranks, the
-            ground state, the spacing of the nodes and the layer.
-    """
-
-    photon_energy: float
-    gauge: str
-    excess_energy: float
-    total: float
-    single: float
-    double: float
-    triple: float
-    ranks: tuple[int, ...]
-    error: float
-    _errors: tuple[float, ...]
-    _series: np.ndarray | None = field(compare=False)
-
-    @property
-    def errors(self) -> dict[str, float]:
-        """As `Photoionization.errors`. One above 1 means that the true value may be a multiple."""
-        return dict(zip(_KINDS, self._errors, strict=True))
-
-    def energy_sharing(self, E1: ArrayLike, E2: ArrayLike) -> np.ndarray:
-        """d²σ/dE₁dE₂ of triple ionisation, in square bohr per square hartree.
-
-        It is symmetric in E₁, E₂ and E₃ = E - E₁ - E₂, where E is `excess_energy`. Its integral
-        over the triangle in which all three are positive is `triple`.
-
-        Args:
-            E1: The first electron's energy, in hartree. A number or an array.
-            E2: The second one's. The two broadcast.
-
-        Raises:
-            ValueError: Triple ionisation is closed, or a point lies outside the triangle.
-        """
-        excess, first, second = self.excess_energy, _reals("E1", E1), _reals("E2", E2)
-        if self._series is None:
-            raise ValueError(_closed("triple", self.photon_energy - excess))
-        shares = np.array(np.broadcast_arrays(first, second, excess - first - second)) / excess
-        if (shares < -1e-12).any():
-            raise ValueError(
-                f"E1 and E2 must not be negative, and their sum at most excess_energy, "
-                f"{excess:.6g} hartree ({excess / eV:.4g} eV), but one electron has "
-                f"{excess * shares.min():g}"
-            )
-        densities = []
-        for k1, k2, k3 in itertools.permutations(np.sqrt(np.maximum(shares, 0))):
-            alpha, beta = np.arctan2(np.hypot(k1, k2), k3), np.arctan2(k1, k2)
-            rows, columns = (
-                legendre.legvander(4 / np.pi * a - 1, len(self._series) - 1) for a in (alpha, beta)
-            )
-            densities.append(
-                np.sum(rows @ self._series * columns, axis=-1).reshape(shares.shape[1:])
-            )
-        return np.maximum(np.mean(densities, axis=0), 0)
-
-    def __repr__(self) -> str:
-        total, double, triple = self._errors
-        return (
-            f"<photoionization at {self.photon_energy / eV:.6g} eV, {self.gauge} gauge: "
-            f"total {self.total / kb:.5g} kb (error {total:.1%}), "
-            f"single {self.single / kb:.5g} kb, double {self.double / kb:.3g} kb ({double:.0%}), "
-            f"triple {self.triple / barn:.3g} b ({triple:.0%}), ranks {self.ranks}>"
-        )
-
-
-def _closed(kind: str, threshold: float) -> str:
+def closed_channel(kind: str, threshold: float) -> str:
+    """Why there is no energy sharing below a threshold."""
     return (
         f"there is no {kind} ionisation to share out: its threshold is at a photon energy of "
         f"{threshold / eV:.2f} eV"
     )
 
 
-def _reals(name: str, value: ArrayLike) -> np.ndarray:
+def reals(name: str, value: ArrayLike) -> np.ndarray:
+    """An argument as an array of finite real numbers."""
     array = np.asarray(value)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold real numbers, but it is {value!r}")
@@ -301,7 +163,7 @@ def _reals(name: str, value: ArrayLike) -> np.ndarray:
 
 
 def _directions(name: str, value: ArrayLike) -> np.ndarray:
-    vectors = _reals(name, value)
+    vectors = reals(name, value)
     if vectors.shape[-1:] != (3,):
         raise ValueError(f"{name} must have shape (3,) or (..., 3), not {vectors.shape}")
     if not vectors.any(axis=-1).all():
