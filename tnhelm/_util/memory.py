@@ -7,12 +7,17 @@ import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+import numpy as np
 import psutil
 
 ITEM = 16
 """Bytes in one complex128."""
 
 _SHARE = 0.7  # of the memory: more admits larger problems, and less leaves room for temporaries
+
+# Once it has freed a block of nearly 32 MB, glibc's malloc keeps the memory of smaller ones for use
+# again. Faulting each temporary in afresh would take a fifth of a sweep. This block is not touched.
+np.empty(2**25 - 2**14, np.uint8)
 
 
 def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:

@@ -1,7 +1,7 @@
 """The only place that knows which array library runs."""
 
 from .banded import Banded
-from .dense import add_scaled, inner, linalg_errors, norm, qr, svd, triangle
+from .dense import add_scaled, inner, later_columns, linalg_errors, norm, qr, svd, triangle
 from .libraries import Array, Backend, get, kernel, library_of, namespace, to_host
 from .threads import single_blas_thread
 
@@ -13,6 +13,7 @@ __all__ = [
     "get",
     "inner",
     "kernel",
+    "later_columns",
     "library_of",
     "linalg_errors",
     "namespace",

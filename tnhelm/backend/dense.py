@@ -1,5 +1,6 @@
 """Dense primitives, by the fastest route that each library has."""
 
+import functools
 import math
 import sys
 
@@ -48,25 +49,53 @@ def _suits_lapack(a: Array) -> bool:
     return type(a) is np.ndarray and a.dtype.char in _QR and min(a.shape) > 1
 
 
+class _Householder:
+    """The QR factorisation by LAPACK's recursive routine, which is much faster on thin matrices."""
+
+    def __init__(self, a: np.ndarray, overwrite: bool = False) -> None:
+        self.size, (geqrt, self._gemqrt) = min(a.shape), _QR[a.dtype.char]
+        self._packed, self._blocks, _ = geqrt(min(_PANEL, self.size), a, overwrite_a=overwrite)
+
+    def r(self) -> np.ndarray:
+        top = self._packed[: self.size]
+        return np.where(_upper(*top.shape), top, 0)
+
+    def q_times(self, matrix: np.ndarray) -> np.ndarray:
+        padded = np.zeros((len(self._packed), matrix.shape[1]), self._packed.dtype, order="F")
+        padded[: self.size] = matrix
+        return self._gemqrt(self._packed[:, : self.size], self._blocks, padded, overwrite_c=True)[0]
+
+
+@functools.lru_cache(maxsize=64)
+def _upper(rows: int, columns: int) -> np.ndarray:
+    return ~np.tri(rows, columns, -1, bool)
+
+
 @kernel()
 def qr(a: Array) -> tuple[Array, Array]:
-    """The reduced QR factorisation. LAPACK's recursive one is much faster on thin matrices."""
+    """The reduced QR factorisation."""
     if not _suits_lapack(a):
         return namespace(a).linalg.qr(a)
-    size, (geqrt, gemqrt) = min(a.shape), _QR[a.dtype.char]
-    packed, reflectors, _ = geqrt(min(_PANEL, size), a)
-    identity = np.eye(len(a), size, dtype=a.dtype, order="F")
-    q, _ = gemqrt(packed[:, :size], reflectors, identity, overwrite_c=True)
-    return q, np.triu(packed[:size])
+    factors = _Householder(a)
+    return factors.q_times(np.eye(factors.size)), factors.r()
 
 
 @kernel()
 def triangle(a: Array) -> Array:
     """The factor R of `qr(a)` alone."""
-    if not _suits_lapack(a):
-        return qr(a)[1]
-    size = min(a.shape)
-    return np.triu(_QR[a.dtype.char][0](min(_PANEL, size), a)[0][:size])
+    return _Householder(a).r() if _suits_lapack(a) else qr(a)[1]
+
+
+@kernel()
+def later_columns(first: Array, second: Array) -> Array:
+    """For two matrices side by side, the columns of their Q that belong to the second."""
+    known = first.shape[1]
+    if type(first) is not np.ndarray or not (0 < known < len(first) and second.shape[1]):
+        return qr(namespace(first).concat([first, second], axis=1))[0][:, known:]
+    shape, dtype = (len(first), known + second.shape[1]), np.result_type(first, second, float)
+    joined = np.concatenate([first, second], axis=1, out=np.empty(shape, dtype, order="F"))
+    factors = _Householder(joined, overwrite=True)
+    return factors.q_times(np.eye(factors.size)[:, known:])
 
 
 @kernel()
@@ -75,6 +104,10 @@ def svd(a: Array) -> tuple[Array, Array, Array]:
     if a.shape[1] > 2 * a.shape[0]:
         v, s, u = svd(a.T)
         return u.T, s, v.T
+    if a.shape[0] > 2 * a.shape[1] and _suits_lapack(a):
+        factors = _Householder(a)
+        u, s, v = svd(factors.r())
+        return factors.q_times(u), s, v
     if a.shape[0] > 2 * a.shape[1]:
         q, r = qr(a)
         u, s, v = svd(r)

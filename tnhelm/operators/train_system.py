@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..backend import Array, kernel, namespace, norm, triangle
 from ..tensors import Train
-from ..tensors.bases import column_basis, products, side_by_side
+from ..tensors.bases import column_basis, products
 from ..tensors.contraction import unfold
 from ..tensors.factored import FactoredTrain
 from .environments import PLAIN, Blocks, TrainOperator, closed, tested
@@ -41,8 +41,9 @@ class Side(NamedTuple):
     def stacked(self) -> Array:
         """All blocks as one matrix, with a column for each (s, trial rank)."""
         blocks = [part[key] for part in self for key in sorted(part)]
-        moved = [namespace(block).moveaxis(block, 0, -2) for block in blocks]
-        return side_by_side([b.reshape(-1, b.shape[-2] * b.shape[-1]) for b in moved])
+        xp = namespace(blocks[0])
+        moved = [xp.moveaxis(block, -1, 1) for block in blocks]  # by columns, as LAPACK wants it
+        return xp.concat([b.reshape(b.shape[0] * b.shape[1], -1) for b in moved]).T
 
     @kernel()
     def unstacked(self, matrix: Array) -> "Side":

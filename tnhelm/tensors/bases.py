@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.linalg
 
-from ..backend import Array, Backend, kernel, namespace, norm, qr, svd
+from ..backend import Array, Backend, kernel, later_columns, namespace, norm, qr, svd
 
 EPS = float(np.finfo(float).eps)
 _BLOCK = 12  # random probes at a time: fewer mean more rounds, more mean wasted columns
@@ -40,8 +40,7 @@ def extended(basis: Array, directions: Array) -> Array:
 
     Householder QR keeps the new columns orthogonal even if the directions are dependent or zero.
     """
-    q, _ = qr(side_by_side([basis, directions]))
-    return side_by_side([basis, q[:, basis.shape[1] :]])
+    return side_by_side([basis, later_columns(basis, directions)])
 
 
 @kernel()

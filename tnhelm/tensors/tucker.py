@@ -9,7 +9,7 @@ import numpy as np
 from tensorly.tucker_tensor import TuckerTensor
 
 from .._util import memory
-from ..backend import Array, inner, namespace, norm, qr, svd
+from ..backend import Array, inner, namespace, norm, qr, svd, triangle
 from .arithmetic import Arithmetic, common_type
 from .bases import EPS, adjoint, kept, leading, peak, pivot_rows, side_by_side
 from .contraction import fold, mode_product, mode_products, unfold
@@ -156,11 +156,11 @@ class Tucker(Arithmetic):
         """The HOSVD within `ranks`, less what is below the relative `error` in each mode."""
         x = self._orthonormal()
         for mode, (limit, factor) in enumerate(zip(ranks, x.factors, strict=True)):
-            u, s, v = svd(unfold(x.core, mode))
+            u, s, _ = svd(triangle(unfold(x.core, mode).T).T)
             relative = s / (float(s[0]) or 1.0)
             rank = min(limit, kept(relative, error * norm(relative)))
-            u = u[:, :rank] if factor is None else factor @ u[:, :rank]
-            x = x.replaced(mode, u, fold(s[:rank, None] * v[:rank], mode, x.ranks))
+            u, core = u[:, :rank], mode_product(x.core, adjoint(u[:, :rank]), mode=mode)
+            x = x.replaced(mode, u if factor is None else factor @ u, core)
         return x
 
     def _norm(self) -> float:
@@ -175,7 +175,7 @@ class Tucker(Arithmetic):
         """For each mode, the unfolding in orthonormal bases of the other modes."""
         x = self._orthonormal()
         for mode, u in enumerate(x.factors):
-            yield unfold(x.core, mode) if u is None else u @ qr(unfold(x.core, mode).T)[1].T
+            yield unfold(x.core, mode) if u is None else u @ triangle(unfold(x.core, mode).T).T
 
     def _singular_values(self, mode: int) -> Array:
         return svd(unfold(self._orthonormal().core, mode))[1]

@@ -137,9 +137,6 @@ def affordable_nodes(d: int) -> float:
 
 def slabs(subsets: Sequence[np.ndarray]) -> Iterator[Index]:
     """The mesh of the `subsets`, as open meshes of at most `SLAB` nodes each."""
-    # Once it has freed a block this large, glibc's malloc stops handing the memory of each slab's
-    # temporaries back to the system. Faulting it in again takes longer than most formulas do.
-    np.empty(8 * SLAB)
     room, chunks = SLAB, []
     for k, nodes in reversed(list(enumerate(np.ix_(*subsets)))):
         step = max(min(room, nodes.size), 1)

@@ -10,7 +10,7 @@ from ...fields import Expansion
 from ...operators import Operator, helmholtz_operator
 from ...problems.discretisation import FINEST
 from ...problems.hamiltonian import Hamiltonian
-from .product_states import ProductStates
+from .product_states import Line, ProductStates
 from .wells import Well, wells
 
 SPARE = 8
@@ -64,13 +64,13 @@ class Eigenproblem:
 
         potentials = [-k2.profiles.get(k, np.zeros(len(axis))) for k, axis in enumerate(self.axes)]
         levels = count + SPARE if near is None else _LEVELS_NEAR
-        separable = ProductStates(self.axes, potentials, levels)
+        separable = ProductStates([Line(axis) for axis in self.axes], potentials, levels)
         energies = [energy for energy, _ in separable.lowest(count + SPARE)]
         self.floor, spread = energies[0], energies[-1] - energies[0]
         self.gap = spread / len(energies) or self.operator.size or 1.0
 
         beyond = -math.inf if self.near is None else self.near.real
-        self.wells = wells(self.axes, k2, separable, count, beyond)
+        self.wells = wells(k2, separable, count, beyond)
         deepest = min(self.wells, key=lambda well: well.energies(1))
         excitation = 0 if self.near is None else abs(self.near - deepest.energies(1)[0])
         self.scale = max(deepest.kinetic, excitation, self.gap)

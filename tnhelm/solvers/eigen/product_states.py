@@ -14,11 +14,39 @@ from ...tensors.bases import column_basis
 _MOST_PRODUCTS = 20_000  # listed on the way up to an energy: more reach higher, and take longer
 
 
-class ProductStates:
-    """The spectrum of Σₖ (-d²/dxₖ² + potentials[k]), with a wall where a layer begins."""
+class Line:
+    """The kinetic matrix of an axis, with a wall where a layer begins."""
 
-    def __init__(self, axes: Sequence[Axis], potentials: Sequence[np.ndarray], count: int) -> None:
-        pairs = [one_axis(axis, v, count) for axis, v in zip(axes, potentials, strict=True)]
+    def __init__(self, axis: Axis) -> None:
+        real = np.flatnonzero(axis.weights[axis._box].imag == 0) + axis._box.start
+        self.axis, self._nodes = axis, real if real.size else np.arange(len(axis))
+        matrix = axis._kinetic[self._nodes][:, self._nodes].real
+        self._bands = matrix.diagonal(), matrix.diagonal(1)
+        is_tridiagonal = matrix.nnz <= 3 * len(self._nodes) - 2 and len(self._nodes) > 2
+        self._dense = None if is_tridiagonal else matrix.toarray()
+
+    def lowest(self, potential: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Its lowest states in a potential, as unit vectors of values scaled by √weights."""
+        inside, wanted = potential[self._nodes].real, (0, min(count, len(self._nodes)) - 1)
+        if self._dense is None:
+            values, states = scipy.linalg.eigh_tridiagonal(
+                self._bands[0] + inside, self._bands[1], select="i", select_range=wanted
+            )
+        else:
+            values, states = scipy.linalg.eigh(
+                self._dense + np.diag(inside), subset_by_index=wanted
+            )
+        vectors = np.zeros((len(self.axis), len(values)), complex)
+        vectors[self._nodes] = states
+        return values, vectors
+
+
+class ProductStates:
+    """The spectrum of Σₖ (-d²/dxₖ² + potentials[k])."""
+
+    def __init__(self, lines: Sequence[Line], potentials: Sequence[np.ndarray], count: int) -> None:
+        pairs = [line.lowest(v, count) for line, v in zip(lines, potentials, strict=True)]
+        self.lines = lines
         self.values, self.vectors = zip(*pairs, strict=True)
 
     def lowest(self, count: int, beyond: float = -np.inf) -> list[tuple[float, tuple[int, ...]]]:
@@ -43,24 +71,6 @@ class ProductStates:
         states = self.lowest(count) if near is None else self.lowest(count, near)[-3 * count :]
         numbers = np.array([numbers for _, numbers in states])
         return [vectors[:, column] for vectors, column in zip(self.vectors, numbers.T, strict=True)]
-
-
-def one_axis(axis: Axis, potential: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest states of one axis, as unit vectors of values scaled by √weights."""
-    real = np.flatnonzero(axis.weights[axis._box].imag == 0) + axis._box.start
-    nodes = real if real.size else np.arange(len(axis))
-    matrix = axis._kinetic[nodes][:, nodes].real
-    diagonal, last = matrix.diagonal() + potential[nodes].real, min(count, len(nodes)) - 1
-    if matrix.nnz <= 3 * len(nodes) - 2 and len(nodes) > 2:
-        values, states = scipy.linalg.eigh_tridiagonal(
-            diagonal, matrix.diagonal(1), select="i", select_range=(0, last)
-        )
-    else:
-        dense = matrix.toarray() + np.diag(potential[nodes].real)
-        values, states = scipy.linalg.eigh(dense, subset_by_index=(0, last))
-    vectors = np.zeros((len(axis), last + 1), complex)
-    vectors[nodes] = states
-    return values, vectors
 
 
 def mixture(factors: Sequence[np.ndarray], format: str, rng: np.random.Generator) -> LowRank:

@@ -13,8 +13,7 @@ import numpy as np
 from ..._util.errors import warn
 from ...fields import Expansion
 from ...fields.peaks import peaks
-from ...grids import Axis
-from .product_states import ProductStates, one_axis
+from .product_states import Line, ProductStates
 
 _MOST_WELLS = 256  # the deepest minima that are looked at: each costs a few one-axis eigensolves
 _REPEATS = 2048  # over d²: so many minima may lead to known wells; more are slow on symmetric V
@@ -44,31 +43,29 @@ class Well:
         return [energy for energy, _ in self.products[0].lowest(count, beyond)]
 
 
-def wells(
-    axes: Sequence[Axis], k2: Expansion, separable: ProductStates, count: int, beyond: float
-) -> list[Well]:
+def wells(k2: Expansion, separable: ProductStates, count: int, beyond: float) -> list[Well]:
     """The wells of -Δ - k² that may hold one of the `count` states above `beyond`, or a lower one.
 
     The first is where the ground state of the `separable` part relaxes to.
     """
-    levels = max(len(values) for values in separable.values)
+    lines, levels = separable.lines, max(len(values) for values in separable.values)
     states = [vectors[:, 0].real for vectors in separable.vectors]
     if not k2.tensors:
-        return [Well([separable], _kinetic(axes, states), -math.inf)]
-    found, repeats = [_well(axes, k2, *_relaxed(axes, k2, states, None, []), levels)], 0
+        return [Well([separable], _kinetic(lines, states), -math.inf)]
+    found, repeats = [_well(lines, k2, *_relaxed(lines, k2, states, None, []), levels)], 0
     found[0].products.append(separable)
     ceiling = found[0].energies(count, beyond)[-1]
-    nodes = peaks(k2, [axis._box for axis in axes], _MOST_WELLS)
+    nodes = peaks(k2, [line.axis._box for line in lines], _MOST_WELLS)
     for node in nodes:
         bottom = -k2.sample(list(node[:, None])).real.item()
-        if bottom > ceiling or repeats * len(axes) ** 2 > _REPEATS:
+        if bottom > ceiling or repeats * len(lines) ** 2 > _REPEATS:
             return found
-        states = [1.0 * (np.arange(len(axis)) == i) for axis, i in zip(axes, node, strict=True)]
-        states, fields = _relaxed(axes, k2, states, node, found)
+        states = [1.0 * (np.arange(len(u)) == i) for u, i in zip(states, node, strict=True)]
+        states, fields = _relaxed(lines, k2, states, node, found)
         if _is_known(states, found):
             repeats += 1
         else:
-            found.append(_well(axes, k2, states, fields, levels))
+            found.append(_well(lines, k2, states, fields, levels))
             found[-1].bound = max(found[-1].bound, bottom)
             ceiling = min(ceiling, found[-1].energies(count, beyond)[-1])
     if len(nodes) == _MOST_WELLS and len(found) > _MOST_WELLS // 8:
@@ -81,7 +78,7 @@ def wells(
 
 
 def _relaxed(
-    axes: Sequence[Axis],
+    lines: Sequence[Line],
     k2: Expansion,
     states: list[np.ndarray],
     node: np.ndarray | None,
@@ -92,19 +89,19 @@ def _relaxed(
     Given a `node`, the other wells on each axis are filled up, so that the state stays by it.
     Returns the factors and their fields, as soon as they prove to be in a `known` well.
     """
-    fields = [np.zeros(0)] * len(axes)
+    fields = [np.zeros(0)] * len(lines)
     for _ in range(_RELAXATIONS):
-        for mode, axis in enumerate(axes):
+        for mode, line in enumerate(lines):
             field = _mean_field(k2, states, mode)
             fields[mode] = field if node is None else _filled(field, node[mode])
-            states[mode] = one_axis(axis, fields[mode], 1)[1][:, 0].real
+            states[mode] = line.lowest(fields[mode], 1)[1][:, 0].real
         if _is_known(states, known):
             break
     return states, fields
 
 
 def _well(
-    axes: Sequence[Axis],
+    lines: Sequence[Line],
     k2: Expansion,
     states: Sequence[np.ndarray],
     fields: Sequence[np.ndarray],
@@ -112,10 +109,10 @@ def _well(
 ) -> Well:
     potential = _mean_field(k2, states, 0) @ states[0] ** 2
     # Each field holds the whole mean potential, which must count once.
-    fields = [v - v @ u**2 + potential / len(axes) for v, u in zip(fields, states, strict=True)]
-    kinetic = _kinetic(axes, states)
+    fields = [v - v @ u**2 + potential / len(lines) for v, u in zip(fields, states, strict=True)]
+    kinetic = _kinetic(lines, states)
     bound = kinetic + potential - _CORRELATION * kinetic
-    return Well([ProductStates(axes, fields, levels)], kinetic, bound)
+    return Well([ProductStates(lines, fields, levels)], kinetic, bound)
 
 
 def _mean_field(k2: Expansion, states: Sequence[np.ndarray], mode: int) -> np.ndarray:
@@ -137,8 +134,9 @@ def _filled(potential: np.ndarray, node: int) -> np.ndarray:
     return np.r_[left[:0:-1], right]
 
 
-def _kinetic(axes: Sequence[Axis], states: Sequence[np.ndarray]) -> float:
-    return float(sum((u @ (axis._kinetic @ u)).real for axis, u in zip(axes, states, strict=True)))
+def _kinetic(lines: Sequence[Line], states: Sequence[np.ndarray]) -> float:
+    pairs = zip(lines, states, strict=True)
+    return float(sum((u @ (line.axis._kinetic @ u)).real for line, u in pairs))
 
 
 def _is_known(states: Sequence[np.ndarray], known: Sequence[Well]) -> bool:
