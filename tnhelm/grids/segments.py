@@ -52,7 +52,7 @@ def lobatto_segment(nodes: np.ndarray) -> Segment:
     """Lagrange elements on these nodes, with the mass matrix lumped by Lobatto quadrature."""
     _, rule, derivative = lobatto(nodes.shape[1])
     jacobian = (nodes - nodes[:, :1]) @ derivative.T
-    stiffness = np.einsum("qi,eq,qj->eij", derivative, rule / jacobian, derivative)
+    stiffness = derivative.T * (rule / jacobian)[:, None] @ derivative
     return Segment(nodes, rule * jacobian, stiffness)
 
 

@@ -64,8 +64,11 @@ class Hadamard(Network):
         tests, trials, labels = list(test), list(trial), list(range(d))
         rows: list[np.ndarray | None] = [None] * d
         operands: list[Operand] = []
+        opened = [t is None or u is None for t, u in zip(test, trial, strict=True)]
         for k, (t, u) in enumerate(zip(test, trial, strict=True)):
-            if t is None or u is None:
+            if opened[k] and sum(opened) > 1:  # two bonds would cost more than the values do
+                rows[k] = field.factors[k]
+            elif opened[k]:
                 labels[k] = d + k
                 operands.append((self._factors[k], (d + k, k)))
             else:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ...backend import Array, Backend, kernel, qr, svd, triangle
+from ...backend import Array, Backend, kernel, norm, qr, svd, triangle
 from ...operators import KroneckerSum, Operator
 from ...tensors.bases import adjoint, dominant, extended, kept, outside, row_split, side_by_side
 from ...tensors.contraction import mode_product, mode_products, unfold
@@ -65,8 +65,8 @@ class Chooser:
     def __init__(self, allowance: float, limit: int, least: int = 1) -> None:
         self.allowance, self.limit, self.least = allowance, limit, least
 
-    def __call__(self, effects: Array) -> int:
-        rank = Backend.of(effects).bucket(kept(effects, self.allowance))
+    def __call__(self, effects: Array, share: float = 1.0) -> int:
+        rank = Backend.of(effects).bucket(kept(effects, share * self.allowance))
         return min(max(rank, self.least), self.limit)
 
 
@@ -84,16 +84,24 @@ def cut(x: Tucker, mode: int, image: Array, strength: float, rank: Chooser) -> T
         rank: Chooses the new rank from the effects on the residual.
     """
     r, effects, rows = _effects(x.core, image, strength, mode=mode)
-    if (count := rank(effects)) >= x.ranks[mode]:
-        return x
-    return x.replaced(mode, *_restricted(x.core, x.factors[mode], r, rows, mode, count))
+    share = 1.0
+    while (count := rank(effects, share)) < x.ranks[mode]:
+        # On a stiff axis, the projection moves a little of what is lost into rough directions.
+        q, rough = _leading(r, rows, image, count=count)
+        if (lost := norm(rough)) <= 2 * rank.allowance or count >= rank.limit or not share:
+            return x.replaced(mode, *_restricted(x.core, x.factors[mode], q, mode=mode))
+        share *= rank.allowance / lost
+    return x
 
 
-@kernel("mode", "count")
-def _restricted(
-    core: Array, factor: Array, r: Array, rows: Array, mode: int, count: int
-) -> tuple[Array, Array]:
+@kernel("count")
+def _leading(r: Array, rows: Array, image: Array, count: int) -> tuple[Array, Array]:
     q, _ = qr(r @ adjoint(rows[:count]))
+    return q, image @ outside(q, r)
+
+
+@kernel("mode")
+def _restricted(core: Array, factor: Array, q: Array, mode: int) -> tuple[Array, Array]:
     return factor @ q, mode_product(core, adjoint(q), mode)
 
 

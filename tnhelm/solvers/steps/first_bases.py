@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...backend import Array, namespace, norm, svd, to_host
+from ...backend import Array, namespace, norm, svd, to_host, triangle
 from ...operators import BandedMatrix
 from ...tensors import Tucker
 from ...tensors.bases import adjoint, extended, side_by_side
@@ -25,6 +25,8 @@ _SAMPLES = 24
 
 def principal(matrix: Array, allowance: float, least: int = 0) -> Array:
     """The leading left singular vectors times their values, less those within `allowance`."""
+    if 2 * matrix.shape[1] > 3 * len(matrix):
+        matrix = triangle(matrix.T).T
     if allowance > 1e-6 * norm(matrix):  # the Gram matrix is faster, but squares the precision
         squares, vectors = namespace(matrix).linalg.eigh(adjoint(matrix) @ matrix)
         count = max(least, int((np.cumsum(to_host(squares)) > allowance**2).sum()))

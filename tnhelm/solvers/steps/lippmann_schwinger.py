@@ -171,11 +171,18 @@ def _needed(axis: AxisBases, u: Array, g: Array, level: float, allowance: float)
     The axis's own operator acts on what is lost of the fibres `u`. The other axes map those to
     g - A u, so that what is lost of that counts too.
     """
-    image = triangle(axis.matrix.apply(axis.waves, 0)) @ u
-    kept = principal(namespace(u).concat([level * u, image]), allowance, 1)[: len(u)]
-    basis = qr(kept[:, : len(u)])[0]
-    more = principal(outside(basis, g - axis.reduced.matrix @ u), allowance)
-    return extended(basis, more) if more.shape[1] else basis
+    rough, others = triangle(axis.matrix.apply(axis.waves, 0)), g - axis.reduced.matrix @ u
+    u = triangle(u.T).T
+    stacked, least = namespace(u).concat([level * u, rough @ u]), allowance
+    while True:
+        basis = qr(principal(stacked, least, 1)[: len(u)])[0]
+        more = principal(outside(basis, others), allowance)
+        basis = extended(basis, more) if more.shape[1] else basis
+        # On a stiff axis, the projection moves a little of what is lost into rough directions.
+        lost = norm(rough @ outside(basis, u))
+        if lost <= 2 * allowance or basis.shape[1] >= min(u.shape) or not least:
+            return basis
+        least *= allowance / lost
 
 
 def _embedding(old: AxisBases, new: AxisBases) -> Array | None:
