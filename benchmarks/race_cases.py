@@ -22,7 +22,7 @@ class Grid:
     elements: int
     order: int
     tol: float
-    reflection: float = 1e-4
+    reflection: float = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,12 +112,12 @@ def lens(height: float, width: float, power: int = 2) -> Callable:
 
 
 CASES = {
-    "wide-lens": spherical(lens(0.1, 4.5), 15, ALONG_Z, 71, Grid(7, 27, 1.5e-4), 1 / 15),
-    "wide-oblique": spherical(lens(0.3, 4.5), 15, SKEW, 64, Grid(6, 25, 2.5e-4), 1 / 4),
-    "wide-flat": spherical(lens(0.15, 7, 4), 13, SKEW, 51, Grid(6, 21, 3e-4), 1 / 4),
-    "flat-lens": spherical(lens(0.4, 4 * 2**0.125, 8), 6, ALONG_Z, 40, Grid(4, 22, 2e-4), 3 / 4),
-    "lens": spherical(lens(0.3, 1.5), 5, ALONG_Z, 34, Grid(4, 17, 2e-4), 1 / 3),
-    "oblique": spherical(lens(0.3, 1.5), 5, SKEW, 27, Grid(4, 15, 3e-4), 1),
-    "two-spheres": Case(2**0.5, 9, SKEW, _two_spheres, None, 29, Grid(4, 14, 3e-4), 1),
-    "luneburg": spherical(_luneburg, 1, ALONG_Z, 26, Grid(3, 23, 1.5e-4), 3, k=6),
+    "wide-lens": spherical(lens(0.1, 4.5), 15, ALONG_Z, 71, Grid(2, 59, 5e-4), 1 / 15),
+    "wide-oblique": spherical(lens(0.3, 4.5), 15, SKEW, 64, Grid(1, 112, 5e-4), 1 / 4),
+    "wide-flat": spherical(lens(0.15, 7, 4), 13, SKEW, 51, Grid(1, 96, 8e-4), 1 / 4),
+    "flat-lens": spherical(lens(0.4, 4 * 2**0.125, 8), 6, ALONG_Z, 37, Grid(1, 56, 3e-4), 3 / 4),
+    "lens": spherical(lens(0.3, 1.5), 5, ALONG_Z, 31, Grid(2, 24, 5e-4), 1 / 3),
+    "oblique": spherical(lens(0.3, 1.5), 5, SKEW, 26, Grid(2, 23, 1.2e-3), 1),
+    "two-spheres": Case(2**0.5, 9, SKEW, _two_spheres, None, 28, Grid(2, 19, 8e-4), 1),
+    "luneburg": spherical(_luneburg, 1, ALONG_Z, 29, Grid(3, 13, 1e-3, 1e-4), 3, k=6),
 }
