@@ -6,7 +6,7 @@ terms cancel before anything is squared.
 
 from collections.abc import Sequence
 
-from ..backend import Backend, norm
+from ..backend import Array, Backend, norm
 from ..tensors import Tucker
 from ..tensors.bases import column_basis, products, side_by_side
 from ..tensors.contraction import mode_product, mode_products
@@ -19,7 +19,8 @@ def distance_from_image(
 ) -> float:
     """‖Σ parts - separable·x‖ to within about `error`. All factors are orthonormal."""
     weights = [slice_norms(tensor.core) for tensor in (x, *parts)]
-    bases, images = [], []
+    bases: list[Array | None] = []
+    images: list[Array | None] = []
     for mode, (matrix, u) in enumerate(zip(separable.matrices, x.factors, strict=True)):
         columns = [u if u is None else matrix.times(u), *(part.factors[mode] for part in parts)]
         if u is not None and any(block is None for block in columns):
