@@ -47,6 +47,7 @@ def test_a_system_without_control_groups_or_sysconf(tmp_path, monkeypatch):
     assert memory._installed.__wrapped__() == 99
 
 
+@pytest.mark.slow
 def test_ulimit_and_a_disabled_progress_bar():
     program = """
 import resource, numpy, psutil, tnhelm as tn

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import threadpoolctl
 from concurrent.futures import ThreadPoolExecutor
@@ -32,5 +34,6 @@ with threadpoolctl.threadpool_limits(3):
 """
 
 
+@pytest.mark.slow
 def test_solves_that_overlap_in_living_threads():
     subprocess.run([sys.executable, "-c", PROGRAM], check=True)

@@ -170,6 +170,7 @@ def test_checkpoint_goes_on(command):
     assert tn.load("w.npz").history[0].residual < min(sweep.residual for sweep in fresh)
 
 
+@pytest.mark.slow
 def test_no_display_and_a_closed_pipe(tmp_path):
     env = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
     env |= {"HOME": str(tmp_path), "MPLBACKEND": "TkAgg", "MPLCONFIGDIR": matplotlib.get_cachedir()}
@@ -193,6 +194,7 @@ def test_a_console_with_few_characters(command, monkeypatch, encoding, shape):
     assert "?" not in text
 
 
+@pytest.mark.slow
 def test_files_that_go_to_a_log_are_appended(tmp_path):
     (log := tmp_path / "log").write_bytes(b"earlier\n")
     with open(log, "ab") as stream:

@@ -67,6 +67,7 @@ def test_a_ridge_through_the_corner_moves_neither_level_nor_profiles(absorb):
     assert np.abs(background.profiles.get(1, 0)).max() < 0.01
 
 
+@pytest.mark.slow
 def test_random_scatterers_are_no_layers_and_hide_none():
     rng = np.random.default_rng(1)
     shapes = [lambda q: np.exp(-3 * q), lambda q: 1.0 * (q < 1), lambda q: (1 + q) ** -0.5]

@@ -135,6 +135,7 @@ def test_rounding_errors_are_not_fitted():
     assert result.error < 1e-13
 
 
+@pytest.mark.slow
 def test_source_in_two_hundred_dimensions():
     grid = cube(200, 21, source=True, reach=5.5)
 

@@ -197,6 +197,7 @@ def test_bad_input(radiating, draw, message):
     assert not pyplot.get_fignums()
 
 
+@pytest.mark.slow
 def test_matplotlib_is_loaded_on_first_use():
     code = "import sys, tnhelm; assert 'matplotlib' not in sys.modules; print(tnhelm.plot.wave)"
     assert b"function wave" in subprocess.check_output([sys.executable, "-c", code])

@@ -29,7 +29,8 @@ def fingerprint(thing):
 def model(depth=1.0):
     axis = tn.fd_axis(-6, 6, 40, layer=tn.ECS(width=8))
     h = tn.Hamiltonian([axis] * 2, lambda x, y: -depth * np.exp(-(x**2) - y**2))
-    return lambda energy: tn.solve(h.driven(energy, lambda x, y: np.exp(-(x**2) - 2 * y**2)))
+    source = tn.separable(lambda x: np.exp(-(x**2)), lambda y: np.exp(-2 * y**2))
+    return lambda energy: tn.solve(h.driven(energy, source), seed=0)  # workers know no --seed
 
 
 def assert_serial(waves, energies=ENERGIES):
@@ -63,6 +64,7 @@ def test_the_default_runs_closures_in_other_processes_with_one_copy_each(monkeyp
     assert set().union(*blas) == {1}
 
 
+@pytest.mark.slow
 def test_failures_and_a_dead_worker_lose_no_other_value():
     class Awkward(Exception):
         def __init__(self, a, b):

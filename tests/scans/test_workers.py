@@ -125,6 +125,7 @@ def test_a_shared_generator_gives_the_loops_numbers(kind, threads, pool, tmp_pat
             assert found == numbers
 
 
+@pytest.mark.slow
 def test_generators_of_their_own_stay_parallel(pool):
     def seeded(x):
         np.random.seed(x)  # noqa: NPY002

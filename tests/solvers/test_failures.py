@@ -121,6 +121,7 @@ def test_the_rounding_floor(way):
     assert failure(small_problem(3), "rounding", "rounding", tol=1e-18, **way).residual < 1e-13
 
 
+@pytest.mark.slow
 def test_the_rounding_floor_of_a_fine_grid():
     bump = tn.separable(*[lambda x: np.exp(-x * x)] * 2)
     problem = tn.Helmholtz([tn.fd_axis(-10, 10, 3000)] * 2, 2 + bump, bump)
@@ -194,6 +195,7 @@ tn.solve(small_problem(3), tol=1e-12, format=sys.argv[3], checkpoint=sys.argv[2]
 
 
 @both_formats
+@pytest.mark.slow
 def test_a_killed_solve_goes_on_from_its_checkpoint(tmp_path, request, format):
     path, problem = tmp_path / "état 1.npz", small_problem(3)
     command = [sys.executable, "-c", KILLED, request.path.parent.parent, path, format]

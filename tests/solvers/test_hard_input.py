@@ -46,6 +46,7 @@ def test_a_zero_source_gives_zero(way, zero):
 
 @every_way
 @pytest.mark.parametrize("scale", [1e-150, 1e150j, 1e-250])
+@pytest.mark.slow
 def test_the_scale_of_the_source_does_not_matter(way, scale):
     problem = tn.Helmholtz(AXES, small_k2(3), lambda *x: scale * source(*x))
     u = tn.solve(problem, tol=1e-9, **way)
@@ -54,6 +55,7 @@ def test_the_scale_of_the_source_does_not_matter(way, scale):
 
 @every_way
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.slow
 def test_the_unit_of_length_does_not_matter(way, unit):
     def problem(unit):
         axes = [tn.fd_axis(-3 * unit, 2.5 * unit, n) for n in (18, 9, 6)]
@@ -80,6 +82,7 @@ def test_a_rank_above_the_true_one(way):
 @every_way
 @pytest.mark.parametrize("points", [(1, 9, 8), (4, 1, 4), (1, 1, 1), (1, 12), (4, 4)])
 @pytest.mark.parametrize("absorb", [None, "both"])
+@pytest.mark.slow
 def test_axes_of_one_or_four_points(way, points, absorb):
     problem = tn.Helmholtz(
         [tn.fd_axis(-1, 2, n, absorb=absorb) for n in points],
@@ -175,6 +178,7 @@ def test_a_defective_line_still_preconditions():
 @pytest.mark.parametrize(
     "way", [{}, {"format": "tt"}, {"method": "v3", "rank": 4, "sweeps": 2}], ids=str
 )
+@pytest.mark.slow
 def test_seeds_threads_and_global_state(way):
     def run(seed):
         return tn.solve(tn.Helmholtz(AXES, small_k2(3), source), seed=seed, **way).full()

@@ -40,12 +40,14 @@ RANKS = [12, pytest.param(18, marks=pytest.mark.slow), pytest.param(24, marks=py
 
 @pytest.mark.parametrize("method", ["v1", "v3"])
 @pytest.mark.parametrize("rank", RANKS)
+@pytest.mark.slow
 def test_ten_sweeps_with_wide_updates_beat_the_paper(method, rank):
     """They keep the leading singular vectors, where the paper keeps the first columns."""
     u = tn.solve(gallery.constant_3d(), method=method, rank=rank, sweeps=10)
     assert absolute_residual(u) < (0.12 if rank == 12 else 0.005) * RESIDUALS[method][rank]
 
 
+@pytest.mark.slow
 def test_ten_sweeps_of_thin_updates_match_the_paper():
     """They keep the random start's core, whose luck moves one figure by 3, so take the mean."""
     ratios = [

@@ -65,13 +65,15 @@ def test_a_plain_callable_gives_what_its_structured_form_gives():
         return np.exp(-sum((t - c) ** 2 for t, c in zip(x, centre, strict=True)))
 
     structured = tn.radial(gaussian, center=centre)
-    u = tn.solve(tn.Helmholtz(axes, lambda *x: 2 + well(*x), well), tol=1e-5)
+    with pytest.warns(tn.SamplingWarning, match="not evaluated at each"):
+        u = tn.solve(tn.Helmholtz(axes, lambda *x: 2 + well(*x), well), tol=1e-5)
     v = tn.solve(tn.Helmholtz(axes, 2 + structured, structured), tol=1e-5)
     points = points_around(centre, np.linspace(0, 2, 5))
     np.testing.assert_allclose(u(points), v(points), rtol=1e-3)
 
 
 @pytest.mark.parametrize("length", [1, 1e-3, 1e3])
+@pytest.mark.slow
 def test_norms_stay_in_range_in_200_dimensions(length):
     """A product of standing waves is an eigenvector, so the answer is known. ‖f‖ is length^100."""
     d, n = 200, 30
@@ -96,6 +98,7 @@ def test_the_gaussian_problem_converges(d):
 
 
 @pytest.mark.usefixtures("coarse_grids")
+@pytest.mark.filterwarnings("ignore::tnhelm.SamplingWarning")
 def test_a_field_that_does_not_compress_is_named_with_a_remedy():
     def rough(*x):
         return 2 + np.abs(np.sin(x[0] * x[1] + x[2] * x[3] * x[4] - x[5]))

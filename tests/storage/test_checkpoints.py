@@ -20,6 +20,7 @@ pytestmark = pytest.mark.usefixtures("coarse_grids")
 )
 @pytest.mark.parametrize("better", [{}, {"format": "tt"}, {"method": "full"}], ids=str)
 @pytest.mark.filterwarnings("ignore:the residual is")
+@pytest.mark.slow
 def test_a_worse_solution_does_not_replace_it(better, worse, tmp_path):
     path = tmp_path / "wave.npz"
     tn.solve(small_problem(3), tol=1e-10, checkpoint=path, **better)

@@ -238,6 +238,7 @@ u.save(sys.argv[1])
 
 
 @posix
+@pytest.mark.slow
 def test_a_process_killed_during_a_save_leaves_the_earlier_file(saved):
     before = saved.read_bytes()
     assert subprocess.run([sys.executable, "-c", KILLED, saved]).returncode == -signal.SIGKILL

@@ -131,6 +131,7 @@ def test_soft_coulomb_atom():
     assert result.total == pytest.approx(tn.flux(u), rel=0.01)
 
 
+@pytest.mark.slow
 def test_three_body_channels_add_up_to_the_flux():
     u = tn.solve(gallery.three_body(), tol=1e-2)
     result = tn.breakup(u)

@@ -63,6 +63,7 @@ def test_the_gradient_is_that_of_the_assembled_matrix():
 
 
 @pytest.mark.parametrize("kind", RECEIVERS)
+@pytest.mark.slow
 def test_a_rough_change_on_every_node_layers_included(kind):
     model, rng = tn.ForwardModel(problems(2), tol=1e-9, **{kind: rows(2)}), np.random.default_rng(2)
     contrast = nodal(blob(2, 0.6, 0.5), axes(2))
@@ -84,6 +85,7 @@ def surroundings(name):
 
 @pytest.mark.parametrize("kind", RECEIVERS)
 @pytest.mark.parametrize("name", ["layered", "neumann", "dirichlet", "driven"])
+@pytest.mark.slow
 def test_layers_walls_and_hamiltonians(name, kind):
     places = [[0.3, -1], [2, 0.7], [-0.9 if name == "layered" else 0.9, 0.2]]
     model = tn.ForwardModel(surroundings(name), tol=1e-9, **{kind: places})

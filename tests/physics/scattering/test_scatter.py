@@ -137,6 +137,7 @@ def test_a_closed_channel_and_a_source_that_runs_on():
 
 @pytest.mark.parametrize("half", [2.0, 2.8])
 @pytest.mark.parametrize("role", ["source", "scatterer"])
+@pytest.mark.slow
 def test_a_box_that_cuts_is_reported_and_counted(role, half):
     n, ball = np.array([0.6, 0.8]), Ball(2, np.zeros(2), gaussian, [6])
     problem = known.Solved(

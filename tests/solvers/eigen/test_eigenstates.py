@@ -82,6 +82,7 @@ def test_coulomb_terms_in_a_plain_callable_go_into_the_preconditioner():
     assert energies(h)[0] == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_an_ill_conditioned_state_of_the_rotated_continuum():
     def potential(x, y):
         return -4.5 * (np.exp(-x * x) + np.exp(-y * y)) + 2 * np.exp(-0.1 * (x + y) ** 2)
