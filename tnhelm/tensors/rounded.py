@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Backend, qr, svd
+from ..backend import Backend, norm, qr, svd
 from .algebra import as_train
 from .bases import EPS, adjoint, kept, peak
+from .contraction import mode_product, mode_products, unfold
 from .cp import CP
 from .formats import LowRank
 from .skeleton import skeleton_product, slice_norms
@@ -21,9 +22,9 @@ from .tensor import Tensor
 from .train import Train
 from .tucker import Tucker
 
-_SPARE = (
-    8  # columns of a sketch that rounding must drop: more cost time, fewer can miss a direction
-)
+_SPARE = 8  # columns of a sketch that rounding must drop: more cost time, fewer can miss some
+_SAMPLES = 8  # random fibres for each row of a Tucker core: more lower its ranks, and cost time
+_SMALL = 1e-3  # the first guess at a multiple, beside its bound: too high repeats the skeleton
 _TERMS = 64  # products that are added to a core at once: more take memory, and fewer take time
 
 
@@ -34,7 +35,7 @@ def rounded_product(a: LowRank, b: LowRank, tol: float) -> LowRank:
     a = a._tucker()._orthonormal()
     pairs = zip(a.factors, slice_norms(a.core), strict=True)
     spans = {k: None if u is None else u * sizes for k, (u, sizes) in enumerate(pairs)}
-    return _tucker_product([a], b, tol, [(a._norm(), spans)])
+    return _tucker_product([a], b, tol, [(a._norm(), spans)], 0.5 / math.prod(a.shape) ** 0.5)
 
 
 def rounded_multiple(terms: Sequence[Tensor], x: LowRank, tol: float) -> LowRank:
@@ -43,12 +44,14 @@ def rounded_multiple(terms: Sequence[Tensor], x: LowRank, tol: float) -> LowRank
         return x._times(0)._rounded(0, x.ranks)
     if isinstance(x, Train):
         return _train_product(as_train(terms, [np.ones(n) for n in x.shape]), x, tol)
-    return _tucker_product(terms, x, tol, [term._ranges() for term in terms])
+    return _tucker_product(terms, x, tol, [term._ranges() for term in terms], _SMALL)
 
 
 def rounded_sum(a: LowRank, b: LowRank, tol: float) -> LowRank:
     """a + b, in the format of `a`."""
-    return (a + b._train() if isinstance(a, Train) else a + b._tucker()).rounded(tol)
+    if isinstance(a, Train):
+        return (a + b._train()).rounded(tol)
+    return _rounded_tucker(a + b._tucker(), tol)
 
 
 def sum_of_products(factors: Sequence[np.ndarray], format: str, tol: float) -> LowRank:
@@ -66,12 +69,38 @@ def sum_of_products(factors: Sequence[np.ndarray], format: str, tol: float) -> L
     return Tucker(np.asarray(sum(part._at(mesh) for part in parts)), bases).rounded(tol)
 
 
-def _tucker_product(terms: Sequence[Tensor], x: Tucker, tol: float, ranges: Any) -> Tucker:
-    """The skeleton needs an absolute error, so it is found again if the product is small."""
+def _rounded_tucker(x: Tucker, tol: float) -> Tucker:
+    """Each basis comes from random fibres, so a large core is neither factorised nor copied."""
+    d = len(x.ranks)
+    if d < 3 or not tol or any(u is None for u in x.factors) or min(x.ranks) < 4 * _SAMPLES:
+        return x.rounded(tol)
+    host, rng = Backend(), np.random.default_rng(0)
+    bases, weights = map(list, zip(*map(qr, x.factors), strict=True))
+    core = x.core
+    for mode, rank in enumerate(x.ranks):
+        count = math.ceil((_SAMPLES * rank) ** (1 / (d - 1)))
+        probes = [
+            w if k == mode else host.random(rng, count, len(w)) @ w for k, w in enumerate(weights)
+        ]
+        u, s, _ = svd(unfold(mode_products(core, probes), mode))
+        # The sample fits its own basis better than the other fibres do, so it gets half the error.
+        u = u[:, : kept(s, max(tol / d**0.5 / 2, 8 * EPS) * norm(s))]
+        core = mode_product(core, adjoint(u) @ weights[mode], mode=mode)
+        bases[mode], weights[mode] = bases[mode] @ u, np.eye(u.shape[1])
+    return Tucker(core, bases)
+
+
+def _tucker_product(
+    terms: Sequence[Tensor], x: Tucker, tol: float, ranges: Any, share: float
+) -> Tucker:
+    """The skeleton needs an absolute error, so it is found again if the product is small.
+
+    `share` is a guess at the product's norm, as a part of its bound.
+    """
     x = x._map(Backend().asarray)._orthonormal()
-    size = 1e-3 * sum(largest for largest, _ in ranges) * x._norm()
+    size = share * sum(largest for largest, _ in ranges) * x._norm()
     for _ in range(3):
-        product = skeleton_product(terms, x, tol * size / 2, ranges).rounded(tol / 2)
+        product = _rounded_tucker(skeleton_product(terms, x, tol * size / 2, ranges), tol / 2)
         if (found := product._norm()) >= size / 2:
             break
         size = found / 2
