@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..fields import Field, Grid
-from ..fields.background import far_end
 from ..fields.field import Constant
+from ..fields.grid import far_end
 from .features import Feature
 from .terms import Term
 

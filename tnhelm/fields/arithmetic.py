@@ -107,7 +107,7 @@ class Product(Composite):
         result = self._multiplied(grid, tol / 16)
         if not result.error or result.rounding:  # values of single precision would judge it wrong
             return result
-        search = Search(Samples.on(grid, None, lambda index: self.sample(grid, index)))
+        search = Search(Samples.on(grid, lambda index: self.sample(grid, index)))
         look: Callable[[Expansion], Verdict] = search.examine
         # The factors have been examined already, so on a large grid a glance will do.
         if result.error <= NOISE * search.unit() and search.samples.size > WHOLE / 10:

@@ -12,7 +12,7 @@ import numpy as np
 from ..grids import Axis
 from ..tensors import Index, shape_of
 from .field import Field
-from .grid import Grid
+from .grid import Grid, far_end
 
 Sampler = Callable[[Index], np.ndarray]
 
@@ -56,11 +56,6 @@ class Background:
         """The uniform or layered medium that plane waves travel in, at node numbers."""
         level = self.level if self.level.imag else self.level.real
         return level if self.mode is None else level + self.profiles[self.mode][index[self.mode]]
-
-
-def far_end(axis: Axis) -> int:
-    """The end that is farthest from a wall: 0 for left, or -1."""
-    return 0 if axis._absorbs == (True, False) else -1
 
 
 def background(k2: Field, grid: Grid) -> Background:

@@ -91,6 +91,10 @@ class Grid:
         """The grid of some of the axes."""
         return replace(self, axes=tuple(self.axes[k] for k in modes))
 
+    def far_corner(self, points: list[np.ndarray]) -> np.ndarray:
+        """The position, among those points of each axis, of the corner farthest from the walls."""
+        return np.array([far_end(axis) % len(x) for axis, x in zip(self.axes, points, strict=True)])
+
     def support(self, mode: int) -> np.ndarray:
         """The nodal values of the number 1 along an axis."""
         values = np.full(len(self.axes[mode]), 0.0 if self.source else 1.0)

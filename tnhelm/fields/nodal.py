@@ -81,7 +81,7 @@ class Nodal(Field):
 
     def _expand(self, grid: Grid, tol: float) -> Expansion:
         self.check(grid)
-        samples = Samples.on(grid, None, Dense(tuple(range(self.values.ndim)), self.values)._at)
+        samples = Samples.on(grid, Dense(tuple(range(self.values.ndim)), self.values)._at)
         return compress(replace(samples, held=True, precision=self.precision), tol).normalised()
 
 
@@ -139,7 +139,7 @@ class Factored(Field):
         result = from_tensor(self.nodal, grid.source)
         if grid.source or result.constant or result.profiles or not result.tensors:
             return result
-        search = Search(Samples.on(grid, None, self.nodal._at))
+        search = Search(Samples.on(grid, self.nodal._at))
         known = additive_part(search)
         if not (known.constant or known.profiles):
             return result

@@ -11,7 +11,7 @@ from ..tensors.tensor import is_mesh
 from .compression.compress import compress
 from .compression.samples import WHOLE, Samples
 from .expansion import Expansion
-from .grid import Grid, far_end
+from .grid import Grid
 from .rules import AnyRule, Selection, multiplied
 
 _SPREAD = 8  # nodes to a point. With more, a table keeps its factors: less memory, more products
@@ -55,7 +55,7 @@ class Reading:
         """The values, for compression in the L2 norm or, if not `weighted`, pointwise."""
         grid = self.grid
         points = [x.real for x in grid.points]
-        far = np.array([far_end(axis) % len(x) for axis, x in zip(grid.axes, points, strict=True)])
+        far = grid.far_corner(points)
         weights = [
             np.maximum(rule.weights(w / w.max() * grid.support(mode)), 1e-16)
             for mode, (rule, w) in enumerate(zip(grid.rules, grid.weights, strict=True))

@@ -10,8 +10,7 @@ from ..fields import Expansion
 from ..operators import Hadamard, Operator, System, driven_system, helmholtz_operator
 from ..tensors import Dense
 from .helmholtz import Helmholtz
-
-FINEST = 1e-15
+from .medium import FINEST
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ import math
 
 from ..operators.residual import measurable, residual_norm, settled, source_norm
 from ..tensors import LowRank, backend_of
-from .discretisation import FINEST, compressed_system
+from .discretisation import compressed_system
 from .helmholtz import Helmholtz
+from .medium import FINEST
 
 
 def true_residual(problem: Helmholtz, values: LowRank, accuracy: float) -> tuple[float, float]:

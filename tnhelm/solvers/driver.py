@@ -8,8 +8,8 @@ from .._util.errors import ConvergenceError, warn
 from ..backend import Backend
 from ..operators import System
 from ..operators.residual import zero
-from ..problems.discretisation import FINEST
 from ..problems.helmholtz import Helmholtz
+from ..problems.medium import FINEST
 from ..problems.solution import Solution, SweepRecord
 from ..tensors import LowRank, in_format
 from .controls import Controls

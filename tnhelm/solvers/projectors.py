@@ -8,8 +8,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._util import memory
 from ..backend import Backend, qr, to_host
-from ..problems.discretisation import FINEST, compressed_system
+from ..problems.discretisation import compressed_system
 from ..problems.helmholtz import Helmholtz
+from ..problems.medium import FINEST
 from ..tensors.bases import adjoint
 from ..tensors.contraction import mode_products
 from .controls import Controls

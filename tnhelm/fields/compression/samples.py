@@ -12,7 +12,7 @@ import numpy as np
 from ...tensors import SLAB, Index
 from ...tensors.bases import EPS
 from ..expansion import Expansion
-from ..grid import Grid, far_end
+from ..grid import Grid
 
 NOISE = 1e-12
 """A relative error that no longer falls is put down to rounding if it is below this."""
@@ -46,15 +46,11 @@ class Samples:
     affordable: float = WHOLE
 
     @classmethod
-    def on(
-        cls, grid: Grid, spans: Sequence[slice] | None, at: Callable[[Index], np.ndarray]
-    ) -> "Samples":
-        """Values on some spans of a grid's axes, or on the whole of it."""
-        spans = spans or [slice(None)] * len(grid.axes)
-        points = [axis.nodes.real[span] for axis, span in zip(grid.axes, spans, strict=True)]
-        weights = [w[span] / w.max() for w, span in zip(grid.weights, spans, strict=True)]
-        far = [far_end(axis) % len(x) for axis, x in zip(grid.axes, points, strict=True)]
-        return cls(at, points, weights if grid.source else None, np.array(far))
+    def on(cls, grid: Grid, at: Callable[[Index], np.ndarray]) -> "Samples":
+        """Values on all of a grid's nodes."""
+        points = [axis.nodes.real for axis in grid.axes]
+        weights = [w / w.max() for w in grid.weights] if grid.source else None
+        return cls(at, points, weights, grid.far_corner(points))
 
     @cached_property
     def shape(self) -> tuple[int, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 from ..._util.errors import warn
 from ...backend import single_blas_thread
 from ...fields import Expansion
-from ...fields.background import far_end
+from ...fields.grid import far_end
 from ...problems.helmholtz import Helmholtz
 from ...problems.solution import Solution
 from .. import box, preconditions

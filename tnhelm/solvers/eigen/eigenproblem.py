@@ -8,8 +8,8 @@ import numpy as np
 from ...backend import Backend
 from ...fields import Expansion
 from ...operators import Operator, helmholtz_operator
-from ...problems.discretisation import FINEST
 from ...problems.hamiltonian import Hamiltonian
+from ...problems.medium import FINEST
 from .product_states import Line, ProductStates
 from .wells import Well, wells
 
