@@ -10,7 +10,7 @@ from scipy.linalg import blas, lapack
 
 from .libraries import Array, kernel, namespace, to_host
 
-_PANEL = 32  # columns in a block of the QR factorisation: wider ones spill from the cache
+_PANEL = 16  # columns in a block of the QR factorisation: wider ones spill from the cache
 _QR = {"d": (lapack.dgeqrt, lapack.dgemqrt), "D": (lapack.zgeqrt, lapack.zgemqrt)}
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.linalg
 
-from ..backend import Array, Backend, kernel, later_columns, namespace, norm, qr, svd
+from ..backend import Array, Backend, kernel, later_columns, namespace, norm, qr, svd, triangle
 
 EPS = float(np.finfo(float).eps)
 _BLOCK = 12  # random probes at a time: fewer mean more rounds, more mean wasted columns
@@ -104,8 +104,12 @@ def _joined(basis: Array, new: Array) -> Array:
 @kernel("rank")
 def leading(matrix: Array, rank: int) -> tuple[Array, Array]:
     """The best approximation U·C of that rank, with orthonormal columns in U."""
-    u, s, v = svd(matrix)
-    return u[:, :rank], s[:rank, None] * v[:rank]
+    if matrix.shape[0] <= matrix.shape[1]:  # the longer singular vectors are never formed
+        u = svd(triangle(matrix.T).T)[0][:, :rank]
+        return u, products(u, matrix)
+    rows = svd(triangle(matrix))[2][:rank]
+    u, r = qr(matrix @ adjoint(rows))
+    return u, r @ rows
 
 
 def kept(effects: Array, allowance: float) -> int:
