@@ -159,3 +159,17 @@ def test_bad_point_is_refused(make, error, message):
 def test_point_on_a_dirichlet_wall_is_no_quiet_zero():
     with pytest.warns(tn.AccuracyWarning, match="radiates nothing"):
         tn.Helmholtz(AXES, 1, tn.point((0.3, 0)))
+
+
+def test_values_that_a_point_spoils_warn_and_short_elements_mend_them():
+    place, k = np.array([0.3, -0.2, 0.1]), 0.5
+    x = np.array([[2, 0, 0], [1, -2, 2]]) + place
+    r = np.linalg.norm(x - place, axis=1)
+    exact = np.exp(1j * k * r) / (4 * np.pi * r)
+    u = tn.scatter([(c - 3, c + 3) for c in place], k**2, tn.point(place))
+    for read in (lambda: u(x), lambda: u.total(x), lambda: u.on_grid([-1, 2.3], *x[0, 1:])):
+        with pytest.warns(tn.AccuracyWarning, match=r"shares an element with point\(\(0.3, -0.2"):
+            read()
+    assert u(x[1]) == pytest.approx(exact[1], rel=1e-2)
+    u = tn.scatter([c + np.array([-3, -0.6, -0.1, 0.1, 0.6, 3]) for c in place], k**2, tn.point(place))
+    assert u(x) == pytest.approx(exact, rel=1e-3)

@@ -101,7 +101,7 @@ def test_total_wave_of_an_oblique_plane_wave_and_of_a_source():
     u, points = tn.solve(tn.Helmholtz(axes, k2, incident=(3, -4))), np.array([[1, 2], [-3, 0.5]])
     np.testing.assert_allclose(u.total(points) - u(points), np.exp(2j * points @ [0.6, -0.8]))
     np.testing.assert_allclose(u.on_grid([1, -3], 2, total=True), u.total([[1, 2], [-3, 2]]))
-    driven = tn.solve(tn.Helmholtz(axes, k2, tn.point((1, 1))), rank=3)
+    driven = tn.solve(tn.Helmholtz(axes, k2, tn.point((3, -3))), rank=3)
     assert np.array_equal(driven.total(points), driven(points))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..fields import Field, Grid
 from ..fields.background import background
 from ..fields.function import Analytic
-from ..fields.point import Points
+from ..fields.point import positions_in
 from ..grids import Axis
 from .breaks import averaged_where, follow, joined
 from .detail import Bump, Demand, bumps
@@ -74,7 +74,7 @@ class Plan:
         self._wavenumbers = np.maximum(np.sqrt(np.abs(np.ravel(media))), least)
         k = max(np.sqrt(np.ravel(media) + 0j).real.max(), self._wavenumbers.min())
         self.radius = min(2 * math.pi / k, math.hypot(*self._lengths) / 2)
-        self.points = _positions(source, driving)
+        self.points = positions_in(source, driving)
         if len(trial) == 1:  # there a point is only a kink in the wave
             self._breaks[0], self.points = joined(breaks[0], self.points[:, 0]), self.points[:0]
 
@@ -134,12 +134,3 @@ class Plan:
         if len(self.points):
             gaps.append(max(np.abs(box - self.points[:, :, None]).min(), self.radius / 4))
         return min(gaps)
-
-
-def _positions(source: Field | None, grid: Grid) -> np.ndarray:
-    """Of the points in a source, as rows."""
-    leaves = [] if source is None else source.leaves(grid)
-    rows = [
-        leaf.positions for leaf, own in leaves if isinstance(leaf, Points) and own.axes == grid.axes
-    ]
-    return np.vstack([np.zeros((0, len(grid.axes))), *rows])

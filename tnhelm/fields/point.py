@@ -22,7 +22,8 @@ def point(position: Any, strength: complex = 1) -> Field:
     It is projected on the basis functions lᵢ: along each axis, node i takes lᵢ(position) / wᵢ,
     where wᵢ is its weight. So it has rank one, and need not lie on a node. Beyond the elements
     that touch it, the wave is the Green's function to the accuracy of the grid. At the point
-    itself the true wave is infinite from two dimensions on, and the grid's value means nothing.
+    itself the true wave is infinite from two dimensions on, so within those elements it can be far
+    off. Reading such a value gives an `AccuracyWarning`. Short elements there keep the harm close.
 
     Points add, to each other and to any other source; hundreds are cheap. On a Neumann wall a
     point coincides with its image, and radiates twice the free wave.
@@ -120,3 +121,12 @@ class Points(Field):
             factors[mode] = basis.toarray().T / axis.weights[:, None]
         factors[0] = factors[0] * self.strengths
         return from_products(factors, source=True)
+
+
+def positions_in(source: Field | None, grid: Grid) -> np.ndarray:
+    """The positions of the points in a source, as rows."""
+    leaves = [] if source is None else source.leaves(grid)
+    rows = [
+        leaf.positions for leaf, own in leaves if isinstance(leaf, Points) and own.axes == grid.axes
+    ]
+    return np.vstack([np.zeros((0, len(grid.axes))), *rows])

@@ -1,5 +1,7 @@
 """What users get back."""
 
+from __future__ import annotations
+
 import html
 import math
 from collections.abc import Sequence
@@ -13,9 +15,13 @@ from .._util import checks, memory
 from .._util.text import printable
 from ..backend import single_blas_thread
 from ..fields import Expansion
+from ..fields.point import positions_in
 from ..tensors import LowRank, backend_of
+from ..tensors.sampling import at_rows
 from .helmholtz import Helmholtz, describe_shape
 from .residual import true_residual
+from .singularities import check_clearance
+from .wave import Contraction
 from .wave import Path as Path
 from .wave import Wave as Wave
 from .wave import write as write
@@ -100,12 +106,34 @@ class Solution(Wave):
         rows = checks.rows("points", points, len(self.axes))
         return self(rows) + self._incident(list(rows.T))
 
+    def _read(self, coordinates: Sequence[np.ndarray], contract: Contraction) -> np.ndarray:
+        matrices = self._interpolations(coordinates)
+        values = contract(matrices)
+        if len(self.axes) > 1 and len(self._points):
+
+            def smoothed(filters: list[Any]) -> np.ndarray:
+                return contract([a @ b for a, b in zip(matrices, filters, strict=True)])
+
+            check_clearance(self._points, self.axes, coordinates, values, smoothed, self._typical)
+        return values
+
+    @cached_property
+    def _points(self) -> np.ndarray:
+        return positions_in(self.problem._given_source, self.problem._source_grid)
+
+    @cached_property
+    def _typical(self) -> float:
+        """The mean of |u| over the box, from a sample."""
+        rng = np.random.default_rng(0)
+        places = [rng.uniform(axis.start, axis.stop, 64) for axis in self.axes]
+        return float(np.abs(at_rows(self._host, self._interpolations(places))).mean())
+
     def _incident(self, coordinates: Sequence[np.ndarray]) -> np.ndarray | float:
         return 0.0 if self.problem.incident is None else self.problem._incident_wave(coordinates)
 
     def truncated(
         self, tol: float | None = None, rank: int | Sequence[int] | None = None
-    ) -> "Solution":
+    ) -> Solution:
         """The wave at lower ranks, cut by its singular values in the quadrature norm.
 
         Args:

@@ -1,9 +1,11 @@
 """What solutions and eigenstates share: nodal values in low rank, and ways to look at them."""
 
+from __future__ import annotations
+
 import math
 import os
-from collections.abc import Sequence
-from functools import cached_property, singledispatch
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial, singledispatch
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from .helmholtz import describe_shape
 from .sections import coordinate_lists, labelled, section
 
 Path = str | bytes | os.PathLike
+Contraction = Callable[[list[Array]], np.ndarray]  # of the nodal values with a matrix for each axis
 
 
 class Wave:
@@ -92,8 +95,7 @@ class Wave:
             ValueError: A point lies outside the box, or has the wrong length.
         """
         rows = checks.rows("points", points, len(self.axes))
-        matrices = [self._interpolation(mode, x) for mode, x in enumerate(rows.T)]
-        return at_rows(self._host, matrices)
+        return self._read(list(rows.T), partial(at_rows, self._host))
 
     def on_grid(self, *coordinates: ArrayLike, total: bool = False) -> np.ndarray:
         """The wave on a product of coordinate lists: result[i, j, ...] = u(x[i], y[j], ...).
@@ -119,12 +121,12 @@ class Wave:
             ((3, 2), (3,))
         """
         lists = coordinate_lists(coordinates, len(self.axes))
-        matrices = [self._interpolation(mode, x.ravel()) for mode, x in enumerate(lists)]
         free = [mode for mode, x in enumerate(lists) if x.ndim]
-        values = section(self._host, matrices, free)
+        mesh = dict(zip(free, np.ix_(*(lists[mode] for mode in free)), strict=True))
+        places = [mesh.get(mode, x) for mode, x in enumerate(lists)]
+        values = self._read(places, lambda matrices: section(self._host, matrices, free))
         if total:
-            mesh = dict(zip(free, np.ix_(*(lists[mode] for mode in free)), strict=True))
-            values += self._incident([mesh.get(mode, x) for mode, x in enumerate(lists)])
+            values += self._incident(places)
         return values
 
     def to_xarray(self, *coordinates: ArrayLike, total: bool = False) -> Any:
@@ -175,6 +177,13 @@ class Wave:
             True
         """
         write(self, path)
+
+    def _read(self, coordinates: Sequence[np.ndarray], contract: Contraction) -> np.ndarray:
+        """The values at d broadcastable arrays of coordinates."""
+        return contract(self._interpolations(coordinates))
+
+    def _interpolations(self, coordinates: Sequence[np.ndarray]) -> list[Array]:
+        return [self._interpolation(mode, x.ravel()) for mode, x in enumerate(coordinates)]
 
     def _incident(self, coordinates: Sequence[np.ndarray]) -> np.ndarray | float:
         """The wave that comes in from outside, at d broadcastable arrays of coordinates."""
