@@ -112,3 +112,12 @@ def test_a_public_docstring_stands_on_its_own(thing):
         assert "Returns:" in text
         names = inspect.signature(thing).parameters
         assert [name for name in names if not re.search(rf"\b{name}(, \w+)*:", text)] == []
+
+
+def test_help_does_not_spell_out_what_an_array_is():
+    """Evaluated, NumPy's `ArrayLike` takes four lines in each place."""
+    public = [getattr(tn, name) for name in tn.__all__]
+    for owner in filter(inspect.isclass, public.copy()):
+        public += [member for _, member in inspect.getmembers(owner, inspect.isfunction)]
+    functions = filter(inspect.isfunction, public)
+    assert [f for f in functions if "_array_like" in str(inspect.signature(f))] == []

@@ -55,6 +55,14 @@ def choice(name: str, value: Any, known: Collection[Any]) -> Any:
     return value
 
 
+def row(name: str, value: Any, width: int) -> np.ndarray:
+    """Return `value` as `width` finite, real numbers."""
+    shape = np.shape(np.array(value, object))
+    if shape not in [(width,), (1, width), () if width == 1 else None]:
+        raise ValueError(f"{name} must have one number for each of the {width} axes, not {value!r}")
+    return rows(name, value, width)[0]
+
+
 def rows(name: str, value: Any, width: int) -> np.ndarray:
     """Return `value` as a finite, real (m, width) array. One row may be given on its own."""
     try:
@@ -63,6 +71,8 @@ def rows(name: str, value: Any, width: int) -> np.ndarray:
         raise ValueError(f"{name} must be an (m, {width}) array, but its rows differ") from error
     if array.dtype.kind not in "iufc" or np.iscomplex(array).any():
         raise TypeError(f"{name} must be an (m, {width}) array of real numbers")
+    if array.ndim == 0 and width == 1:
+        array = array[None]
     if array.ndim == 1 and (width == 1 or array.size in (0, width)):
         array = array.reshape(-1, width)
     if array.ndim != 2 or array.shape[1] != width:

@@ -1,5 +1,7 @@
 """How an observable depends on the rank of the wave."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any

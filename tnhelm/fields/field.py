@@ -1,5 +1,7 @@
 """What every kind of field can do, and the simplest kinds."""
 
+import functools
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,13 +16,15 @@ from .expansion import Expansion, from_products
 from .gradients import refuse_gradient
 from .grid import Grid
 
+_FORMULA = "do that inside the function or on the array that the field is made from"
+
 
 class Field(ABC):
     """A function on the grid: a wave number, a potential or a source.
 
     Fields add, subtract and multiply pointwise, with each other and with numbers, callables,
-    arrays and TensorLy tensors. A new kind defines `check`, `sample` and `_expand`, and
-    `at` too if it has values between the nodes.
+    arrays and TensorLy tensors, and take whole powers. A new kind defines `check`, `sample` and
+    `_expand`, and `at` too if it has values between the nodes.
     """
 
     __array_ufunc__ = None
@@ -107,7 +111,18 @@ class Field(ABC):
 
     __rmul__ = __mul__
 
+    def __pow__(self, exponent: Any) -> "Field":
+        power = checks.real("the power of a field", exponent)
+        if power < 1 or not power.is_integer():
+            raise ValueError(f"a field takes only the powers 1, 2, 3, …, not {power:g}; {_FORMULA}")
+        return functools.reduce(operator.mul, [self] * int(power))
+
+    def __rtruediv__(self, other: Any) -> "Field":
+        raise TypeError(f"a field cannot be a divisor; {_FORMULA}")
+
     def __truediv__(self, other: Any) -> "Field":
+        if isinstance(other, Field):
+            return other.__rtruediv__(self)
         refuse_gradient(other, "the divisor of a field")
         divisor = checks.number("the divisor of a field", other)
         if not divisor:

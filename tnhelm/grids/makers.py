@@ -1,5 +1,7 @@
 """The two axes that users make."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

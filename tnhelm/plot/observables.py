@@ -1,5 +1,7 @@
 """What is measured: far fields and cross sections."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

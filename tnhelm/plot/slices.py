@@ -1,5 +1,7 @@
 """A wave along a line or in a plane."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -98,11 +100,10 @@ def wave(
 def _point(u: Wave, through: ArrayLike | None) -> list[float]:
     if through is None:
         return peak(u)
-    rows = checks.rows("through", through, len(u.axes))
-    inside = (axis.start <= x <= axis.stop for axis, x in zip(u.axes, rows.ravel(), strict=True))
-    if len(rows) != 1 or not all(inside):
+    row = checks.row("through", through, len(u.axes))
+    if not all(axis.start <= x <= axis.stop for axis, x in zip(u.axes, row, strict=True)):
         raise ValueError(f"through must be one point in the box, but it is {through!r}")
-    return rows[0].tolist()
+    return row.tolist()
 
 
 def _image(

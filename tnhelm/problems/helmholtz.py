@@ -1,5 +1,7 @@
 """The problems that users hand in. Their input is checked here, once."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -166,7 +168,7 @@ class Helmholtz:
                 "cannot account for; work with u.tensor or u(points)"
             )
 
-    def _on(self, axes: Sequence[Axis]) -> "Helmholtz":
+    def _on(self, axes: Sequence[Axis]) -> Helmholtz:
         """The same problem on other axes."""
         self._refuse_terms()
         return Helmholtz(axes, self._k2, self._given_source, incident=self.incident)

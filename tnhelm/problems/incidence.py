@@ -16,10 +16,10 @@ _STEP = 0.1  # corners that differ by more are no scatterer's tail; smaller step
 
 def unit_direction(incident: ArrayLike, axes: Sequence[Axis]) -> np.ndarray:
     """The direction of a wave that comes in through open ends."""
-    rows = checks.rows("incident", incident, len(axes))
-    if len(rows) != 1 or not rows.any():
+    row = checks.row("incident", incident, len(axes))
+    if not row.any():
         raise ValueError("incident must be one direction, and not zero; try (1, 0, …, 0)")
-    direction = rows[0] / np.abs(rows).max()
+    direction = row / np.abs(row).max()
     direction[np.abs(direction) < 1e-12] = 0  # such as cos(π/2)
     for mode, (axis, cosine) in enumerate(zip(axes, direction, strict=True)):
         enters = axis._absorbs[int(cosine < 0)]

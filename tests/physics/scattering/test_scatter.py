@@ -198,3 +198,24 @@ def test_an_accuracy_out_of_reach_gives_the_best_solution_and_the_cause():
 def test_bad_input(changes, error, message):
     with pytest.raises(error, match=message):
         tn.scatter(**{"box": SQUARE, "k2": 4, "source": tn.point((0, 0))} | changes)
+
+
+def test_a_medium_may_be_the_square_of_an_index():
+    index = 1 + (0.3 + 0.1j) * tn.radial(gaussian, center=(0.3, -0.2))
+    u = tn.scatter(SQUARE, (2 * index) ** 2, incident=(1, 2))
+    v = tn.scatter(
+        SQUARE, lambda x, y: (2 + (0.6 + 0.2j) * gaussian(x - 0.3, y + 0.2)) ** 2, incident=(1, 2)
+    )
+    assert u([[2, 3]]) == pytest.approx(v([[2, 3]]), rel=1e-3)
+    for wrong in (lambda: index**0.5, lambda: 1 / index, lambda: index / index):
+        with pytest.raises((TypeError, ValueError), match="do that inside the function"):
+            wrong()
+
+
+def test_a_direction_is_one_number_for_each_axis():
+    u = tn.scatter([(-2, 0, 2)], lambda z: np.where(z > 0, 9.0, 4.0), incident=1)
+    assert u.total(-1) == pytest.approx(np.exp(-2j) - 0.2 * np.exp(2j), rel=1e-3)
+    with pytest.raises(ValueError, match="incident must have one number for each of the 2 axes"):
+        tn.scatter(SQUARE, 4, incident=0.3)
+    with pytest.raises(ValueError, match="direction goes in incident="):
+        tn.scatter(SQUARE, 4, (1, 0))

@@ -1,5 +1,7 @@
 """The forward model of an inverse problem: from a contrast to data, and back by the adjoint."""
 
+from __future__ import annotations
+
 import importlib
 from collections.abc import Sequence
 from typing import Any

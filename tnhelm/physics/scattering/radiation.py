@@ -1,5 +1,7 @@
 """What a wave carries away: its far field, its cross sections and its flux."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

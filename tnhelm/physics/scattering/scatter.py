@@ -1,5 +1,7 @@
 """Ask for an accuracy, and get the wave."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 from collections.abc import Sequence
@@ -108,7 +110,8 @@ class _Comparison:
             return Distance(background_distance(coarse, fine), 0.0)
         if len(plan.points):
             places = clear_of(plan.points, plan.radius, fine.axes)
-            waves = [relative(coarse(x), fine(x)) for x in places]
+            with recording():  # what a point spoils there, the distance measures
+                waves = [relative(coarse(x), fine(x)) for x in places]
             waves.append(background_distance(coarse, fine))
         else:
             waves = [wave_distance(coarse, fine)]
@@ -165,9 +168,10 @@ def _checked_accuracy(accuracy: Any) -> float:
 
 def _checked_formula(value: Any, grid: Grid) -> Field:
     if holds(field := as_field(value, grid.name), (Nodal, Factored)):
+        hint = ". A plane wave's direction goes in incident=" if grid.source else ""
         raise ValueError(
             f"{grid.name} holds nodal values, but scatter chooses the nodes; give a formula, or "
-            "an image as pixels(values, box), or else use solve on axes of your own"
+            f"an image as pixels(values, box), or else use solve on axes of your own{hint}"
         )
     try:
         return checked_field(field, grid)
