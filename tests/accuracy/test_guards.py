@@ -130,6 +130,13 @@ def test_never_a_quiet_zero(k2, source, incident):
     assert "sends out no wave" in said([EVEN] * 2, k2, source, incident)
 
 
+def test_a_speck_that_only_the_lines_through_its_peak_meet():
+    axis = tn.dvr_axis(np.linspace(-4, 4, 5), 9, layer=tn.ECS(width=5))
+    for radius in (0.025, 0.03, 0.035):
+        speck = ball(radius, (0.47, 1.21))
+        assert said([axis] * 2, lambda x, y, speck=speck: 4 + 9 * speck(x, y), incident=(1, 0))
+
+
 def test_a_jump_inside_an_element_and_its_remedies():
     def slab(z):
         return 9 * np.where(abs(z) < 0.55, 1.69, 1)

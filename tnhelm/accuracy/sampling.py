@@ -81,7 +81,9 @@ def unresolved(feature: Feature, along: Sequence[Rules], lines: list[np.ndarray]
             if count > 1 and len(along) > 1:
                 masses = [np.abs(g).sum(axis=0) * r.fine for g, r in zip(seen, along, strict=True)]
                 anchors = spread(points, masses, peak, count)
-                seen = [feature.varying(line) for line in feature.lines(anchors, points)]
+                drawn = [feature.varying(line) for line in feature.lines(anchors, points)]
+                # Lines that all miss the term must not acquit it.
+                seen = [new if new.any() else old for new, old in zip(drawn, seen, strict=True)]
             weight = 0.0 if feature.grid.source else k / max(k * k, height) / 2
             errors = np.array(
                 [_error(g, r, height, weight) for g, r in zip(seen, along, strict=True)]
