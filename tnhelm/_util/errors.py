@@ -24,7 +24,7 @@ class ConvergenceError(RuntimeError):
     Attributes:
         solution: The best solution found.
         reason: Why the sweeps ended: `"rank"`, `"sweeps"`, `"stall"`, `"singular"`,
-            `"rounding"`, `"memory"` or `"field"`.
+            `"rounding"`, `"memory"` or `"field"`; from `scatter`, also `"grid"`.
 
     Example:
         >>> import tnhelm as tn
