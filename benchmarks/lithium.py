@@ -1,4 +1,4 @@
-"""Lithium at 300 eV: against the full grid, as lmax grows, and as the box doubles."""
+"""Lithium: against the full grid, as lmax and the box grow, and against published totals."""
 
 from functools import partial
 
@@ -7,10 +7,11 @@ from tnhelm._util import memory
 from tnhelm.physics.atoms import ThreeElectronAtom, target
 from tnhelm.physics.atoms.axes import graded_axis
 from tnhelm.physics.atoms.continuum import DrivenEquation, Fluxes
+from tnhelm.physics.atoms.experiment import LITHIUM_ENERGIES, LITHIUM_TOTALS
 from tnhelm.units import barn, eV, kb
 
 from .atom_grid import full_grid_fluxes, square_bohr
-from .harness import Bench, require
+from .harness import Bench, Measurement, require
 
 PHOTON = 300 * eV
 BOX, ELEMENT = 23.2, 8 / 3  # bohr, as on the default grid
@@ -20,10 +21,10 @@ RESIDUAL = 1e-4  # about what the cores of the low-rank solve end with
 REFERENCE = {1: (93.27, 1.175), 2: (92.68, 2.43), 3: (92.59, 4.65)}
 
 
-def photoionization(atom, photon_energy=PHOTON):
+def photoionization(atom, photon_energy=PHOTON, gauge="velocity"):
     """One energy from scratch, with its ground state and its estimates of the errors."""
     target._computed.cache_clear()
-    return atom.photoionization(photon_energy)
+    return atom.photoionization(photon_energy, gauge)
 
 
 def equation() -> DrivenEquation:
@@ -42,22 +43,54 @@ def full_grid() -> Fluxes:
     return full_grid_fluxes(equation(), RESIDUAL)
 
 
-def check(lmax: int, unit: float, result) -> dict:
+def figures(result, unit: float = 1) -> dict:
     """For a result, or for fluxes that `unit` turns into square bohr."""
     total, double, triple = (unit * x for x in (result.total, result.double, result.triple))
-    expected, expected_triple = REFERENCE[min(lmax, 3)]
-    require(abs(total / kb / expected - 1) < 0.003, f"the total is {total / kb} kb, not {expected}")
-    off = abs(triple / barn / expected_triple - 1)
-    require(off < (0.1 if lmax <= 3 else 0.5), f"the triple is {triple / barn} b")
-    figures = {"total_kb": f"{total / kb:.3f}", "double_kb": double / kb, "triple_b": triple / barn}
+    found = {"total_kb": f"{total / kb:.3f}", "double_kb": double / kb, "triple_b": triple / barn}
     if hasattr(result, "errors"):
-        figures |= {"rank": max(result.ranks[1:]), "triple_error": result.errors["triple"]}
-    return figures
+        found |= {"rank": max(result.ranks[1:]), "triple_error": result.errors["triple"]}
+    return found
+
+
+def within(found: dict, name: str, expected, share: float) -> None:
+    off = abs(float(found[name]) / float(expected) - 1)
+    require(off < share, f"{name} is {found[name]}, not within {share:.1%} of {expected}")
+
+
+def check(lmax: int, unit: float, result) -> dict:
+    """Against the separate program, which stopped at lmax=3."""
+    found, (total, triple) = figures(result, unit), REFERENCE[min(lmax, 3)]
+    within(found, "total_kb", total, 0.003)
+    within(found, "triple_b", triple, 0.1 if lmax <= 3 else 0.5)
+    return found
+
+
+def check_alike(other: Measurement, total: float, result) -> dict:
+    """Against a run in the other gauge or in another box. `total` is the share allowed in it."""
+    found = figures(result)
+    for name, share in [("total_kb", total), ("double_kb", 0.1), ("triple_b", 0.1)]:
+        within(found, name, other.facts[name], share)
+    return found
+
+
+def check_published(index: int, result) -> dict:
+    found = figures(result)
+    for totals in LITHIUM_TOTALS.values():
+        within(found, "total_kb", totals[index] / kb, 0.05)
+    return found
 
 
 def check_helium(result) -> dict:
     require(abs(result.total / tn.units.Mb / 0.4216 - 1) < 1e-3, "helium's total is wrong")
     return {}
+
+
+def boxes(bench: Bench, default: Measurement) -> None:
+    for factor in (1.5, 2):
+        atom = ThreeElectronAtom(lmax=2, axis=graded_axis(3, factor * BOX, ELEMENT, electrons=3))
+        task, alike = partial(photoionization, atom), partial(check_alike, default, 0.003)
+        wide = bench.isolated(task, alike, solver="a wider box", lmax=2, box=atom.axis.stop)
+    bench.target("the box doubled, times the time", wide.seconds / default.seconds, at_most=6)
 
 
 def run(bench: Bench) -> None:
@@ -78,9 +111,13 @@ def run(bench: Bench) -> None:
     bench.target("lmax=3, gigabytes", runs[3].megabytes / 1000, at_most=2)
     bench.target("lmax=3, over helium's time", runs[3].seconds / helium.seconds, at_most=60)
 
-    atom = ThreeElectronAtom(lmax=2, axis=graded_axis(3, 2 * BOX, ELEMENT, electrons=3))
-    task, labels = partial(photoionization, atom), {"lmax": 2, "box": 2 * BOX}
-    doubled = bench.isolated(task, partial(check, 2, 1), solver="twice the box", **labels)
-    bench.target("the box doubled, times the time", doubled.seconds / runs[2].seconds, at_most=6)
+    boxes(bench, runs[2])
+    for lmax in REFERENCE:
+        task = partial(photoionization, ThreeElectronAtom(lmax=lmax), gauge="length")
+        alike = partial(check_alike, runs[lmax], 0.003 if lmax > 1 else 0.01)
+        bench.isolated(task, alike, solver="length gauge", lmax=lmax)
+    for index, energy in enumerate(LITHIUM_ENERGIES):
+        task = partial(photoionization, ThreeElectronAtom(), energy)
+        bench.isolated(task, partial(check_published, index), lmax=2, eV=round(energy / eV))
     for ax, column in zip(bench.axes(3), ("seconds", "megabytes", "triple_b"), strict=True):
         bench.plot(ax, "lmax", column, by="solver", box=BOX)
