@@ -283,3 +283,16 @@ def test_problem_with_a_projection_survives_pickle():
     problem = tn.Helmholtz(AXES[:1], 4 + tn.averaged(open_slab), incident=[1])
     rhs = problem.to_scipy()[1]
     assert np.array_equal(pickle.loads(pickle.dumps(problem)).to_scipy()[1], rhs)
+
+
+@pytest.mark.parametrize("order", [29, 39, 44])
+def test_a_kink_is_integrated_well_and_is_not_taken_for_planes(order):
+    reads = []
+
+    def cap(x, y, z):
+        reads.append(np.broadcast(x, y, z).size)
+        return np.maximum(1 - x * x - y * y - z * z, 0)
+
+    axes = [tn.dvr_axis([-1, stop], order) for stop in (1, 1.1, 1.3)]
+    assert integral(nodal(tn.averaged(cap), axes), axes) == pytest.approx(8 * np.pi / 15, rel=5e-5)
+    assert sum(reads) < 30 * order**3

@@ -19,6 +19,7 @@ _ACROSS = 1, 640, 56, 24  # across a curved surface: about 1e-6 of its volume in
 
 _LOOK = 2**15  # values on those lines, for each axis: the smallest flat face that is found
 _PER_NODE = 2  # points to a node across a curved surface, so that its error falls with the grid's
+_FADING = 64  # over 12 halvings a jump keeps its size, and the step at a kink falls 4096-fold
 _ZOOMS = 3  # times that a small body gets more points, each at the cost of the whole projection
 _GAIN = 1.8  # the least factor in its points that is worth that
 _THIN = 0.05  # of the surface. Tips and corners stay below it, and a film that may be missed not
@@ -31,10 +32,13 @@ def projection(at: At, grid: Grid) -> tuple[tuple[AnyRule, ...], np.ndarray | No
     size, lines = min(len(grid.axes), 4) - 1, Lines(at, grid)
     nodes = math.prod(len(x) for x in grid.points)
     per_node = min(_PER_NODE, math.exp((math.log(_AFFORDABLE) - math.log(nodes)) / len(grid.axes)))
+    surveys = [_survey(lines, mode, _SURVEY[size]) for mode in range(len(grid.axes))]
+    continuous = not any(len(places) for survey in surveys for places in survey)
     cells = []
-    for mode, axis in enumerate(grid.axes):
+    for axis, (planes, curved) in zip(grid.axes, surveys, strict=True):
         edges, order = elements(axis)
-        planes, curved = _survey(lines, mode, _SURVEY[size])
+        if continuous:  # what is rough is then a kink, and it may be anywhere
+            curved = np.array([axis.start, axis.stop])
         if size and len(planes) * _count(axis) > 4 * max(_ACROSS[size], len(axis)):
             planes, curved = planes[:0], np.r_[planes, curved]
         wanted = np.full(len(edges) - 1, _LEAST[size] / (len(edges) - 1))
@@ -121,13 +125,11 @@ def _survey(lines: Lines, mode: int, count: int) -> tuple[np.ndarray, np.ndarray
     coordinates = lines.along(mode, _divided(edges, np.full(len(edges) - 1, parts)), _LOOK)
     found = crossings(at, coordinates, at(coordinates), mode, 1)[0]
     box = np.array([(other.start, other.stop) for other in lines.grid.axes])
-    flat = _is_flat(at, found, 16 * found.width, box)
-    exact = found.only(flat)
-    reach = 16 * exact.width
-    exact = exact.halved(at, 12)
-    level = _is_flat(at, exact, reach, box)
-    flat[flat] = level
-    exact = exact.only(level)
+    exact = found.halved(at, 12)
+    lasting = np.abs(exact.after - exact.before) > np.abs(found.after - found.before) / _FADING
+    found, exact = found.only(lasting), exact.only(lasting)
+    flat = _is_flat(at, found, 16 * found.width, box) & _is_flat(at, exact, 16 * found.width, box)
+    exact = exact.only(flat)
     exact = exact.only(np.unique(exact.places, return_index=True)[1]).halved(at, 34)
     return exact.places, found.places[~flat]
 
