@@ -16,7 +16,8 @@ from .verify import by_factors, nodal_values, on_full_grid
 ORDERINGS = ("nested dissection", "MMD_AT_PLUS_A")
 """SciPy's default, COLAMD, ignores the symmetry of the pattern and is slower than either."""
 
-LIMIT = 60
+LARGEST_LU = 10**6
+"""Nodes. At 1668² sparse LU takes over a minute, and the full grid is the stronger peer."""
 
 
 def dissected(index: np.ndarray) -> list[np.ndarray]:
@@ -67,13 +68,12 @@ def run(bench: Bench) -> None:
             task = partial(solved, build)
             ours = bench.isolated(task, by_factors, d=d, solver="low rank", nodes=size)
             task = partial(solved, build, method="full")
-            bench.isolated(task, on_full_grid, d=d, solver="full grid", nodes=size)
+            full = bench.isolated(task, on_full_grid, d=d, solver="full grid", nodes=size)
             task, labels = partial(direct, build, ordering), {"solver": f"splu, {ordering}"}
-            peer = bench.isolated(
-                task, nodal_values, limit=LIMIT, may_fail=True, d=d, **labels, nodes=size
-            )
+            if size**d < LARGEST_LU:
+                bench.isolated(task, nodal_values, d=d, **labels, nodes=size)
         if d == 2:
-            bench.speedup("1668² against sparse direct", ours, peer, at_least=200)
+            bench.speedup("1668² against the full grid", ours, full, at_least=12)
 
     for ax, d in zip(bench.axes(2), sizes, strict=True):
         bench.plot(ax, "nodes", "seconds", by="solver", d=d)
