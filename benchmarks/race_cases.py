@@ -111,13 +111,14 @@ def lens(height: float, width: float, power: int = 2) -> Callable:
     return functools.partial(_lens, height, width, power)
 
 
+_FLAT = lens(0.4, 4 * 2**0.125, 8)
 CASES = {
-    "wide-lens": spherical(lens(0.1, 4.5), 15, ALONG_Z, 71, Grid(2, 59, 5e-4), 1 / 15),
+    "wide-lens": spherical(lens(0.1, 4.5), 15, ALONG_Z, 71, Grid(2, 60, 4e-4), 1 / 15),
     "wide-oblique": spherical(lens(0.3, 4.5), 15, SKEW, 64, Grid(1, 112, 5e-4), 1 / 4),
     "wide-flat": spherical(lens(0.15, 7, 4), 13, SKEW, 51, Grid(1, 96, 8e-4), 1 / 4),
-    "flat-lens": spherical(lens(0.4, 4 * 2**0.125, 8), 6, ALONG_Z, 37, Grid(1, 56, 3e-4), 3 / 4),
-    "lens": spherical(lens(0.3, 1.5), 5, ALONG_Z, 31, Grid(2, 24, 5e-4), 1 / 3),
-    "oblique": spherical(lens(0.3, 1.5), 5, SKEW, 26, Grid(2, 23, 1.2e-3), 1),
-    "two-spheres": Case(2**0.5, 9, SKEW, _two_spheres, None, 28, Grid(2, 19, 8e-4), 1),
-    "luneburg": spherical(_luneburg, 1, ALONG_Z, 29, Grid(3, 13, 1e-3, 1e-4), 3, k=6),
+    "flat-lens": spherical(_FLAT, 6, ALONG_Z, 37, Grid(2, 32, 3e-4, 2e-4), 3 / 4),
+    "lens": spherical(lens(0.3, 1.5), 5, ALONG_Z, 31, Grid(2, 24, 2.5e-4), 1 / 3),
+    "oblique": spherical(lens(0.3, 1.5), 5, SKEW, 26, Grid(2, 23, 8e-4), 1),
+    "two-spheres": Case(2**0.5, 9, SKEW, _two_spheres, None, 28, Grid(2, 20, 1.2e-3), 1),
+    "luneburg": spherical(_luneburg, 1, ALONG_Z, 29, Grid(3, 14, 2e-4, 1e-4), 3, k=6),
 }

@@ -46,7 +46,7 @@ class Solved:
         """The larger of the relative L2 errors of the wave in the box and of the far field."""
         rng = np.random.default_rng(1)
         x, roots = self._places(rng)
-        errors = [0.0]
+        errors = []
         if len(x):
             values = u.total(x) if self.total else u(x)
             errors.append(relative(roots * values, roots * self.exact.wave(x)))
@@ -217,7 +217,9 @@ def draw(seed: int) -> tuple[Solved, float]:
     cases = [(kind, d, *limits) for kind, table in KINDS.items() for d, limits in table.items()]
     shares = np.array([2 if d in (2, 3) else 1 for _, d, *_ in cases])
     kind, d, most, digits = cases[rng.choice(len(cases), p=shares / shares.sum())]
-    across, accuracy = 0.1 * (10 * most) ** rng.random(), 10 ** -rng.uniform(2, digits)
+    # With no exact far field, the box must hold places a wavelength from the point.
+    least = 2.5 if kind is point_below_layers else 0.1
+    across, accuracy = least * (most / least) ** rng.random(), 10 ** -rng.uniform(2, digits)
     problem = kind(Dice(rng, d, across, accuracy))
     problem.labels.update(kind=kind.__name__, d=d, wavelengths=across, accuracy=accuracy)
     return problem, accuracy
