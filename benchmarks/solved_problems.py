@@ -66,7 +66,8 @@ class Solved:
             density = density + np.exp(-squares / 2) / (2 * np.pi * width**2) ** (len(start) / 2)
         kept = ((start <= x) & (x <= stop)).all(axis=1)
         if self.points is not None:
-            kept &= np.linalg.norm(x[:, None] - self.points, axis=2).min(axis=1) >= self.wavelength
+            radius = min(self.wavelength, np.linalg.norm(stop - start) / 2)
+            kept &= np.linalg.norm(x[:, None] - self.points, axis=2).min(axis=1) >= radius
         return x[kept], np.broadcast_to(density, len(x))[kept] ** -0.5
 
     def _directions(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

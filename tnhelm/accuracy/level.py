@@ -54,16 +54,20 @@ class Level:
         """The level with every error lower by `reduction`, after a solve to that residual.
 
         A solve that overshot its tolerance must still be bettered, or its error would not show.
+        The norm of a point source grows like the root of the nodes, and a residual relative to
+        it must fall by that much more.
         """
         pairs = zip(self.meshes, self.growth(reduction), strict=True)
+        meshes = tuple(mesh.raised(mesh.order * min(by, _MOST_GROWTH)) for mesh, by in pairs)
+        tol = reduction * min(self.tol, max(1.5 * residual, self.tol / 2))
+        if len(meshes[0].demand.points):
+            tol *= math.sqrt(math.prod(map(len, self.meshes)) / math.prod(map(len, meshes)))
         return replace(
             self,
-            meshes=tuple(
-                mesh.raised(mesh.order * min(growth, _MOST_GROWTH)) for mesh, growth in pairs
-            ),
+            meshes=meshes,
             band=(self.band[0] / _WIDENING, self.band[1] * _WIDENING),
             reflection=max(self.reflection * reduction, LEAST_REFLECTION),
-            tol=max(reduction * min(self.tol, max(1.5 * residual, self.tol / 2)), LOWEST_TOL),
+            tol=max(tol, LOWEST_TOL),
         )
 
 
