@@ -121,7 +121,8 @@ def _require_reach(u: Solution, growth: list[float]) -> None:
     if len(growth) > 1 and max(growth) > _SLOW and entries > _MOST_ENTRIES:
         cause = (
             f"it would take about {max(growth):.2g} times as many nodes on an axis, at high rank. "
-            "A kink or a curved jump converges slowly: smooth it, or ask for less"
+            "A kink or a jump inside an element converges slowly: list any flat ones in box, "
+            "smooth the others, or ask for less"
         )
         raise _missed(u, cause, "grid")
 
