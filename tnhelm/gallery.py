@@ -36,7 +36,7 @@ def gaussian_3d(*, points: int = 100) -> Helmholtz:
     Args:
         points: The nodes inside the box, on each axis.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.gallery.gaussian_3d().shape
         (168, 168, 168)
@@ -50,7 +50,7 @@ def gaussian_2d(*, points: int = 1000) -> Helmholtz:
     Args:
         points: The nodes inside the box, on each axis.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.gallery.gaussian_2d().shape
         (1668, 1668)
@@ -65,7 +65,7 @@ def constant_3d(*, points: int = 100) -> Helmholtz:
     Args:
         points: The nodes inside the box, on each axis.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.gallery.constant_3d().shape
         (168, 168, 168)
@@ -83,7 +83,7 @@ def dvr_3d(*, points: int | None = None, order: int = 7) -> Helmholtz:
         points: The nodes inside the box, on each axis.
         order: The nodes of each element.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.gallery.dvr_3d().shape
         (41, 41, 41)
@@ -103,7 +103,7 @@ def quadrant(energy: float = 2, *, points: int = 1000) -> Helmholtz:
         energy: The value of k² far from the ridge.
         points: The nodes inside the box, on each axis.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.gallery.quadrant().shape
         (1334, 1334)
@@ -123,7 +123,7 @@ def two_body(energy: float = 1, *, points: int = 200) -> Helmholtz:
         energy: The total energy, in hartree.
         points: The nodes inside the box, on each axis.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.gallery.two_body().shape
         (267, 267)
@@ -140,7 +140,7 @@ def three_body(energy: float = 1, *, points: int = 100) -> Helmholtz:
         energy: The total energy, in hartree.
         points: The nodes inside the box, on each axis.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.gallery.three_body().shape
         (134, 134, 134)
@@ -158,7 +158,7 @@ def temkin_poet(energy: float = 1, *, points: int = 180) -> Helmholtz:
         energy: The total energy, in hartree.
         points: The nodes inside the box, on each axis.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.gallery.temkin_poet().shape
         (251, 251)

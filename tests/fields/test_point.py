@@ -171,5 +171,6 @@ def test_values_that_a_point_spoils_warn_and_short_elements_mend_them():
         with pytest.warns(tn.AccuracyWarning, match=r"shares an element with point\(\(0.3, -0.2"):
             read()
     assert u(x[1]) == pytest.approx(exact[1], rel=1e-2)
-    u = tn.scatter([c + np.array([-3, -0.6, -0.1, 0.1, 0.6, 3]) for c in place], k**2, tn.point(place))
+    graded = [c + np.array([-3, -0.6, -0.1, 0.1, 0.6, 3]) for c in place]
+    u = tn.scatter(graded, k**2, tn.point(place))
     assert u(x) == pytest.approx(exact, rel=1e-3)

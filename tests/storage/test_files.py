@@ -143,7 +143,7 @@ def test_other_backends(backend, tmp_path):
     import jax
 
     jax.config.update("jax_enable_x64", True)
-    u = tn.solve(tn.Helmholtz([X, Z], 2, bump), rank=2, sweeps=1, backend=backend)
+    u = tn.solve(tn.Helmholtz([X, Y], 2, bump), rank=2, sweeps=1, backend=backend)
     u.save(tmp_path / "wave")
     assert np.allclose(tn.load(tmp_path / "wave").full(), np.asarray(u.full()), rtol=0, atol=1e-14)
 

@@ -26,7 +26,7 @@ class ConvergenceError(RuntimeError):
         reason: Why the sweeps ended: `"rank"`, `"sweeps"`, `"stall"`, `"singular"`,
             `"rounding"`, `"memory"` or `"field"`; from `scatter`, also `"grid"`.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> try:
         ...     tn.solve(tn.gallery.gaussian_2d(points=40), max_rank=2)

@@ -74,7 +74,7 @@ def estimate_error(
         ValueError: A field is known on this grid only and `rebuild` is missing, or `observable`
             returns something other than finite numbers of one shape.
 
-    Example:
+    Examples:
         Differences on 16 points a wavelength are worth a digit, however small the residual.
 
         >>> import numpy as np

@@ -68,7 +68,7 @@ def rank_study(
         TypeError: `u` is no solution, `observable` no function, or `ranks` no list of integers.
         ValueError: `ranks` is empty, or `options` set a rank.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
         >>> study = tn.rank_study(u, tn.flux, [2, 10])

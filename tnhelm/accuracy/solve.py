@@ -86,7 +86,7 @@ def solve(
         TypeError: An argument, or what a step or local solver returns, is of the wrong kind.
         KeyboardInterrupt: On Ctrl-C. Its `.solution` is the best one so far, or None.
 
-    Example:
+    Examples:
         >>> import numpy as np, tnhelm as tn
         >>> axis = tn.fd_axis(-10, 10, points=100)
         >>> bump = tn.radial(lambda r: np.exp(-(r**2)))

@@ -33,7 +33,7 @@ def averaged(field: Any) -> Field:
     Raises:
         TypeError: `field` is nothing that a problem takes as a field.
 
-    Example:
+    Examples:
         A slab of index 1.3, whose faces lie between the nodes. It reflects 0.18 of the wave,
         and without `averaged` this grid gives 0.12.
 

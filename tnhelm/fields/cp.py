@@ -31,7 +31,7 @@ def cp_approximation(
 ) -> CPApproximation:
     """Approximate a wave number or potential by `rank` products, with alternating least squares.
 
-    field[i₁, …, i_d] ≈ Σₛ weights[s] Πₖ factors[k][iₖ, s], on all nodes, layers included. This is
+    `field[i₁, …, i_d] ≈ Σₛ weights[s] Πₖ factors[k][iₖ, s]`, on all nodes, layers included. This is
     how Snoeijer and Vanroose, "Solving for the low-rank tensor components of a scattering wave
     function", treat k². The field is first compressed to a Tucker tensor, and only its core is
     decomposed, so the full grid is never formed. `solve` needs none of this.
@@ -50,7 +50,7 @@ def cp_approximation(
         TypeError: `axes` is no list of axes, or `field` is no field.
         ValueError: `rank` is below 1, or the Tucker core does not fit in memory.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> axes = [tn.fd_axis(-5, 5, 40)] * 2
         >>> fit = tn.cp_approximation(lambda x, y: 2 + 1 / (1 + x**2 + y**2), axes, rank=6)

@@ -163,7 +163,7 @@ def analytic(field: Any) -> Field:
     Raises:
         TypeError: `field` is nothing that a problem takes as a field.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([0, 2, 6, 12], 10, absorb="right", layer=tn.ECS(width=12))
         >>> hydrogen = tn.Hamiltonian([axis], tn.analytic(lambda r: -1 / r))

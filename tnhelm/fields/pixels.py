@@ -59,7 +59,7 @@ def pixels(values: Any, box: Any, order: int = 1) -> Field:
         TypeError: `values` does not hold numbers.
         ValueError: `values` is empty or not finite, `box` does not fit it, or `order` is unknown.
 
-    Example:
+    Examples:
         A source of two blocks, of width 1 and heights 2 and 4, sends out a flux of
         sin²(k/2) (40 + 32 cos k) / k³.
 

@@ -40,7 +40,7 @@ def point(position: Any, strength: complex = 1) -> Field:
         ValueError: One of them is not finite. The problem raises it too, if `position` lies
             outside its box or has the wrong length.
 
-    Example:
+    Examples:
         In one dimension, the wave is i exp(ik|x - position|) / 2k.
 
         >>> import tnhelm as tn

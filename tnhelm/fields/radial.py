@@ -44,7 +44,7 @@ def radial(f: Formula, center: Any = 0) -> Field:
     Raises:
         TypeError: `f` is no callable of one argument, or `center` is not real.
 
-    Example:
+    Examples:
         >>> import numpy as np, tnhelm as tn
         >>> axis = tn.dvr_axis([-6, -2, 2, 6], 14, absorb=None)
         >>> trap = tn.Hamiltonian([axis] * 2, tn.radial(np.square))

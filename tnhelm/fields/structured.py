@@ -29,7 +29,7 @@ def separable(*factors: Any) -> Field:
     Raises:
         ValueError: No factor is given. The problem raises it too, unless there is one an axis.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-6, -2, 2, 6], 12, absorb=None)
         >>> spring = lambda x: x**2 / 2
@@ -56,7 +56,7 @@ def pair(i: int, j: int, v: Any) -> Field:
     Raises:
         ValueError: `i` equals `j`. The problem raises it too, if it has no such axes.
 
-    Example:
+    Examples:
         Two oscillators with a spring between them have the frequencies 1 and √3.
 
         >>> import tnhelm as tn

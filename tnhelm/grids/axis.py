@@ -23,7 +23,7 @@ class Axis(ABC):
         ends: The two complex points at which the contour ends. There u = 0, unless a node lies
             on the point: then u′ = 0.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([0, 1, 3], 5, absorb=None, walls="neumann")
         >>> print(f"{(axis.weights @ axis.nodes**2).real:.6f}")  # ∫ x² dx

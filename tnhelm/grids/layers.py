@@ -36,7 +36,7 @@ class ECS:
     Raises:
         ValueError: A number is out of range, or both `width` and `wavelength` are given.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> len(tn.fd_axis(-10, 10, 1000))
         1668
@@ -84,7 +84,7 @@ class PML:
     Raises:
         ValueError: A number is out of range, or both `width` and `wavelength` are given.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.dvr_axis([0, 1, 2], 11, layer=tn.PML(wavelength=1, reflection=1e-4))
         <axis [0, 2], 35 nodes, DVR of order 11, PML (both)>

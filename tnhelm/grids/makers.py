@@ -39,7 +39,7 @@ def fd_axis(
     Raises:
         ValueError: The box is empty, an option is unknown, or a Neumann wall has no free end.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.fd_axis(0, 1, 3, absorb=None, walls=("neumann", "dirichlet")).nodes.real.tolist()
         [0.0, 0.25, 0.5, 0.75]
@@ -82,7 +82,7 @@ def dvr_axis(
         ValueError: The edges do not increase, an option is unknown, or a Neumann wall has no
             free end.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.dvr_axis([0, 1, 2, 3], 8, absorb="right", walls="neumann")
         <axis [0, 3], 28 nodes, DVR of order 8, ECS (right), Neumann (left)>

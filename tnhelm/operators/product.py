@@ -37,7 +37,7 @@ class KroneckerProduct(Term):
         TypeError: If `matrices` is not a list of matrices and None.
         ValueError: If one is not square or not finite. `Helmholtz` refuses those of a wrong size.
 
-    Example:
+    Examples:
         -Δu + 2 ∂u/∂x = 1 between walls. The flow carries the peak off the centre:
 
         >>> import numpy as np, tnhelm as tn

@@ -25,7 +25,7 @@ class Term(ABC):
     Attributes:
         size: An estimate of the operator norm, which guides the cutting of ranks.
 
-    Example:
+    Examples:
         The term x ↦ a ⟨b|x⟩, for a and b of rank one:
 
         >>> import numpy as np, tnhelm as tn

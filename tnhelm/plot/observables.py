@@ -40,7 +40,7 @@ def far_field(
     Raises:
         ValueError: The directions lie in a wall with u = 0, or the wave has no far field.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
         >>> tn.plot.far_field(u).name
@@ -106,7 +106,7 @@ def cross_sections(
     Raises:
         ValueError: There is not one cross section for each energy.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> tn.plot.cross_sections([1.0, 1.5, 2.0], [0.25, 0.1, 0.06]).get_ylabel()
         'cross section (Mb)'
@@ -143,7 +143,7 @@ def rank_study(study: physics.RankStudy, *, ax: Axes | None = None) -> Axes:
     Raises:
         TypeError: `study` is no `RankStudy`.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
         >>> len(tn.plot.rank_study(tn.rank_study(u, tn.flux, [2, 6])).lines)

@@ -41,7 +41,7 @@ def ionization(u: Wave, *, radius: float | None = None, ax: Axes | None = None) 
     Raises:
         ValueError: `u` has not three axes, or `radius` is not positive.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([0, 3, 6], 8, absorb="right", layer=tn.ECS(width=6))
         >>> u = tn.solve(tn.Helmholtz([axis] * 3, 2, tn.point([1, 1, 1])), rank=4, sweeps=1)

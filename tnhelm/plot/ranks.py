@@ -28,7 +28,7 @@ def factors(u: Wave, *, mode: int = 0, count: int = 5, ax: Axes | None = None) -
     Raises:
         ValueError: There is no such mode, or `count` is below 1.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
         >>> len(tn.plot.factors(u, count=3).lines)
@@ -65,7 +65,7 @@ def singular_values(
     Raises:
         ValueError: There is no wave, or no such mode.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
         >>> tn.plot.singular_values({"all": u, "cut": u.truncated(rank=4)}).get_yscale()
@@ -100,7 +100,7 @@ def convergence(
     Raises:
         ValueError: There is no solution, or `against` is unknown.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
         >>> tn.plot.convergence(u, against="rank").get_xlabel()

@@ -60,7 +60,7 @@ def wave(
         ValueError: `part`, `along` or `through` does not fit the wave, or an outline is asked of
             an eigenstate, which does not keep its potential.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
         >>> tn.plot.wave(u, part="abs", outline=True).get_xlabel()

@@ -28,7 +28,7 @@ class Hamiltonian:
         TypeError: An argument is of the wrong kind.
         ValueError: The potential does not fit the axes.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-6, 0, 6], 16, absorb=None)
         >>> (state,) = tn.eigenstates(tn.Hamiltonian([axis], lambda x: x**2 / 2))
@@ -56,7 +56,7 @@ class Hamiltonian:
             TypeError: The energy is not a number, or the source is not a field.
             ValueError: The source does not fit the axes.
 
-        Example:
+        Examples:
             >>> import numpy as np
             >>> import tnhelm as tn
             >>> axis = tn.dvr_axis([-5, 0, 5], 18, layer=tn.ECS(wavelength=2 * np.pi))

@@ -53,7 +53,7 @@ class Helmholtz:
         ValueError: A field does not fit the axes, nothing drives the wave, or the plane wave
             cannot come in: out of a wall, or through a background that is none of the above.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-2, 0, 2], 14, layer=tn.ECS(wavelength=(2, np.pi)))
@@ -103,7 +103,7 @@ class Helmholtz:
         Raises:
             ValueError: Neither is given, or the one that is does not fit.
 
-        Example:
+        Examples:
             >>> import numpy as np
             >>> import tnhelm as tn
             >>> k2 = 4 + tn.radial(lambda r: np.exp(-(r**2)))
@@ -143,7 +143,7 @@ class Helmholtz:
         Raises:
             ValueError: The matrix would not fit in memory.
 
-        Example:
+        Examples:
             >>> import tnhelm as tn
             >>> axis = tn.fd_axis(0, 3, 2, absorb=None)
             >>> tn.Helmholtz([axis], 0.5, 1).to_scipy()[0].toarray().real.round(9).tolist()

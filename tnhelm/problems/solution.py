@@ -56,7 +56,7 @@ class Solution(Wave):
         error: The relative error against the continuous problem, as `scatter` estimates it. It is
             None for a wave from `solve`, whose error `estimate_error` finds.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> u = tn.solve(tn.gallery.gaussian_2d(points=60), tol=1e-5)
         >>> u.converged, u.residual <= 1e-5, u.format, u([[0, 1], [2, 3]]).shape
@@ -94,7 +94,7 @@ class Solution(Wave):
         Raises:
             ValueError: A point lies outside the box, or has the wrong length.
 
-        Example:
+        Examples:
             Behind a well of depth 2 sech² x, which reflects nothing, the wave has its full size.
 
             >>> import numpy as np, tnhelm as tn
@@ -150,7 +150,7 @@ class Solution(Wave):
         Raises:
             ValueError: Neither is given, `tol` is negative, or `rank` does not fit.
 
-        Example:
+        Examples:
             >>> import tnhelm as tn
             >>> u = tn.solve(tn.gallery.gaussian_2d(points=60), tol=1e-8)
             >>> short = u.truncated(rank=4)

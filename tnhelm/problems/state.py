@@ -20,7 +20,7 @@ class State(Wave):
             the ground state's kinetic energy or, if they are larger, the spacing of the levels
             or the distance from the ground state to `near`.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-6, 0, 6], 16, absorb=None)
         >>> (state,) = tn.eigenstates(tn.Hamiltonian([axis], lambda x: x**2 / 2))

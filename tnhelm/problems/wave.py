@@ -114,7 +114,7 @@ class Wave:
             ValueError: There is not one entry for each axis, a coordinate lies outside the box,
                 or the result does not fit in memory.
 
-        Example:
+        Examples:
             >>> import tnhelm as tn
             >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
             >>> u.on_grid([-1, 0, 1], [0, 2]).shape, u.on_grid([-1, 0, 1], 2).shape
@@ -145,7 +145,7 @@ class Wave:
             ImportError: xarray is not installed.
             ValueError: As for `on_grid`.
 
-        Example:
+        Examples:
             >>> import tnhelm as tn
             >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
             >>> line = u.to_xarray([-1, 0, 1], 2)
@@ -168,7 +168,7 @@ class Wave:
             OSError: The file cannot be written.
             ValueError: The problem has terms of its own, which a file cannot hold.
 
-        Example:
+        Examples:
             >>> import tempfile, tnhelm as tn
             >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
             >>> with tempfile.TemporaryDirectory() as folder:

@@ -22,7 +22,7 @@ class ScanError(RuntimeError):
         results: The results in order, with None for each failed value.
         errors: The exception of each failed value, by its position.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> from concurrent.futures import ThreadPoolExecutor
         >>> try:
@@ -82,7 +82,7 @@ def scan(
         TypeError: An argument is of the wrong kind.
         ValueError: `key` is empty, or comes without a folder.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> from concurrent.futures import ThreadPoolExecutor
         >>> tn.scan(lambda k: k**2, [1, 2, 3], executor=ThreadPoolExecutor(2))

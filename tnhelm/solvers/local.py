@@ -46,7 +46,7 @@ class LocalSystem:
         rhs: The projected source Eᴴ f.
         shift: A number that is added to the operator.
 
-    Example:
+    Examples:
         SciPy's BiCGSTAB in place of the built-in GMRES:
 
         >>> import tnhelm as tn

@@ -35,7 +35,7 @@ def projector(problem: Helmholtz, factors: Sequence[np.ndarray | None]) -> Linea
     Raises:
         ValueError: The factors do not fit the grid, or a few full vectors do not fit in memory.
 
-    Example:
+    Examples:
         >>> import numpy as np, tnhelm as tn
         >>> from tnhelm.extend import projector
         >>> problem = tn.gallery.gaussian_2d(points=60)

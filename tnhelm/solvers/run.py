@@ -39,7 +39,7 @@ class Run:
         floor: The residual that rounding alone causes.
         state: A dictionary in which a step may keep what it carries from sweep to sweep.
 
-    Example:
+    Examples:
         The sweep loop makes it, and hands it to each hook of a step:
 
         >>> import tnhelm as tn

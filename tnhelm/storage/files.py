@@ -34,7 +34,7 @@ def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution | State:
     Raises:
         ValueError: The file is damaged, foreign, too large, or from a newer release.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> import tnhelm as tn
         >>> u = tn.solve(tn.Helmholtz([tn.fd_axis(0, 1, 20, absorb=None)] * 2, 4, 1))

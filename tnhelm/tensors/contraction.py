@@ -28,7 +28,7 @@ def contract(output: Labels, *operands: tuple[Array, Labels]) -> Array:
     Returns:
         An array of the operands' library.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from tnhelm.extend import contract
         >>> contract("ik", (np.ones((2, 3)), "ij"), (np.ones((3, 1)), "jk")).tolist()
@@ -53,7 +53,7 @@ def mode_product(x: Array, matrix: Array, mode: int) -> Array:
     Returns:
         y[…, i, …] = Σⱼ matrix[i, j] x[…, j, …].
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from tnhelm.extend import mode_product
         >>> mode_product(np.ones((2, 3, 4)), np.ones((5, 3)), mode=1).shape
@@ -87,7 +87,7 @@ def unfold(x: Array, mode: int) -> Array:
     Returns:
         The unfolding. Its columns run over the other indices in C order, as in TensorLy.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from tnhelm.extend import unfold
         >>> unfold(np.ones((2, 3, 4)), 1).shape
@@ -109,7 +109,7 @@ def fold(matrix: Array, mode: int, shape: Sequence[int]) -> Array:
     Returns:
         The array.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from tnhelm.extend import fold
         >>> fold(np.ones((5, 8)), 1, (2, 3, 4)).shape

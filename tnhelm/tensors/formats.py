@@ -29,7 +29,7 @@ def from_tensorly(tensor: CPTensor | TuckerTensor | TTTensor) -> LowRank:
         TypeError: If `tensor` is none of these.
         ValueError: If the rankᵈ entries of a CP tensor's core do not fit.
 
-    Example:
+    Examples:
         >>> import numpy as np, tensorly as tl
         >>> from tnhelm.tensors import from_tensorly
         >>> x = from_tensorly(tl.cp_tensor.CPTensor((np.array([3.0, 4.0]), [np.eye(2)] * 3)))

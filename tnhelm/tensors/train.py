@@ -21,7 +21,7 @@ _SAFE_SIZE = 1e13  # on a smaller grid, orthogonalising costs a train no digits 
 
 @dataclass(frozen=True, eq=False)
 class Train(Arithmetic):
-    """The tensor train x[i₁, …, i_d] = Πₖ cores[k][:, iₖ, :], with arithmetic.
+    """The tensor train `x[i₁, …, i_d] = Πₖ cores[k][:, iₖ, :]`, with arithmetic.
 
     It has `+`, `-`, and `*` and `/` by a number, at a cost linear in d. A solver's iterate is
     orthonormal: every core but the first has orthonormal rows. See Oseledets, "Tensor-train
@@ -35,7 +35,7 @@ class Train(Arithmetic):
         ValueError: If the shapes do not fit.
         TypeError: If the cores are not arrays of one library.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from tnhelm.tensors import Train
         >>> x = Train([np.full((1, 4, 1), 0.5)] * 100)

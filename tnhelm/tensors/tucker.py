@@ -36,7 +36,7 @@ class Tucker(Arithmetic):
         ValueError: If the shapes do not fit.
         TypeError: If these are not arrays of one library.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from tnhelm.extend import Tucker
         >>> x = Tucker(np.ones((1, 1, 1)), [np.full((400, 1), 0.05)] * 3)

@@ -87,7 +87,7 @@ class Atom(ABC, Generic[Result]):
         Raises:
             ValueError: It is not bound with this `lmax` and axis, or would not fit in memory.
 
-        Example:
+        Examples:
             >>> import tnhelm as tn
             >>> round(tn.TwoElectronAtom(lmax=0).ground_state().energy, 5)
             -2.87903
@@ -129,7 +129,7 @@ class Atom(ABC, Generic[Result]):
             ConvergenceError: With three electrons, the sweeps missed `tol`. Its `solution` is the
                 result so far. With two electrons this is an `AccuracyWarning`.
 
-        Example:
+        Examples:
             >>> import tnhelm as tn
             >>> result = tn.TwoElectronAtom(lmax=1).photoionization(40 * tn.units.eV)
             >>> round(result.total / tn.units.Mb, 2), result.errors["total"] < 0.05

@@ -29,7 +29,7 @@ def experiment_fit(photon_energy: ArrayLike) -> np.ndarray | float:
     Raises:
         ValueError: An energy is negative or not finite.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> print(f"{experiment_fit(40 * tn.units.eV) / tn.units.Mb:.2f}")
         3.16

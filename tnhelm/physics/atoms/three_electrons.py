@@ -116,7 +116,7 @@ class ThreeElectronAtom(Atom[ThreeElectronPhotoionization]):
     Raises:
         ValueError: The charge binds no state, or the axis is no radius.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> round(tn.ThreeElectronAtom(lmax=0).ground_state().energy, 4)
         -7.4487

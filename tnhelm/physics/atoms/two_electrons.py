@@ -28,7 +28,7 @@ class TwoElectronAtom(Atom[Photoionization]):
     Raises:
         ValueError: The charge binds no state, or the axis is no radius.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> round(tn.TwoElectronAtom(charge=3, lmax=1).ground_state().energy, 3)
         -7.276

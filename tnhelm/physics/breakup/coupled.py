@@ -41,7 +41,7 @@ def coupled_channels(problem: Helmholtz, states: int | Sequence[int]) -> Solutio
             complex, or an axis holds fewer states than asked for.
         ConvergenceError: The model's equations could not be solved.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> problem = tn.gallery.two_body(-0.5, points=100)
         >>> few, more = (tn.coupled_channels(problem, states) for states in (1, 20))

@@ -101,7 +101,7 @@ def breakup(u: Solution) -> Breakup:
     Warns:
         AccuracyWarning: The box is too small for the channels to describe the wave on its edge.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> u = tn.solve(tn.gallery.two_body(), tol=1e-4)
         >>> result = tn.breakup(u)

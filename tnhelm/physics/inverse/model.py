@@ -55,7 +55,7 @@ class ForwardModel:
         ValueError: The axes differ, a point is outside the box, a direction has no far field, or
             not exactly one of `points` and `directions` is given.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-4, -2, 0, 2, 4], 10, layer=tn.ECS(wavelength=np.pi))

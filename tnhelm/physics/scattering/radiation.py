@@ -47,7 +47,7 @@ def far_field(u: Solution, directions: ArrayLike) -> np.ndarray:
         AccuracyWarning: k² tends to no such background, the box cuts g off, or `u` has not
             converged.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-5, 0, 5], 18, layer=tn.ECS(wavelength=np.pi))
@@ -88,7 +88,7 @@ def cross_section(u: Solution, directions: ArrayLike | None = None) -> np.ndarra
         ValueError: `u` was not driven by a plane wave alone; the total is asked for in a
             background that absorbs, where it has no meaning; or as for `far_field`.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-4, -2, 0, 2, 4], 10, layer=tn.ECS(wavelength=np.pi))
@@ -143,7 +143,7 @@ def flux(u: Solution) -> float:
     Raises:
         ValueError: The problem has terms of its own.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-5, 0, 5], 18, layer=tn.ECS(wavelength=np.pi))

@@ -73,7 +73,7 @@ def scatter(
         ValueError: The box does not fit the fields, a field has nodal values only, nothing drives
             the wave, or `accuracy` is not between 1e-12 and 1.
 
-    Example:
+    Examples:
         A point source in three dimensions gives exp(ikr) / 4πr, and 1 / 8π is 0.039789.
 
         >>> import tnhelm as tn

@@ -47,7 +47,7 @@ def eigenstates(
         ConvergenceError: A state missed the tolerance. Its `.solution` lists the states so far.
         ValueError: The grid has fewer nodes than `count`, or V cannot be compressed to `tol`.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([-6, 0, 6], 16, absorb=None)
         >>> h = tn.Hamiltonian([axis] * 2, lambda x, y: (x**2 + y**2) / 2)

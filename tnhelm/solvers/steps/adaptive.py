@@ -41,7 +41,7 @@ class Adaptive(Step):
     Attributes:
         shift: What to add to the operator before inverting it for new directions.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> from tnhelm.extend import Adaptive
         >>> class NeverCut(Adaptive):

@@ -27,7 +27,7 @@ class Step(ABC):
     Attributes:
         format: `"tucker"` if the iterates are `Tucker` tensors, and `"tt"` if they are `Train`s.
 
-    Example:
+    Examples:
         The first version of Snoeijer and Vanroose:
 
         >>> import tnhelm as tn

@@ -22,7 +22,7 @@ def wide_update(x: Tucker, mode: int, run: Run) -> Tucker:
     Returns:
         A tensor of the same ranks, with orthonormal factors.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> from tnhelm.extend import Step, wide_update
         >>> class Wide(Step):
@@ -49,7 +49,7 @@ def thin_update(x: Tucker, mode: int, run: Run) -> Tucker:
     Returns:
         An orthonormal tensor of the same ranks.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> from tnhelm.extend import Step, thin_update, wide_update
         >>> class Version3(Step):
@@ -79,7 +79,7 @@ def core_update(x: Tucker, run: Run) -> Tucker:
     Returns:
         A tensor with the same factors.
 
-    Example:
+    Examples:
         >>> import tnhelm as tn
         >>> from tnhelm.extend import Step, core_update, thin_update
         >>> class Thin(Step):
