@@ -44,7 +44,8 @@ def ionization(u: Wave, *, radius: float | None = None, ax: Axes | None = None) 
     Examples:
         >>> import tnhelm as tn
         >>> axis = tn.dvr_axis([0, 3, 6], 8, absorb="right", layer=tn.ECS(width=6))
-        >>> u = tn.solve(tn.Helmholtz([axis] * 3, 2, tn.point([1, 1, 1])), rank=4, sweeps=1)
+        >>> source = tn.radial(lambda r: 2.0 ** -(r**2))
+        >>> u = tn.solve(tn.Helmholtz([axis] * 3, 2, source), rank=4, sweeps=1)
         >>> tn.plot.ionization(u).name
         '3d'
     """
