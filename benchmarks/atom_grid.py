@@ -1,9 +1,10 @@
 """An atom's driven equation on all nodes: the peer of the low-rank solve.
 
-It has the same channels, antisymmetry, preconditioner, GMRES and precision. Only the repulsion
-differs, for it needs no factors here.
+It has the same channels, antisymmetry, GMRES and precision, and for three electrons the same
+preconditioner. The repulsion differs, for it needs no factors here.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -30,6 +31,12 @@ class NodalRepulsion:
 
     def __init__(self, sector, tables):
         self.sector, self.tables = sector, tables
+        self.table = functools.cache(self._table)
+
+    def _table(self, bra, ket, momentum):
+        angular = [legendre_element(k, bra, ket, momentum) for k in range(len(self.tables))]
+        weight = len(set(bra)) if self.sector.electrons == 2 else math.comb(3, 2)
+        return np.tensordot(weight * np.array(angular, np.float32), self.tables, 1)
 
     def apply(self, cores, error):
         sector, sums = self.sector, {}
@@ -41,11 +48,7 @@ class NodalRepulsion:
         for momentum, pairs, rests in blocks(sector):
             for bra, ket, rest in ((b, k, r) for b in pairs for k in pairs for r in rests):
                 if bra + rest in images:
-                    angular = [
-                        legendre_element(k, bra, ket, momentum) for k in range(len(self.tables))
-                    ]
-                    weight = len(set(bra)) if sector.electrons == 2 else math.comb(3, 2)
-                    table = np.tensordot(weight * np.array(angular, np.float32), self.tables, 1)
+                    table = self.table(bra, ket, momentum)
                     i, j = (sector.pair_momenta(pair + rest).index(momentum) for pair in (bra, ket))
                     images[bra + rest][i] += table[(..., *[None] * len(rest))] * sums[ket + rest][j]
         return sector.collected(
@@ -54,8 +57,19 @@ class NodalRepulsion:
 
 
 class NodalHamiltonian(Hamiltonian):
-    def _repulsion(self, error):
+    @functools.cached_property
+    def _nodal(self):
         return NodalRepulsion(self.sector, self.grid.rough_multipoles)
+
+    def _repulsion(self, error):
+        return self._nodal
+
+
+def fast_diagonalisation(hamiltonian: Hamiltonian, energy: float):
+    """The inverse without repulsion. On all nodes, close coupling costs more than it saves."""
+    orbitals = preconditioners._Orbitals(hamiltonian, 0)
+    inverse = 1 / (orbitals.sums(orbitals.levels) - energy)
+    return orbitals.around(lambda modal: modal * inverse)
 
 
 def full_grid_fluxes(equation: DrivenEquation, residual: float) -> Fluxes:
@@ -64,7 +78,8 @@ def full_grid_fluxes(equation: DrivenEquation, residual: float) -> Fluxes:
     identities = [np.eye(len(grid.r), dtype=complex)] * (sector.lmax + 1)
     hamiltonian = NodalHamiltonian(grid, sector, identities)
     source = hamiltonian.vector(equation.source.tested(identities)).astype(np.complex64)
-    solve = preconditioners.for_continuum(hamiltonian, energy)
+    inverse = fast_diagonalisation if sector.electrons == 2 else preconditioners.for_continuum
+    solve = inverse(hamiltonian, energy)
     u, count = gmres(
         lambda v: hamiltonian.apply(v, energy), solve, 0 * source, source, residual, 60
     )

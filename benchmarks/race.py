@@ -11,8 +11,8 @@ import tnhelm as tn
 from .harness import Bench, require
 from .race_cases import ACCURACY, ALONG_Z, CASES, Case, Grid, lens, spherical
 
-CURVES = ("wide-oblique", "flat-lens", "luneburg")
-"""The cases whose time is drawn against their error: the best for us, a middling and the worst."""
+CURVES = ("wide-flat", "flat-lens", "luneburg")
+"""The cases whose time is drawn against their error: a win, a draw and a loss."""
 
 MEMORY_MB = 20_000
 
