@@ -58,10 +58,18 @@ def within(found: dict, name: str, expected, share: float) -> None:
 
 
 def check(lmax: int, unit: float, result) -> dict:
-    """Against the separate program, which stopped at lmax=3."""
-    found, (total, triple) = figures(result, unit), REFERENCE[min(lmax, 3)]
+    """Against the separate program."""
+    found, (total, triple) = figures(result, unit), REFERENCE[lmax]
     within(found, "total_kb", total, 0.003)
-    within(found, "triple_b", triple, 0.1 if lmax <= 3 else 0.5)
+    within(found, "triple_b", triple, 0.1)
+    return found
+
+
+def check_foreseen(before: Measurement, result) -> dict:
+    """Beyond the separate program, the triple must lie within the error of the lmax before."""
+    found = figures(result)
+    within(found, "total_kb", before.facts["total_kb"], 0.003)
+    within(found, "triple_b", before.facts["triple_b"], before.facts["triple_error"])
     return found
 
 
@@ -105,7 +113,9 @@ def run(bench: Bench) -> None:
     runs = {}
     for lmax in range(1, 6 if memory.fits(10**10 // memory.ITEM) else 5):
         task = partial(photoionization, ThreeElectronAtom(lmax=lmax))
-        runs[lmax] = bench.isolated(task, partial(check, lmax, 1), solver="all", lmax=lmax, box=BOX)
+        known = lmax in REFERENCE
+        judge = partial(check, lmax, 1) if known else partial(check_foreseen, runs[lmax - 1])
+        runs[lmax] = bench.isolated(task, judge, solver="all", lmax=lmax, box=BOX)
     task = partial(photoionization, tn.TwoElectronAtom(), 99 * eV)
     helium = bench.isolated(task, check_helium, solver="helium at 99 eV")
     bench.target("lmax=3, gigabytes", runs[3].megabytes / 1000, at_most=2)
