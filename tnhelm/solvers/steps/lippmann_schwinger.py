@@ -32,8 +32,8 @@ _FEWEST_NODES = 30**3
 _LOW_RANK = 16
 """Up to here the Galerkin sweep is faster, if its solves are banded and the field is short."""
 
-_FEW_ITERATIONS = 24
-"""In a medium so weak that GMRES needs no more, such Galerkin sweeps are faster at any rank."""
+_FEW_ITERATIONS, _WEAK_RANK = 24, 48
+"""In a medium so weak that GMRES needs no more, such Galerkin sweeps are faster up to this rank."""
 
 _MOST_GAIN = 3e4
 """The most that one sweep aims for: more saves true residuals, and reports progress less often."""
@@ -61,8 +61,8 @@ def applies(x: Tucker, run: Run) -> bool:
         return False
     is_banded = all(a.prefers_bands(_LOW_RANK**2) for a in run.system.operator.separable.matrices)
     is_weak = run.history and run.history[-1].iterations <= _FEW_ITERATIONS
-    is_cheap = max(x.ranks) <= _LOW_RANK or (is_weak and "goal" not in run.state)
-    if is_banded and is_cheap and all(t.is_short for t in contrast.terms):
+    is_low = max(x.ranks) <= (_WEAK_RANK if is_weak and "goal" not in run.state else _LOW_RANK)
+    if is_banded and is_low and all(t.is_short for t in contrast.terms):
         return False
     tables = [contrast.fibres(mode) is None for mode in range(3)]
     if all(tables):  # nothing is of low rank, so every mode is held in full
