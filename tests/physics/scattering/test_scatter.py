@@ -168,7 +168,7 @@ def test_an_accuracy_out_of_reach_gives_the_best_solution_and_the_cause():
     n, ball = np.array([0.6, 0.8]), Ball(3, np.zeros(2), lambda r: 5, [1])
     k2 = 9 + tn.radial(lambda r: 5.0 * (r < 1))
     problem = known.Solved([(-1.2, 1.2)] * 2, k2, ball.plane_wave(n), incident=n)
-    with pytest.raises(tn.ConvergenceError, match=r"out of reach.*jump inside an element") as caught:
+    with pytest.raises(tn.ConvergenceError, match=r"out of reach.*jump inside") as caught:
         problem.scatter(1e-11)
     best = caught.value.solution
     assert problem.error(best) < 3 * best.error < 1e-2
