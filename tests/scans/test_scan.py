@@ -189,7 +189,8 @@ def test_fingerprints_follow_code_and_data_but_not_caches():
 
 
 SCRIPT = """
-import os, sys, time, tnhelm as tn
+import os, signal, sys, time, tnhelm as tn
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 assert not {"loky", "cloudpickle", "dask", "distributed"} & set(sys.modules)
 def function(value):
     print(value, os.getpid(), file=open("log", "a"), flush=True)
