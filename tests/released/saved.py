@@ -1,6 +1,7 @@
 """What the scan folders of a release hold, and the figures that are read from each result.
 
-Run under a release, it writes that release's folders: `python saved.py FOLDER`.
+Run under a release, it writes that release's folders: `python saved.py FOLDER`. Use the oldest
+NumPy that the package allows, which cannot read every pickle of a newer one.
 """
 
 import json
