@@ -1,6 +1,6 @@
 """The public surface of the installed tnhelm, as plain data.
 
-Run under a release, it writes that release's file: `python surface.py > signatures-0.1.0.json`.
+Run under a release, it writes that release's file: `python surface.py > signatures-0.2.0.json`.
 """
 
 import argparse
@@ -21,8 +21,15 @@ OTHERS = [
     "tnhelm.estimate.ErrorEstimate",
     "tnhelm.solution.SweepRecord",
     "tnhelm.state.State",
+    "tnhelm.physics.atoms.experiment_fit",
+    "tnhelm.physics.atoms.GroundState",
+    "tnhelm.physics.atoms.Photoionization",
+    "tnhelm.physics.atoms.ThreeElectronPhotoionization",
+    "tnhelm.accuracy.ErrorEstimate",
+    "tnhelm.problems.solution.SweepRecord",
+    "tnhelm.problems.State",
 ]
-RETURNED = {"Solution", "Run", "LocalSystem", *(name.split(".")[-1] for name in OTHERS[1:])}
+RETURNED = {"Solution", "Run", "LocalSystem", *(name.split(".")[-1] for name in OTHERS)}
 """Classes whose members are public, but whose constructors are not."""
 
 
