@@ -24,6 +24,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(scripts())}; default: all")
     parser.add_argument("--quick", action="store_true", help="small cases; judge only the answers")
     parser.add_argument("--threads", type=int, default=1, help="for every solver alike; default: 1")
+    parser.add_argument("--cpu-time", action="store_true", help="for a busy machine; one thread")
     parser.add_argument("--output", type=Path, default=FOLDER / "results", help="a folder")
     given = parser.parse_args()
     if unknown := set(given.names) - set(scripts()):
@@ -37,6 +38,7 @@ def main() -> int:
     """A wrong answer gives a non-zero exit status. A missed target is only reported."""
     given = arguments()
     os.environ.update(thread_settings(given.threads))
+    os.environ["BENCHMARK_CLOCK"] = "process_time" if given.cpu_time else "perf_counter"
     sys.stdout.reconfigure(errors="replace", line_buffering=True)  # type: ignore[union-attr]
     from .harness import Bench
 

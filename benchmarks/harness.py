@@ -99,9 +99,10 @@ def _measure(task: Task, check: Check, repeats: int, clock: Clock | None = None)
 
 
 def _timed(task: Task, times: list[float]) -> Any:
-    started = time.perf_counter()
+    now = getattr(time, os.environ.get("BENCHMARK_CLOCK", "perf_counter"))
+    started = now()
     answer = task()
-    times.append(time.perf_counter() - started)
+    times.append(now() - started)
     return answer
 
 
