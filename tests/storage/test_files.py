@@ -307,7 +307,7 @@ def test_foreign_files(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 3, "core": None}, "newer tnhelm.*version 3.*upgrade"),
+        ({"version": 4, "core": None}, "newer tnhelm.*version 4.*upgrade"),
         ({"version": "one"}, "'version' holds"),
         ({"factor1": None}, "'factor1' is missing"),
         ({"format": "cp"}, "'format' is 'cp'"),

@@ -1,23 +1,27 @@
 """What the rest of the package needs to know about an axis."""
 
 import cmath
-from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 
+from .ends import Absorbing, Dirichlet, End, Neumann
+from .mode import Mode
+from .mode import read_only as read_only
 
-class Axis(ABC):
-    """A discretised coordinate: a real box, with a wall or an absorbing layer at each end.
+
+class Axis(Mode):
+    """A discretised coordinate: a real box, with a wall or a layer at each end, or periodic.
 
     Make one with `fd_axis` or `dvr_axis`, or subclass this for another discretisation.
 
     Attributes:
         nodes: The complex nodes, layers included. A Dirichlet wall has none, and a Neumann
-            wall has one on it.
+            wall has one on it. A periodic axis has one at `start`, and none at `stop`.
         weights: Their complex quadrature weights.
-        stiffness: The sparse symmetric matrix of ∫ φᵢ′ φⱼ′ dz, so that -u″ ≈ stiffness·u / weights.
+        stiffness: The sparse matrix of ∫ φᵢ′ φⱼ′ dz, so that -u″ ≈ stiffness·u / weights. It is
+            symmetric, or Hermitian under a Bloch phase.
         start: The left end of the box.
         stop: The right end of the box.
         ends: The two complex points at which the contour ends. There u = 0, unless a node lies
@@ -30,16 +34,10 @@ class Axis(ABC):
         9.000000
     """
 
-    nodes: np.ndarray
-    weights: np.ndarray
     stiffness: scipy.sparse.csr_array
-    start: float
-    stop: float
     ends: tuple[complex, complex]
 
-    @abstractmethod
-    def interpolation(self, points: np.ndarray) -> scipy.sparse.csr_array:
-        """The matrix that takes nodal values to values at real `points` in the box."""
+    _is_spatial = True
 
     def refined(self) -> "Axis":
         """The same box and layers, resolved more finely."""
@@ -49,30 +47,26 @@ class Axis(ABC):
         """The same box and resolution, with layers twice as long."""
         raise TypeError(f"{type(self).__name__} must define padded() for an error estimate")
 
-    def __len__(self) -> int:
-        return len(self.nodes)
-
-    @property
-    def _absorbs(self) -> tuple[bool, bool]:
-        """Whether the left and the right end have a layer."""
-        return bool(self.ends[0].imag), bool(self.ends[1].imag)
+    @cached_property
+    def _sides(self) -> tuple[End, ...]:
+        """The left and the right end, as `ends` and the nodes show them."""
+        sides: list[End] = []
+        for side, (face, end) in enumerate(zip((self.start, self.stop), self.ends, strict=True)):
+            if end.imag:
+                sides.append(Absorbing(side, face, end - face if side else face - end))
+            else:
+                sides.append((Neumann if self.nodes[-side] == end else Dirichlet)(side, face))
+        return tuple(sides)
 
     @property
     def _neumann(self) -> tuple[bool, bool]:
         """Whether the left and the right end are walls with u′ = 0."""
-        return bool(self.nodes[0] == self.ends[0]), bool(self.nodes[-1] == self.ends[1])
-
-    @property
-    def _dirichlet(self) -> tuple[bool, bool]:
-        """Whether the left and the right end of the box are walls with u = 0, and so no node."""
-        left, right = (not any(end) for end in zip(self._absorbs, self._neumann, strict=True))
-        return left, right
+        return self._sides[0].mirror > 0, self._sides[1].mirror > 0
 
     @property
     def _walls(self) -> tuple[str, str]:
         """The condition at each end of the contour, as `walls=` names it."""
-        left, right = ("neumann" if neumann else "dirichlet" for neumann in self._neumann)
-        return left, right
+        return self._sides[0].name, self._sides[1].name
 
     def _reflection(self, end: int, k2: complex) -> float:
         """The share of a wave's amplitude that the left (0) or the right layer sends back.
@@ -107,28 +101,14 @@ class Axis(ABC):
         return read_only(w)
 
     @cached_property
-    def _clamped(self) -> np.ndarray:
-        """For each node, the nearest point of the box."""
-        points = self.nodes.real.copy()
-        points[: self._box.start] = self.start
-        points[self._box.stop :] = self.stop
-        return read_only(points)
-
-    @cached_property
     def _spacing(self) -> float:
         """The mean distance between nodes, where the box is resolved least."""
         return float(np.diff(np.r_[self.start, self._clamped, self.stop]).max())
 
     @cached_property
     def _kinetic(self) -> scipy.sparse.csr_array:
-        """-d²/dz² for values scaled by √weights. It is complex symmetric."""
+        """-d²/dz² for values scaled by √weights. Its transpose is that of `_transposed`."""
         matrix = self.stiffness.tocoo()
         root = np.sqrt(self.weights)
         scaled = matrix.data / (root[matrix.row] * root[matrix.col])
         return scipy.sparse.csr_array((scaled, (matrix.row, matrix.col)), shape=matrix.shape)
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    """Lock an array that several objects share."""
-    array.flags.writeable = False
-    return array

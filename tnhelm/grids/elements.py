@@ -3,13 +3,14 @@
 import cmath
 import dataclasses
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import scipy.sparse
 
 from .._util import checks, memory
 from .axis import Axis, read_only
+from .ends import End, Periodic
 from .lagrange import cardinal, lobatto
 from .layers import LEAST_REFLECTION, Layer, demands
 from .segments import Segment, even_layer, growing_layer, lobatto_segment, repeats
@@ -25,6 +26,8 @@ _LAYERED = {name: ends for ends, name in _SIDES.items()}
 class ElementAxis(Axis):
     """Lagrange elements along the contour, with the mass matrix lumped by Lobatto quadrature."""
 
+    _joint: Periodic | None = None  # the left end, if it is joined to the right one
+
     def __init__(
         self,
         boundaries: np.ndarray,
@@ -32,8 +35,13 @@ class ElementAxis(Axis):
         absorb: Absorb,
         layer: Layer,
         walls: Walls = "dirichlet",
+        bloch: float = 0.0,
     ) -> None:
-        layered = _LAYERED[checks.choice("absorb", absorb, _LAYERED)]
+        checks.choice("absorb", absorb, _LAYERED)
+        names, bloch = _wall_names(walls), checks.real("bloch", bloch)
+        periodic = _is_periodic(names, absorb, bloch)
+        absorb = None if periodic else absorb
+        layered = _LAYERED[absorb]
         neumann = _neumann_ends(walls, layered)
         if not isinstance(layer, Layer):
             raise TypeError(f"layer must be ECS(...) or PML(...), but it is {layer!r}")
@@ -48,7 +56,13 @@ class ElementAxis(Axis):
         self.start, self.stop = float(boundaries[0]), float(boundaries[-1])
 
         path, weights, rows, columns, values = _joined(self._segments(layered))
-        first, last = 1 - neumann[0], len(path) - 1 + neumann[1]
+        if periodic:
+            self._joint = Periodic(0, self.start, self.stop - self.start, bloch)
+            weights[0] += weights[-1]
+            turns, columns = np.divmod(columns, len(path) - 1)
+            back, rows = np.divmod(rows, len(path) - 1)
+            values = values * self._joint.phase ** (turns - back)
+        first, last = 1 - (periodic or neumann[0]), len(path) - 1 + neumann[1]
         if first >= last:
             raise ValueError("the axis has no node between its walls; raise order or add elements")
         self.ends = complex(path[0]), complex(path[-1])
@@ -57,6 +71,21 @@ class ElementAxis(Axis):
         self.stiffness = scipy.sparse.csr_array(
             (values[free], (rows[free] - first, columns[free] - first)), shape=(len(self),) * 2
         )
+
+    @cached_property
+    def _sides(self) -> tuple[End, ...]:
+        if self._joint is None:
+            return super()._sides
+        return self._joint, dataclasses.replace(self._joint, side=1, position=self.stop)
+
+    @property
+    def _transposed(self) -> Self:
+        if self._joint is None or not self._joint.phase.imag:
+            return self
+        return self._remade(self._boundaries, self._layer, -self._joint.bloch)  # type: ignore[return-value]
+
+    def _remade(self, edges: np.ndarray, layer: Layer, bloch: float | None) -> "ElementAxis":
+        return ElementAxis(edges, self._order, self._absorb, layer, self._walls, bloch or 0.0)
 
     @property
     def _width(self) -> float:
@@ -99,11 +128,29 @@ class ElementAxis(Axis):
     def _spacing(self) -> float:
         return float(np.diff(self._boundaries).max()) / (self._order - 1)
 
+    @cached_property
+    def _element_nodes(self) -> np.ndarray:
+        """The points of the box's elements from face to face, whether they have a node or not."""
+        x = self.nodes[self._box].real
+        return np.r_[[self.start] * int(x[0] > self.start), x, [self.stop] * int(x[-1] < self.stop)]
+
+    def _from_nodes(self, places: np.ndarray, values: np.ndarray) -> scipy.sparse.csr_array:
+        """The matrix whose row i sums values[i] times u at the `_element_nodes` places[i]."""
+        rows = np.broadcast_to(np.arange(len(places))[:, None], places.shape)
+        columns = places + self._box.start - self._sides[0].vanishes
+        if self._joint is not None:
+            turns, columns = np.divmod(columns, len(self))
+            values = values * self._joint.phase**turns
+        free = (columns >= 0) & (columns < len(self))
+        return scipy.sparse.csr_array(
+            (values[free], (rows[free], columns[free])), shape=(len(places), len(self))
+        )
+
     def interpolation(self, points: np.ndarray) -> scipy.sparse.csr_array:
-        left_wall, right_wall = self._dirichlet
-        known = np.r_[
-            [self.start] * left_wall, self.nodes[self._box].real, [self.stop] * right_wall
-        ]
+        known, shift = self._element_nodes, 0
+        if self._joint is not None:  # any point has its like in the box
+            turns = np.floor((points - self.start) / self._joint.period).astype(int)
+            points, shift = points - turns * self._joint.period, len(self) * turns[:, None]
         element = np.searchsorted(self._boundaries[1:-1], points, side="right")
         if self._order == 2:
             size = min(_FD_STENCIL, len(known))
@@ -111,18 +158,12 @@ class ElementAxis(Axis):
         else:
             size, first = self._order, element * (self._order - 1)
         stencil = first[:, None] + np.arange(size)
-        values = cardinal(known[stencil], points)
-        rows = np.broadcast_to(np.arange(len(points))[:, None], stencil.shape)
-        columns = stencil + self._box.start - left_wall
-        free = (columns >= 0) & (columns < len(self))
-        return scipy.sparse.csr_array(
-            (values[free], (rows[free], columns[free])), shape=(len(points), len(self))
-        )
+        return self._from_nodes(stencil + shift, cardinal(known[stencil], points))
 
     def refined(self) -> Axis:
         edges = self._boundaries
         halved = np.sort(np.r_[edges, (edges[1:] + edges[:-1]) / 2])
-        return ElementAxis(halved, self._order, self._absorb, self._layer, self._walls)
+        return self._remade(halved, self._layer, self._bloch)
 
     def padded(self) -> Axis:
         if self._layer.wavelength is None:
@@ -136,21 +177,41 @@ class ElementAxis(Axis):
                 wavelength=(shortest / 2, 2 * longest),
                 reflection=max(reflection**2, LEAST_REFLECTION),
             )
-        return ElementAxis(self._boundaries, self._order, self._absorb, layer, self._walls)
+        return self._remade(self._boundaries, layer, self._bloch)
 
     def __repr__(self) -> str:
         kind = "differences" if self._order == 2 else f"DVR of order {self._order}"
         ends = f"{type(self._layer).__name__} ({self._absorb})" if self._absorb else "walls"
         ends += f", Neumann ({_SIDES[self._neumann]})" if any(self._neumann) else ""
+        if self._joint is not None:
+            ends = f"periodic, bloch {self._bloch:g}" if self._bloch else "periodic"
         return f"<axis [{self.start:g}, {self.stop:g}], {len(self)} nodes, {kind}, {ends}>"
+
+
+def _wall_names(walls: Walls) -> list[str]:
+    """The condition at each end. One word stands for both."""
+    pair = walls if isinstance(walls, tuple | list) else (walls, walls)
+    if len(pair) != 2:
+        raise ValueError(f"walls must be one word, or a pair for left and right, not {walls!r}")
+    return [checks.choice("walls", wall, ("dirichlet", "neumann", "periodic")) for wall in pair]
+
+
+def _is_periodic(names: list[str], absorb: Absorb, bloch: float) -> bool:
+    """Whether the ends are joined. Raises if the other options do not fit the answer."""
+    if "periodic" not in names:
+        if bloch:
+            raise ValueError("bloch is the phase of a periodic axis; give walls='periodic' too")
+        return False
+    if names[0] != names[1]:
+        raise ValueError(f"walls={tuple(names)} joins one end only; use walls='periodic'")
+    if absorb in ("left", "right"):
+        raise ValueError(f"a periodic axis has no end for a layer; leave out absorb={absorb!r}")
+    return True
 
 
 def _neumann_ends(walls: Walls, layered: tuple[bool, bool]) -> list[bool]:
     """Whether each end is a Neumann wall. One word stands for every end that has no layer."""
-    pair = walls if isinstance(walls, tuple | list) else (walls, walls)
-    if len(pair) != 2:
-        raise ValueError(f"walls must be one word, or a pair for left and right, not {walls!r}")
-    asked = [checks.choice("walls", wall, ("dirichlet", "neumann")) == "neumann" for wall in pair]
+    asked = [name == "neumann" for name in _wall_names(walls)]
     ends = [wall and not layer for wall, layer in zip(asked, layered, strict=True)]
     if any(asked) and not any(ends):
         raise ValueError(

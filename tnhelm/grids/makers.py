@@ -21,6 +21,7 @@ def fd_axis(
     absorb: Absorb = "both",
     layer: Layer = _DEFAULT_LAYER,
     walls: Walls = "dirichlet",
+    bloch: float = 0,
 ) -> Axis:
     """An axis with second-order differences: u″ ≈ (u₋ - 2u + u₊) / h².
 
@@ -31,13 +32,16 @@ def fd_axis(
         absorb: The ends that get a layer: `"both"`, `"left"`, `"right"` or None.
         layer: `ECS(...)` or `PML(...)`, added outside the box.
         walls: What an end without a layer is: `"dirichlet"` (u = 0), `"neumann"` (u′ = 0), or a
-            pair for left and right. A Neumann wall has a node on it.
+            pair for left and right. A Neumann wall has a node on it. `"periodic"` joins the two
+            ends, and there are no layers; the node on the left face stands for both faces.
+        bloch: For a periodic axis, the real number in u(x + period) = exp(i·bloch·period) u(x).
 
     Returns:
         The axis. Its length counts the nodes of the layers too.
 
     Raises:
-        ValueError: The box is empty, an option is unknown, or a Neumann wall has no free end.
+        ValueError: The box is empty, an option is unknown, a Neumann wall has no free end, or
+            `bloch` is given without periodic ends.
 
     Examples:
         >>> import tnhelm as tn
@@ -49,7 +53,7 @@ def fd_axis(
         raise ValueError(f"start must be less than stop, but the box is [{start:g}, {stop:g}]")
     points = checks.integer("points", points)
     memory.require(32 * points, f"an axis of {points} points", "use fewer points")
-    return ElementAxis(np.linspace(start, stop, points + 2), 2, absorb, layer, walls)
+    return ElementAxis(np.linspace(start, stop, points + 2), 2, absorb, layer, walls, bloch)
 
 
 def dvr_axis(
@@ -59,6 +63,7 @@ def dvr_axis(
     absorb: Absorb = "both",
     layer: Layer = _DEFAULT_LAYER,
     walls: Walls = "dirichlet",
+    bloch: float = 0,
 ) -> Axis:
     """A finite-element discrete variable representation (FEM-DVR).
 
@@ -73,14 +78,16 @@ def dvr_axis(
         layer: `ECS(...)` or `PML(...)`. Unless it names a wavelength, its elements are as long as
             the one that it adjoins.
         walls: What an end without a layer is: `"dirichlet"` (u = 0), `"neumann"` (u′ = 0), or a
-            pair for left and right. A Neumann wall has a node on it.
+            pair for left and right. A Neumann wall has a node on it. `"periodic"` joins the two
+            ends, and there are no layers; the node on the left face stands for both faces.
+        bloch: For a periodic axis, the real number in u(x + period) = exp(i·bloch·period) u(x).
 
     Returns:
         The axis. Its length counts the nodes of the layers too.
 
     Raises:
-        ValueError: The edges do not increase, an option is unknown, or a Neumann wall has no
-            free end.
+        ValueError: The edges do not increase, an option is unknown, a Neumann wall has no free
+            end, or `bloch` is given without periodic ends.
 
     Examples:
         >>> import tnhelm as tn
@@ -92,4 +99,4 @@ def dvr_axis(
             "boundaries must list at least two edges, such as np.linspace(-10, 10, 11)"
         )
     edges = checks.rows("boundaries", boundaries, 1)[:, 0]
-    return ElementAxis(edges, checks.integer("order", order, 2), absorb, layer, walls)
+    return ElementAxis(edges, checks.integer("order", order, 2), absorb, layer, walls, bloch)

@@ -13,14 +13,17 @@ from .._util import memory
 from .atomic import Path, checked_path, replacing
 
 MAGIC = "tnhelm solution"
-VERSION = 2
+VERSION = 3
 """The newest format. A file names the oldest version whose readers understand all of it."""
 
 Entries = dict[str, Any]
 """Arrays, numbers and strings by key."""
 
-_SINCE_VERSION_2 = {"wavelength", "walls", "layered", "projected", "content"}
-"""The names of entries that a reader of version 1 would skip, and so misread the file."""
+_SINCE = {
+    2: {"wavelength", "walls", "layered", "projected", "content"},
+    3: {"bloch"},
+}
+"""For each version, the names of entries that older readers would skip, and so misread the file."""
 _KINDS = {bool: "b", int: "iu", float: "f", complex: "fc", str: "U"}
 _DEFLATION = 1032  # the most by which a zip file can shrink its contents
 
@@ -36,7 +39,8 @@ def within(group: str, entries: Entries) -> Entries:
 
 def write(path: Path, entries: Entries) -> None:
     """Write the entries, atomically."""
-    version = 2 if any(key.rpartition("/")[2] in _SINCE_VERSION_2 for key in entries) else 1
+    names = {name for key in entries for name in key.split("/")}
+    version = max((number for number, new in _SINCE.items() if names & new), default=1)
     with replacing(path) as file:
         np.savez(file, magic=MAGIC, version=version, **entries)
 

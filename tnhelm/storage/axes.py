@@ -43,7 +43,8 @@ def axis_entries(axis: Axis) -> Entries:
         "box": np.array([axis.start, axis.stop], float),
         "ends": np.array(axis.ends, complex),
     }
-    entries |= {"walls": np.array(axis._walls)} if any(axis._neumann) else {}
+    entries |= {} if set(axis._walls) == {"dirichlet"} else {"walls": np.array(axis._walls)}
+    entries |= {} if axis._bloch is None else {"bloch": axis._bloch}
     if type(axis) is ElementAxis and type(axis._layer) in (ECS, PML):
         recipe = {"boundaries": np.asarray(axis._boundaries, float), "order": axis._order}
         recipe |= {"kind": "elements", "absorb": axis._absorb or "none"}
@@ -96,10 +97,11 @@ def _element_axis(group: Archive, size: int, made: dict[tuple, Axis]) -> Axis:
     claimed = (len(edges) - 1 + added) * (order - 1) - 1
     group.require(0 <= claimed < size + 1, "order", f"and the layer claim {claimed:.3g} nodes")
     walls = tuple(group.array("walls", str, [2]).tolist()) if "walls" in group else "dirichlet"
-    if (key := (edges.tobytes(), order, absorb, layer, walls)) not in made:
+    bloch = group.value("bloch", float) if "bloch" in group else 0.0
+    if (key := (edges.tobytes(), order, absorb, layer, walls, bloch)) not in made:
         ends: Any = None if absorb == "none" else absorb
         with group.checking():
-            made[key] = ElementAxis(edges, order, ends, layer, walls)
+            made[key] = ElementAxis(edges, order, ends, layer, walls, bloch)
     return made[key]
 
 
