@@ -79,6 +79,9 @@ class Hadamard(Network):
             tests, trials
         )
 
+    def adjoint(self) -> "Hadamard":
+        return Hadamard(self.tensor._map(np.conj), len(self.inputs), self.backend, self._allowed)
+
     def _on_skeleton(self, mode: int, test: Array, trial: Array) -> tuple[np.ndarray, Array, Array]:
         """The field's factor, and both bases, on nodes that suit the narrower basis."""
         t, u = to_host(test), to_host(trial)

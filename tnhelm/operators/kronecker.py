@@ -40,6 +40,10 @@ class KroneckerSum(Term):
         lines = [line.project(t, u) for line, t, u in zip(self.matrices, test, trial, strict=True)]
         return KroneckerSum(lines, [overlap(t, u) for t, u in zip(test, trial, strict=True)])
 
+    def adjoint(self) -> "KroneckerSum":
+        overlaps = [m if m is None else adjoint(m) for m in self.overlaps]
+        return KroneckerSum([line.adjoint() for line in self.matrices], overlaps)
+
     def span(self, mode: int, columns: Array) -> Array:
         return self.matrices[mode].apply(columns, 0)
 

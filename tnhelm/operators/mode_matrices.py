@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ..backend import Array, Backend, Banded, kernel, linalg_errors, namespace, norm, to_host
-from ..tensors.bases import products
+from ..tensors.bases import adjoint, products
 from ..tensors.contraction import fold, mode_product, unfold
 from .term import Memo
 
@@ -29,6 +29,11 @@ class ModeMatrix:
         """The shape of the matrix."""
         return self.matrix.shape
 
+    @property
+    def backend(self) -> Backend:
+        """Where the matrix lives."""
+        return Backend.of(self.matrix)
+
     @cached_property
     def size(self) -> float:
         """An upper bound of the norm."""
@@ -47,6 +52,10 @@ class ModeMatrix:
         if test is None:
             return self if trial is None else ModeMatrix(self.times(trial))
         return self._memo(lambda: ModeMatrix(products(test, self.times(trial))), test, trial)
+
+    def adjoint(self) -> "ModeMatrix":
+        """The conjugate transpose."""
+        return ModeMatrix(adjoint(self.matrix))
 
     def to_scipy(self) -> scipy.sparse.csr_array:
         """The matrix, on the host."""
@@ -93,6 +102,10 @@ class BandedMatrix(ModeMatrix):
     def shape(self) -> tuple[int, int]:
         return self.banded.matrix.shape
 
+    @property
+    def backend(self) -> Backend:
+        return self.banded.backend
+
     @cached_property
     def size(self) -> float:
         return self.banded.norm
@@ -101,6 +114,9 @@ class BandedMatrix(ModeMatrix):
         if self.banded.is_short or self.shape[0] < _DENSE_PRODUCT * self.banded.width:
             return super().apply(x, mode)
         return fold(self.banded @ unfold(x, mode), mode, x.shape)
+
+    def adjoint(self) -> "BandedMatrix":
+        return BandedMatrix(self.banded.matrix.conj().T.tocsr(), self.banded.backend)
 
     def to_scipy(self) -> scipy.sparse.csr_array:
         return self.banded.matrix

@@ -26,6 +26,10 @@ class Network(Term):
     def apply(self, x: Array) -> Array:
         return contract(self.outputs, *self.operands, (x, self.inputs))
 
+    def adjoint(self) -> "Network":
+        operands = [(array.conj(), labels) for array, labels in self.operands]
+        return Network(operands, self.outputs, self.inputs)
+
     def _fresh_label(self) -> int:
         return 1 + max(*self.inputs, *self.outputs, *(max(labels) for _, labels in self.operands))
 

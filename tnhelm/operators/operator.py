@@ -12,7 +12,8 @@ from .kronecker import KroneckerSum
 from .mode_matrices import BandedMatrix, ModeMatrix
 from .network import Network, Uniform
 from .product import ModeProduct
-from .term import Frame, Term
+from .sites import as_chain
+from .term import Frame, Term, has_sites
 
 _SHORT, _WIDER = 300, 4
 """A term joins its axis's matrix if that has at most so many rows, or its band grows at most so
@@ -47,6 +48,17 @@ class Operator(Term):
     def project(self, test: Frame, trial: Frame) -> "Operator":
         terms = [term.project(test, trial) for term in self.terms]
         return Operator(self.separable.project(test, trial), terms)
+
+    def adjoint(self) -> "Operator":
+        return Operator(self.separable.adjoint(), [self._adjoint_of(term) for term in self.terms])
+
+    def _adjoint_of(self, term: Term) -> Term:
+        """A term without an adjoint of its own gets one from its sites, if it has those."""
+        if type(term).adjoint is Term.adjoint and has_sites(term):
+            shape = [matrix.shape[0] for matrix in self.separable.matrices]
+            backend = self.separable.matrices[0].backend
+            term = as_chain(term, shape, backend)
+        return term.adjoint()
 
     def merge(self, mode: int, rows: Array, shape: Sequence[int]) -> "Operator":
         terms = [term.merge(mode, rows, shape) for term in self.terms]

@@ -74,6 +74,10 @@ class KroneckerProduct(Term):
         basis = next((u for u in (*test, *trial) if u is not None), None)
         return self if basis is None else self._on_backend(Backend.of(basis)).project(test, trial)
 
+    def adjoint(self) -> "KroneckerProduct":
+        """The product of the matrices' conjugate transposes."""
+        return KroneckerProduct([m if m is None else m.conj().T for m in self.matrices])
+
     def span(self, mode: int, columns: Array) -> Array | None:
         """Mₖ times `columns`, scaled by the norms of the other matrices."""
         return self._on_backend(Backend.of(columns)).span(mode, columns)
@@ -130,6 +134,9 @@ class ModeProduct(Term):
             return None if t is u else ModeMatrix(overlap(t, u))
 
         return ModeProduct(list(map(projected, self.matrices, test, trial)), self._norms)
+
+    def adjoint(self) -> "ModeProduct":
+        return ModeProduct([m if m is None else m.adjoint() for m in self.matrices], self._norms)
 
     def span(self, mode: int, columns: Array) -> Array:
         if (matrix := self.matrices[mode]) is None or not self.size:

@@ -15,6 +15,34 @@ from .product import ModeProduct
 from .term import Term
 
 
+class Chain(Network):
+    """The term whose sites are these arrays, on a grid of `modes` axes, with a norm near `size`."""
+
+    def __init__(self, sites: dict[int, Array], modes: int, size: float) -> None:
+        self._sites, self.size = sites, size
+        operands, outputs = _linked([sites.get(k) for k in range(modes)], None, None, 0)
+        super().__init__(operands, range(modes), outputs)
+
+    def adjoint(self) -> "Chain":
+        def transposed(site: Array) -> Array:
+            return namespace(site).permute_dims(site, (0, 2, 1, 3)) if site.ndim == 4 else site
+
+        sites = {mode: transposed(site).conj() for mode, site in self._sites.items()}
+        return Chain(sites, len(self.inputs), self.size)
+
+    def sites(self) -> dict[int, Array]:
+        return self._sites
+
+
+def as_chain(term: Term, shape: Sequence[int], backend: Backend) -> Term:
+    """A term that has sites, as one of the package's own."""
+    sites = checked_sites(term, shape, backend)
+    if any(isinstance(site, ModeMatrix) for site in sites.values()):
+        matrices = [sites.get(mode) for mode in range(len(shape))]
+        return ModeProduct(matrices, [1.0 if m is None else m.size for m in matrices])
+    return Chain(sites, len(shape), term.size)
+
+
 def checked_sites(term: Term, shape: Sequence[int], backend: Backend) -> dict[int, Any]:
     """The sites of a term. Those of a user's term are checked, and moved to the backend."""
     sites = term.sites()
@@ -65,11 +93,19 @@ def local_term(left: Array | None, sites: Sequence[Any], right: Array | None) ->
     if any(isinstance(site, ModeMatrix) for site in sites):
         outer = [side if side is None else ModeMatrix(side[0]) for side in (left, right)]
         return ModeProduct([outer[0], *sites, outer[1]])
+    operands, outputs = _linked(sites, left, right, 1)
+    return Network(operands, range(len(outputs)), outputs)
+
+
+def _linked(
+    sites: Sequence[Array | None], left: Array | None, right: Array | None, outer: int
+) -> tuple[list[Operand], list[int]]:
+    """The operands and the output labels of a network, with `outer` more modes at each end."""
     # Label k is the argument's mode k, size + k is the image's, and higher ones are bonds.
-    size = len(sites) + 2
+    size = len(sites) + 2 * outer
     outputs, bond = list(range(size)), 2 * size
     operands: list[Operand] = [] if left is None else [(left, (bond, size, 0))]
-    for k, site in enumerate(sites, 1):
+    for k, site in enumerate(sites, outer):
         if site is not None and site.ndim == 2:
             operands.append((site, (bond, k)))
         elif site is not None:
@@ -85,4 +121,4 @@ def local_term(left: Array | None, sites: Sequence[Any], right: Array | None) ->
     else:
         outputs[-1] = 2 * size - 1
         operands.append((right, (bond, outputs[-1], size - 1)))
-    return Network(operands, range(size), outputs)
+    return operands, outputs

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..backend import Array, Backend
+from ..backend import Array, Backend, inner
 from ..tensors.contraction import fold, unfold
 
 Frame = Sequence[Array | None]
 """A basis for each mode, as the columns of a matrix. None leaves that mode open."""
+
+_MOST_PROBES = 2**17
+"""Products with a term that one product with its adjoint may take: more would seem to hang."""
 
 
 class Term(ABC):
@@ -59,6 +62,14 @@ class Term(ABC):
             test: For each mode a matrix, or None for the identity.
             trial: The same, for the argument.
         """
+
+    def adjoint(self) -> "Term":
+        """The conjugate transpose, as a term: ⟨y, term x⟩ = ⟨adjoint y, x⟩.
+
+        A subclass that has `sites` need not define it. For any other, the default applies the term
+        once for each entry of the result, which suits small grids only.
+        """
+        return _Probed(self)
 
     def span(self, mode: int, columns: Array) -> Array | None:
         """Columns that span, beside `columns`, the fibres of the image of a tensor with these.
@@ -107,6 +118,34 @@ def has_sites(term: Term) -> bool:
     return type(term).sites is not Term.sites
 
 
+class _Probed(Term):
+    """The adjoint of a term that can only be applied. `sizes` are the result's, where known."""
+
+    def __init__(self, term: Term, sizes: Sequence[int | None] = ()) -> None:
+        self.term, self.sizes, self.size = term, sizes, term.size
+
+    def apply(self, x: Array) -> Array:
+        shape = [size or n for size, n in zip(self.sizes or x.shape, x.shape, strict=True)]
+        if (count := math.prod(shape)) > _MOST_PROBES:
+            raise TypeError(
+                f"the adjoint of a {type(self.term).__name__} would take {count} products with it; "
+                "give the class a method adjoint(), or sites()"
+            )
+        backend = Backend.of(x)
+        units = (backend.asarray(np.eye(1, count, j).reshape(shape)) for j in range(count))
+        return backend.asarray(np.reshape([inner(self.term.apply(e), x) for e in units], shape))
+
+    def project(self, test: Frame, trial: Frame) -> Term:
+        def size(t: Array | None, u: Array | None, known: int | None) -> int | None:
+            return t.shape[1] if t is not None else known or (u if u is None else u.shape[0])
+
+        sizes = map(size, test, trial, self.sizes or [None] * len(test))
+        return _Probed(self.term.project(trial, test), list(sizes))
+
+    def adjoint(self) -> Term:
+        return self.term
+
+
 class _Merged(Term):
     def __init__(self, term: Term, mode: int, rows: Array, shape: Sequence[int]) -> None:
         self.term, self.mode, self.rows, self.shape = term, mode, rows, shape
@@ -117,6 +156,9 @@ class _Merged(Term):
 
     def project(self, test: Frame, trial: Frame) -> Term:
         raise TypeError("a merged term cannot be projected again; project it first")
+
+    def adjoint(self) -> Term:
+        return _Merged(self.term.adjoint(), self.mode, self.rows, self.shape)
 
 
 class Memo:
