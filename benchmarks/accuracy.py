@@ -39,7 +39,7 @@ def trial(seed: int) -> dict[str, Any]:
         except tn.ConvergenceError as error:
             u, said = error.solution, str(error)
         seconds, error = time.perf_counter() - started, problem.error(u)
-    said += " ".join(str(w.message) for w in caught if w.category is tn.AccuracyWarning)
+    said += " ".join(str(w.message) for w in caught if isinstance(w.message, tn.AccuracyWarning))
     facts = {"seconds": seconds, "error": error, "estimate": u.error, "said": said}
     return {"seed": seed} | problem.labels | facts
 

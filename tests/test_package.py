@@ -32,6 +32,7 @@ LAYERS = [
     ("grids",),
     ("tensors",),
     ("backend",),
+    ("findings",),
     ("_util", "units"),
 ]
 """Those of docs/architecture.md. `units` holds only numbers, so every part may use it."""
@@ -75,7 +76,7 @@ def imports():
 
 def test_only_public_modules_lie_loose():
     loose = {path.stem for path in PACKAGE.glob("*.py")}
-    assert loose == {"__init__", "__main__", "extend", "gallery", "units"}
+    assert loose == {"__init__", "__main__", "extend", "findings", "gallery", "units"}
 
 
 def test_imports_point_down_the_layers():

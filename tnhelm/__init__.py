@@ -1,6 +1,6 @@
 """Wave scattering problems, solved directly in low-rank tensor form."""
 
-from . import gallery, units
+from . import findings, gallery, units
 from ._util.errors import AccuracyWarning, ConvergenceError, SamplingWarning
 from .accuracy.estimate import estimate_error
 from .accuracy.solve import solve
@@ -43,6 +43,7 @@ __all__ = [
     "estimate_error",
     "far_field",
     "fd_axis",
+    "findings",
     "flux",
     "gallery",
     "load",

@@ -23,7 +23,7 @@ def said(axes, k2, source=None, incident=None):
 def said_of(problem):
     with warnings.catch_warnings(record=True, action="always") as caught:
         check_problem(problem)
-    assert all(warning.category is tn.AccuracyWarning for warning in caught)
+    assert all(issubclass(warning.category, tn.AccuracyWarning) for warning in caught)
     return "\n".join(str(warning.message) for warning in caught)
 
 

@@ -8,7 +8,10 @@ from typing import Any
 
 
 class AccuracyWarning(UserWarning):
-    """The result may be less accurate than it looks. The message gives the figure and a remedy."""
+    """The result may be less accurate than it looks. The message gives the figure and a remedy.
+
+    Each kind of finding is a subclass, in `tnhelm.findings`.
+    """
 
 
 class SamplingWarning(UserWarning):
@@ -41,8 +44,11 @@ class ConvergenceError(RuntimeError):
         self.reason = reason
 
 
-def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
-    """Issue a warning that points at the first caller outside this package."""
+def warn(message: str | Warning, category: type[Warning] = AccuracyWarning) -> None:
+    """Issue a warning that points at the first caller outside this package.
+
+    A `message` that is a warning keeps its own category.
+    """
     own = os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(own):

@@ -72,6 +72,10 @@ def describe(size: int) -> str:
     return f"{size / 1e3:.3g} kB"
 
 
+class TooLargeError(ValueError):
+    """A job would not fit in memory."""
+
+
 def fits(entries: int) -> bool:
     """Whether this many complex numbers fit."""
     return entries * ITEM <= limit()
@@ -80,7 +84,7 @@ def fits(entries: int) -> bool:
 def require(entries: int, what: str, remedy: str) -> None:
     """Raise `ValueError` unless this many complex numbers fit."""
     if not fits(entries):
-        raise ValueError(
+        raise TooLargeError(
             f"{what} would take {describe(entries * ITEM)} of memory, and the limit is "
             f"{describe(limit())}; {remedy}"
         )

@@ -36,7 +36,7 @@ class Distance(NamedTuple):
 
 def solved_again(
     problem: Helmholtz, guess: Solution | None, tol: float
-) -> tuple[Solution, list[str]]:
+) -> tuple[Solution, list[Warning]]:
     """A solve whose error will be measured, and the accuracy warnings that it held back."""
     nodes, options = math.prod(problem.shape), dict[str, Any](tol=tol, guess=guess)
     if guess is not None:
@@ -50,13 +50,13 @@ def solved_again(
     return u, held
 
 
-def _quietly(problem: Helmholtz, **options: Any) -> tuple[Solution, list[str]]:
+def _quietly(problem: Helmholtz, **options: Any) -> tuple[Solution, list[Warning]]:
     with recording() as log, unguarded():
         u = solve(problem, strict=False, **options)
     for warning in log:
         if not isinstance(warning, AccuracyWarning):
             warnings.warn(warning, stacklevel=6)
-    return u, [str(warning) for warning in log if isinstance(warning, AccuracyWarning)]
+    return u, [warning for warning in log if isinstance(warning, AccuracyWarning)]
 
 
 def refined(
@@ -87,7 +87,7 @@ def refined(
         try:
             u, held = solved_again(build(level), coarse, level.tol)
         except ValueError as refusal:
-            reason = "memory" if "memory" in str(refusal) else "field"
+            reason = "memory" if isinstance(refusal, memory.TooLargeError) else "field"
             raise _missed(best, str(refusal), reason) from refusal
         apart = distance(coarse, u)
         error = max(max(apart) / 2, 0 if u.converged else u.residual, LOWEST_TOL / 10)
@@ -102,7 +102,7 @@ def refined(
                 warn(_explain_faint(apart))
             return u
         if not u.converged and u.residual > goal:
-            raise _missed(best, held[-1], "stall")
+            raise _missed(best, str(held[-1]), "stall")
         if idle >= _PATIENCE:
             break
         _require_reach(best, level.growth(min(goal / error, _REDUCTION)))

@@ -1,6 +1,8 @@
-"""What k² is far from the scatterers: a constant, and terms of one axis that never end.
+"""What k² is far from the scatterers: a constant, or layers along one axis.
 
-It is read from a few lines and points on the rim of the box, and needs no compression.
+The absorbing layers continue whatever k² is on the faces of the box. So the background is read on
+the box's edges, and needs no margin. An edge shows layers if its profile runs through the box: it
+is on the opposite edge too, and does not change inward, as the tail of a scatterer would.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,17 +13,18 @@ import numpy as np
 
 from ..grids import Axis
 from ..tensors import Index, shape_of
+from ..tensors.bases import peak
 from .field import Field
 from .grid import Grid, far_end
 
 Sampler = Callable[[Index], np.ndarray]
 
-_FAINT = 1e-7  # fainter profiles count as scatterers: a file keeps k² only a little better
+ROUNDING = 1e-13
+"""The share of k² by which the rounding of a formula may vary. Anything larger is a contrast."""
+
 _DEPTHS = np.array([0.1, 0.9, 0.2, 0.8, 0.3, 0.7])
 """Where the inner lines run, in lengths of the box. Few of them meet any one ridge v(x - y)."""
-_DRIFT = 0.2  # a layer changes by less across the box; a tail like 1/r changes ten times as fast
-_MISMATCH = 0.1  # what a scatterer's tail may add on one edge; more would admit lopsided tails
-_FACE_POINTS = 256  # enough for the commonest value to stand out from the ridges
+_SLIGHT = 0.1  # of a profile, which a scatterer's tail may add; more would admit tails as layers
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,50 +63,72 @@ class Background:
 
 def background(k2: Field, grid: Grid) -> Background:
     """The background of a field on its grid."""
-    axes, modes = grid.axes, range(len(grid.axes))
-    sample, plain = (partial(k2.sample, g) for g in (grid, replace(grid, plain=True)))
-    rims, corner = _rims(sample, axes)
-    far = np.array([rim[far_end(axis)] for rim, axis in zip(rims, axes, strict=True)])
-    edges = {k: _lines(sample, axes, far[:, None], k)[0] for k in modes}
-    faint = _FAINT * max(np.abs(edge).max() for edge in edges.values())
-    edges = {k: e - e[far[k]] for k, e in edges.items() if np.abs(e - corner).max() > faint}
-    if not edges:
-        return Background(corner)
-    if len(axes) == 1:
-        return Background(corner, edges, 0 if _is_step(edges[0], axes[0], faint) else None)
-
-    anchors, depths = _anchors(axes, rims, far)
-    profiles, layered = {}, []
+    axes, (rims, corner, edges) = grid.axes, _edges(k2, grid)
+    anchors, depths = _anchors(axes, rims)
+    profiles, layered, faces = {}, {}, []
     for k, edge in edges.items():
-        lines = _lines(plain, axes, anchors, k)  # a projected scatterer would ring on the rim
-        lines = lines if np.ptp(lines[0]) else _lines(sample, axes, anchors, k)
-        lines = lines - lines[:, far[k], None]
-        typical = np.sort(lines, axis=0)[len(lines) // 2]
-        if _is_layered(lines, np.delete(depths, k, axis=0).min(axis=0), axes[k]):
-            profiles[k] = edge
-            layered.append(k)
-        elif faint < np.abs(typical).max() < 2 * np.abs(edge).max():  # or else it is a scatterer
+        lines = _lines(partial(k2.sample, replace(grid, plain=True)), axes, anchors, k)
+        if not np.ptp(lines[0]):  # else a projected scatterer would ring on the edges
+            lines = _lines(partial(k2.sample, grid), axes, anchors, k)
+        faces.append(lines[4:, anchors[k, 0]])
+        lines = lines - lines[:, anchors[k, 0], None]
+        others = [j for j in range(len(axes)) if j != k]
+        runs = bool(others) and _runs_through(lines, depths[others].min(axis=0))
+        alone = not any(axes[j]._open_sides for j in others)
+        if (runs or (alone and _is_step(lines[0], axes[k]))) and _can_layer(edge, axes[k]):
+            profiles[k], layered[k] = edge, peak(edge)
+        elif 0 < peak(typical := np.sort(lines, axis=0)[len(lines) // 2]) < 2 * peak(edge):
             profiles[k] = typical
-    level = corner if layered else _level(plain, axes, rims, corner)
-    return Background(level, profiles, layered[0] if len(layered) == 1 else None)
+    if not layered:
+        return Background(_level(corner, faces), profiles)
+    main = [k for k, size in layered.items() if size > _SLIGHT * max(layered.values())]
+    return Background(corner, profiles, main[0] if len(main) == 1 else None)
 
 
-def _rims(sample: Sampler, axes: Sequence[Axis]) -> tuple[np.ndarray, complex]:
-    """For each axis, the two nodes at which to read the outside; and the far corner's value.
+def given_background(given: Field, grid: Grid) -> Background:
+    """The background that a user names, which must vary along one axis at most."""
+    rims, corner, edges = _edges(given, grid)
+    found = Background(corner, edges, next(iter(edges), None))
+    anchors, sample = _anchors(grid.axes, rims)[0], partial(given.sample, grid)
+    nodes = np.random.default_rng(0).integers(grid.shape, size=(256, len(grid.axes))).T
+    misfits = [sample(list(nodes)) - found.sample(list(nodes))]
+    for k, size in enumerate(grid.shape):
+        expected = found.layers if k == found.mode else found.sample(list(anchors[:, :, None]))
+        misfits.append(_lines(sample, grid.axes, anchors, k) - expected + np.zeros(size))
+    if max(map(peak, misfits)) > 1e3 * ROUNDING * max([abs(corner), *map(peak, edges.values())]):
+        raise ValueError(
+            "background must be a number, or vary along one axis only, as separable(1, f) does; "
+            "all else is the scatterer, and belongs in k2 alone"
+        )
+    if found.mode is not None and not _can_layer(edges[found.mode], grid.axes[found.mode]):
+        raise ValueError(
+            f"background must be constant beyond the ends of axis {found.mode}, along which it "
+            "varies; drop analytic(...), and use no periodic axis there"
+        )
+    return found
 
-    They lie in the layers, unless the field is continued along the contour there.
+
+def _edges(k2: Field, grid: Grid) -> tuple[np.ndarray, complex, dict[int, np.ndarray]]:
+    """Each axis's far and opposite node, the far corner's value, and the edges that vary from it.
+
+    The nodes lie in the layers, unless the field is continued along the contour there.
     """
+    axes, sample = grid.axes, partial(k2.sample, grid)
     choices = np.array([_rim_choices(axis) for axis in axes])
-    corners = [rims[:, far_end(axis)] for rims, axis in zip(choices, axes, strict=True)]
-    edge, beyond, last = np.broadcast_to(sample(corners), 3).tolist()
-    if abs(beyond - last) <= 1e-13 * abs(last):
-        return choices[:, 1], complex(beyond)
-    return choices[:, 0], complex(edge)
+    inside, beyond, last = np.broadcast_to(sample(list(choices[:, :, 0])), 3).tolist()
+    continued = abs(beyond - last) <= ROUNDING * abs(last)
+    rims, corner = choices[:, int(continued)], complex(beyond if continued else inside)
+    lines = [_lines(sample, axes, rims[:, :1], k)[0] for k in range(len(axes))]
+    noise = ROUNDING * max(map(peak, lines))
+    edges = {k: e - e[rims[k, 0]] for k, e in enumerate(lines) if peak(e - corner) > noise}
+    return rims, corner, edges
 
 
-def _rim_choices(axis: Axis) -> list[tuple[int, int]]:
+def _rim_choices(axis: Axis) -> np.ndarray:
+    """The far and the opposite end: in the box, just beyond it, and at the end of the contour."""
     first, last, top = axis._box.start, axis._box.stop - 1, len(axis) - 1
-    return [(first, last), (max(first - 1, 0), min(last + 1, top)), (0, top)]
+    ends = np.array([(first, last), (max(first - 1, 0), min(last + 1, top)), (0, top)])
+    return ends[:, [far_end(axis), 0 if all(axis._absorbs) else far_end(axis)]]
 
 
 def _lines(sample: Sampler, axes: Sequence[Axis], anchors: np.ndarray, mode: int) -> np.ndarray:
@@ -113,58 +138,47 @@ def _lines(sample: Sampler, axes: Sequence[Axis], anchors: np.ndarray, mode: int
     return np.broadcast_to(sample(index), shape_of(index))
 
 
-def _anchors(
-    axes: Sequence[Axis], rims: np.ndarray, far: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _anchors(axes: Sequence[Axis], rims: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The far and the opposite corner, their neighbours and inner nodes; and how deep each is."""
     anchors, depths = [], []
     for k, axis in enumerate(axes):
         x, inner = axis._clamped, np.arange(len(axis))[axis._box]
         inner = inner if far_end(axis) == 0 else inner[::-1]
         inside = inner[(np.roll(_DEPTHS, 2 * k) * len(inner)).astype(int)]
-        opposite = rims[k, 0] if all(axis._absorbs) else far[k]
-        anchors.append([far[k], opposite, *inner.take([1, -2], mode="wrap"), *inside])
+        anchors.append([*rims[k], *inner.take([1, -2], mode="wrap"), *inside])
         reach = np.minimum(x[anchors[-1]] - axis.start, axis.stop - x[anchors[-1]])
-        depths.append(reach / (axis.stop - axis.start))
+        depths.append(reach / (axis.stop - axis.start or 1))
     return np.array(anchors), np.array(depths)
 
 
-def _is_layered(lines: np.ndarray, depths: np.ndarray, axis: Axis) -> bool:
+def _runs_through(lines: np.ndarray, depths: np.ndarray) -> bool:
     """Whether the profile on an edge of the box is also on the opposite edge, and further in."""
-    if not (size := np.abs(lines[0]).max()):
+    if not (size := peak(lines[0])):
         return False
     changes = np.abs(lines - lines[0]) / size
-    marked = np.sort(changes[:, np.abs(lines[0]) > size / 2], axis=1)
-    typical = marked[:, marked.shape[1] // 2]
-    is_opposite = typical[1] < _MISMATCH / 10 and changes[1].max() < _MISMATCH
-    is_inside = (typical[2:] < _DRIFT * depths[2:]).any()
-    return bool(is_opposite and is_inside and _settles(lines[0], axis, 1, 1e-4 * size))
+    typical = np.median(changes[:, np.abs(lines[0]) > size / 2], axis=1)
+    return bool(changes[1].max() < _SLIGHT and (typical[2:] < _SLIGHT * depths[2:]).any())
 
 
-def _is_step(line: np.ndarray, axis: Axis, faint: float) -> bool:
-    """Whether a profile ends in two different constants."""
-    step, inside = abs(line[0] - line[-1]), len(line[axis._box]) // 20
-    return bool(all(axis._absorbs) and step > faint and _settles(line, axis, -inside, 1e-3 * step))
+def _is_step(line: np.ndarray, axis: Axis) -> bool:
+    """Whether the two ends of a line differ, and by more than a scatterer's tail accounts for."""
+    if not all(axis._absorbs) or not (step := abs(line[0] - line[-1])):
+        return False
+    x, inside = axis._clamped[axis._box], line[axis._box]
+    slopes = np.abs(np.diff(inside) / np.diff(x))[[0, -1]]
+    return bool(step > peak(line) / 3 or slopes.max() * np.ptp(x) < _SLIGHT * step)
 
 
-def _settles(line: np.ndarray, axis: Axis, beyond: int, slack: float) -> bool:
-    """Whether a line is constant in the absorbing layers, from so many nodes beyond the box."""
-    left, right = line[: axis._box.start - beyond + 1], line[axis._box.stop + beyond - 1 :]
-    return all(np.abs(part - part[:1]).max(initial=0) <= slack for part in (left, right))
+def _can_layer(line: np.ndarray, axis: Axis) -> bool:
+    """Whether an axis has ends, beyond which the line is constant."""
+    beyond = line[: axis._box.start], line[axis._box.stop :]
+    drift = max(np.abs(part - part[:1]).max(initial=0) for part in beyond)
+    return axis._is_spatial and axis._bloch is None and drift <= 1e-4 * peak(line)
 
 
-def _level(sample: Sampler, axes: Sequence[Axis], rims: np.ndarray, corner: complex) -> complex:
-    """The corner's value, unless it stands out from those on the faces: then their commonest."""
-    faces = [(k, rims[k, end]) for k, a in enumerate(axes) for end in (0, 1) if a._absorbs[end]]
-    if not faces:
-        return corner
-    starts, stops = np.array([(axis._box.start, axis._box.stop) for axis in axes]).T[:, :, None]
-    index = np.random.default_rng(0).integers(starts, stops, (len(axes), _FACE_POINTS))
-    modes, nodes = np.resize(faces, (_FACE_POINTS, 2)).T
-    index[modes, np.arange(_FACE_POINTS)] = nodes
-    values = np.sort(sample(list(index)))
-    typical = values[_FACE_POINTS // 2]
-    spread = np.sort(np.abs(values - typical))[_FACE_POINTS // 2] + 1e-4 * abs(typical)
-    if abs(corner - typical) <= 10 * spread:
-        return corner
-    return complex(values[np.abs(values[16:] - values[:-16]).argmin() + 8])
+def _level(corner: complex, faces: list[np.ndarray]) -> complex:
+    """The corner's value, unless it stands out from those on the faces: then their median."""
+    values = np.sort(np.concatenate([[corner], *faces]))
+    typical = values[len(values) // 2]
+    spread = np.median(np.abs(values - typical)) + 1e-4 * abs(typical)
+    return corner if abs(corner - typical) <= 10 * spread else complex(typical)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._util.errors import SamplingWarning, warn
+from ..findings import NoWaveWarning
 from ..tensors import Index
 from .calls import Formula, array_type, call, check_arguments, require_finite
 from .compression.samples import affordable_nodes, precision_of
@@ -135,7 +136,8 @@ def _tell_unchecked(reading: Reading, result: Expansion) -> None:
     if len(shape) > 3 and not (result.profiles or result.tensors or result.remedy):
         warn(
             f"{name} was constant wherever it was sampled, but in {len(shape)} dimensions a bump "
-            f"away from the origin and the diagonals can be missed; pass a number, or {remedy}"
+            f"away from the origin and the diagonals can be missed; pass a number, or {remedy}",
+            NoWaveWarning,
         )
         return
     warn(

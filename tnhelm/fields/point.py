@@ -8,6 +8,7 @@ import scipy.sparse
 
 from .._util import checks
 from .._util.errors import warn
+from ..findings import NoWaveWarning
 from ..tensors import Index
 from .expansion import Expansion, from_products
 from .field import Field
@@ -91,7 +92,8 @@ class Points(Field):
             if (silent := (depths[list(axis._dirichlet)] <= nudge(axis)).any(axis=0)).any():
                 warn(
                     f"{self._named(silent.argmax())} of {grid.name} lies on a wall with u = 0, "
-                    "where it radiates nothing; move it inside, or use walls='neumann'"
+                    "where it radiates nothing; move it inside, or use walls='neumann'",
+                    NoWaveWarning,
                 )
 
     def _named(self, number: Any) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._util import memory
 from .._util.errors import warn
+from ..findings import UnresolvedFieldWarning
 from ..grids import Axis, ElementAxis
 from .grid import Grid
 from .jumps import At, Crossings, Lines, crossings
@@ -80,7 +81,8 @@ def _table(at: At, grid: Grid, cells: list[np.ndarray], across: int) -> np.ndarr
         warn(
             f"{grid.name} has a film or grains too thin for averaged to follow, and part is "
             "lost; write a film as the difference of two solid bodies, as in "
-            "averaged(outer) - averaged(inner)"
+            "averaged(outer) - averaged(inner)",
+            UnresolvedFieldWarning,
         )
     return table
 

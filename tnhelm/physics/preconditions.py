@@ -9,6 +9,7 @@ from .._util import checks
 from .._util.errors import warn
 from ..accuracy.truncation import CUT_OFF, explain_cut
 from ..fields import Expansion
+from ..findings import CutOffWarning, NotConvergedWarning
 from ..grids import Axis
 from ..problems.solution import Solution, require_solution
 from . import box
@@ -21,7 +22,8 @@ def fields_of(u: Solution) -> tuple[Expansion, Expansion]:
         warn(
             f"u is not converged (its residual is {u.residual:.1e}), so this observable may be "
             "wrong; solve again with a higher max_rank or more sweeps, or see with rank_study "
-            "whether the observable has settled"
+            "whether the observable has settled",
+            NotConvergedWarning,
         )
     return u._fields
 
@@ -72,7 +74,7 @@ def check_source(profiles: list[np.ndarray], axes: Sequence[Axis], name: str = "
     """Warn if the box cuts the source off."""
     share, mode, end = edge_share(profiles, profiles, axes)
     if share > CUT_OFF:
-        warn(explain_cut(name, share, axes, mode, end))
+        warn(explain_cut(name, share, axes, mode, end), CutOffWarning)
 
 
 def face_name(axes: Sequence[Axis], mode: int, end: int) -> str:

@@ -40,6 +40,9 @@ class Helmholtz:
             with the same medium on both sides is a scatterer. Toward a wall, u_in includes the
             mirror image. Along a Neumann wall it is the plane wave alone, as in a plane of
             symmetry.
+        background: The k² that the incident wave and the far field live in, in place of the one
+            that is read from the rim: a number, or a field that varies along one axis, such as
+            `separable(1, f)`. k² must equal it on the open faces of the box.
         terms: `tnhelm.extend.Term` objects to add to the operator. Observables, files and error
             estimates cannot account for them, and refuse such a problem.
 
@@ -64,6 +67,7 @@ class Helmholtz:
 
     _name = "k2"
     _terms: tuple[Term, ...] = ()
+    _given_background: Field | None = None
     _factor = 1.0  # the user's equation is this multiple of the Helmholtz equation
     _scattering: Field | None = None  # the plane wave's source, unless `_source` is all there is
 
@@ -74,6 +78,7 @@ class Helmholtz:
         source: Any = None,
         *,
         incident: ArrayLike | None = None,
+        background: Any = None,
         terms: Sequence[Term] = (),
     ) -> None:
         self.axes = checked_axes(axes)
@@ -86,6 +91,11 @@ class Helmholtz:
         self._k2_grid = Grid(self.axes, self._name, False)
         self._source_grid = replace(self._k2_grid, name="source", source=True)
         self._k2 = checked_field(k2, self._k2_grid)
+        if background is not None:
+            self._given_background = checked_field(
+                background, replace(self._k2_grid, name="background")
+            )
+            _ = self._medium.background  # a field of several axes is refused now
         self._drive(source, incident)
 
     def with_source(self, source: Any = None, *, incident: ArrayLike | None = None) -> Self:
@@ -171,7 +181,8 @@ class Helmholtz:
     def _on(self, axes: Sequence[Axis]) -> Helmholtz:
         """The same problem on other axes."""
         self._refuse_terms()
-        return Helmholtz(axes, self._k2, self._given_source, incident=self.incident)
+        options: dict[str, Any] = {"incident": self.incident, "background": self._given_background}
+        return Helmholtz(axes, self._k2, self._given_source, **options)
 
     def _equation(self) -> str:
         """The problem in a few words."""
@@ -219,7 +230,7 @@ class Helmholtz:
 
     @cached_property
     def _medium(self) -> Medium:
-        return Medium(self._k2, self._k2_grid)
+        return Medium(self._k2, self._k2_grid, self._given_background)
 
     @cached_property
     def _background(self) -> complex:

@@ -49,7 +49,7 @@ def check_incidence(medium: Medium, wave: IncidentWave) -> None:
             f"incident needs a positive k2 far from the scatterer, but it is {k2.real:g} where "
             "the wave comes from, so no wave can travel"
         )
-    if wave.waves.background.mode is not None:
+    if wave.waves.background.mode is not None or medium.given is not None:
         return
     corners = []
     for k, axis in enumerate(medium.grid.axes):
@@ -60,5 +60,5 @@ def check_incidence(medium: Medium, wave: IncidentWave) -> None:
         raise ValueError(
             f"incident needs k2 to tend to one constant, or to layers that the wave crosses along "
             f"one axis, but it differs by {step:.3g} between the corners of the "
-            "box; enlarge the box, or give a source"
+            "box; enlarge the box, name the background=, or give a source"
         )

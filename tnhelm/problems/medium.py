@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..fields import Expansion, Field, Grid, separable
-from ..fields.background import Background, background
+from ..fields.background import Background, background, given_background
 from ..fields.compression.samples import NOISE
 from ..fields.expansion import from_tensor, total
 from ..fields.pixels import Pixels
@@ -47,18 +47,28 @@ class Medium:
     Attributes:
         k2: The field.
         grid: Where it is evaluated.
+        given: The background that the user named, if any.
         expansions: The latest and the finest, under their exact accuracy, so that an answer does
             not depend on earlier calls. The memory is replaced whole: threads need no lock.
     """
 
-    def __init__(self, k2: Field, grid: Grid) -> None:
-        self.k2, self.grid = k2, grid
+    given: Field | None = None
+
+    def __init__(self, k2: Field, grid: Grid, given: Field | None = None) -> None:
+        self.k2, self.grid, self.given = k2, grid, given
         self.expansions: dict[float, Expansion] = {}
 
     @cached_property
-    def background(self) -> Background:
-        """What k² is far from the scatterers."""
+    def rim(self) -> Background:
+        """What k² is far from the scatterers, as read on the edges of the box."""
         return background(self.k2, self.grid)
+
+    @cached_property
+    def background(self) -> Background:
+        """The medium of the incident wave and of the far field."""
+        if self.given is None:
+            return self.rim
+        return given_background(self.given, replace(self.grid, name="background"))
 
     def expanded(self, accuracy: float) -> Expansion:
         """k² as low-rank terms, which must not be written to."""

@@ -13,6 +13,7 @@ from numpy.polynomial import legendre
 
 from .._util.errors import warn
 from ..fields.rules import nudge
+from ..findings import NearPointWarning
 from ..grids import Axis, ElementAxis
 from ..grids.lagrange import lobatto
 
@@ -61,7 +62,8 @@ def check_clearance(
             f"{min(errors[suspects[worst]], 1):.0%}, since it shares an element with "
             f"point(({_listed(points[source])})), where it is infinite; put edges of elements "
             "ever closer around the point, as further numbers in scatter's box or dvr_axis's "
-            "boundaries"
+            "boundaries",
+            NearPointWarning,
         )
 
 

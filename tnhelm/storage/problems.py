@@ -27,7 +27,9 @@ def problem_entries(
     }
     entries |= {"projected": True} if problem._projected else {}
     background = problem._medium.background
-    if problem.incident is not None and background.mode is not None:
+    named = problem._medium.given is not None
+    entries |= {"background_given": True} if named else {}
+    if background.mode is not None and (named or problem.incident is not None):
         entries |= {"layered": background.mode, "layers": background.profiles[background.mode]}
     return entries | within("k2", field_entries(k2)) | within("source", field_entries(source))
 
@@ -63,10 +65,14 @@ def read_problem(archive: Archive, axes: tuple[Axis, ...]) -> Helmholtz:
         {accuracy: (k2.expansion, source.expansion)},
     )
     medium, level = problem._medium, archive.value("background", complex)
+    if named := "background_given" in archive:
+        medium.given = k2  # only its nodal values were kept, and they are set below
+    if named or len(incident):
+        medium.background = _read_background(archive, level, shape)
+    else:
+        medium.background = _without_noise(replace(medium.rim, level=level), k2.expansion.error)
     if not len(incident):
-        medium.background = replace(medium.background, level=level)
         return problem
-    medium.background = _read_background(archive, level, shape)
     archive.require(abs(np.linalg.norm(incident) - 1) < 1e-9, "incident", "is no unit vector")
     problem.incident = incident
     wave = problem._incident_wave
@@ -74,6 +80,13 @@ def read_problem(archive: Archive, axes: tuple[Axis, ...]) -> Helmholtz:
     given = archive.value("source_given", bool)  # the saved source holds the plane wave's share too
     problem._given_source = source - medium.scattering_field(wave) if given else None
     return problem
+
+
+def _without_noise(found: Background, error: float) -> Background:
+    """The background of saved terms. Layers within their error come from the compression."""
+    if found.mode is None or np.abs(found.profiles[found.mode]).max() > 2 * error:
+        return found
+    return replace(found, mode=None)
 
 
 def _read_background(archive: Archive, level: complex, shape: tuple[int, ...]) -> Background:

@@ -12,6 +12,7 @@ from ..._util.errors import warn
 from ...backend import single_blas_thread
 from ...fields import Expansion
 from ...fields.grid import far_end
+from ...findings import CutOffWarning
 from ...problems.helmholtz import Helmholtz
 from ...problems.solution import Solution
 from .. import box, preconditions
@@ -208,7 +209,8 @@ def _check_asymptotics(result: Breakup, far: Asymptotics, faces: Sequence[Face])
         warn(
             f"the box cuts off the potential: near {preconditions.face_name(far.axes, mode, end)} "
             f"a particle still feels {rest:.1e}, so the channels are not yet apart; enlarge the "
-            "box or, if the particles interact wherever they meet, use flux(u)"
+            "box or, if the particles interact wherever they meet, use flux(u)",
+            CutOffWarning,
         )
     elif abs(result.total - leaving) > _CLOSURE * abs(leaving):
         warn(

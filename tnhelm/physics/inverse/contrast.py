@@ -10,6 +10,7 @@ from ..._util.errors import warn
 from ...backend import library_of, to_host
 from ...fields import Expansion, Field
 from ...fields.background import background
+from ...findings import CompressionWarning, CutOffWarning
 from ...problems.helmholtz import Helmholtz, checked_field
 from ...problems.medium import FINEST
 from ...tensors.parameters import Layout
@@ -74,7 +75,8 @@ def expanded(change: Field, problem: Helmholtz, tol: float) -> Expansion:
     """A change as low-rank terms, as much more accurate than `tol` as those of k² are."""
     terms = change.expand(replace(problem._k2_grid, name="change"), max(1e-3 * tol, FINEST))
     if terms.remedy:
-        warn(f"change could be compressed only to an error of {terms.error:.1e}. {terms.remedy}")
+        complaint = f"change could be compressed only to an error of {terms.error:.1e}"
+        warn(f"{complaint}. {terms.remedy}", CompressionWarning)
     return terms
 
 
@@ -91,7 +93,8 @@ def check_rim(contrast: Field, problems: Sequence[Helmholtz], radiated: bool) ->
             f"the contrast is still {size:.1e} on the rim of the box, but plane waves and far "
             "fields belong to the background of the problems as given, and count the contrast "
             "inside the box only; make it vanish toward the edge and in the layers, as with a "
-            "window, and put what goes on for ever in the problems' k2"
+            "window, and put what goes on for ever in the problems' k2",
+            CutOffWarning,
         )
 
 

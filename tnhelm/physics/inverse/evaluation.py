@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -34,7 +33,7 @@ class Evaluator:
         return [(None, ())]
 
     @functools.cached_property
-    def _warned(self) -> set[str]:
+    def _warned(self) -> set[type[Warning]]:
         return set()
 
     def at(self, contrast: Field) -> Sequence[Linearisation]:
@@ -99,6 +98,6 @@ class Evaluator:
                 yield
         finally:
             for warning in log:
-                if (kind := re.sub(r"[-+]?\d[\d.e+-]*", "", str(warning))) not in self._warned:
-                    warn(str(warning), type(warning))
+                if (kind := type(warning)) not in self._warned:
+                    warn(warning)
                     self._warned.add(kind)

@@ -28,6 +28,7 @@ from ...accuracy.terms import holds
 from ...backend import single_blas_thread
 from ...fields import Field, Grid, as_field
 from ...fields.nodal import Factored, Nodal
+from ...findings import NoFarFieldWarning
 from ...problems.helmholtz import Helmholtz, checked_field
 from ...problems.incidence import unit_direction
 from ...problems.solution import Solution
@@ -41,6 +42,7 @@ def scatter(
     *,
     incident: ArrayLike | None = None,
     accuracy: float = 1e-4,
+    background: Any = None,
 ) -> Solution:
     """Solve (-Δ - k²) u = f in open space to a given accuracy, choosing grid, layers and tolerance.
 
@@ -61,6 +63,8 @@ def scatter(
         accuracy: The relative L2 error to reach against the continuous problem, both of the wave
             in the box and of the far field. The wave counts from a wavelength away from a `point`
             or, in a small box, from half its diagonal away.
+        background: The k² that the plane wave and the far field live in, as for `Helmholtz`. By
+            default it is read on the edges of the box.
 
     Returns:
         The `Solution`. Its `.error` is the estimated error, and its `.axes` are the grid. If the
@@ -87,12 +91,16 @@ def scatter(
     trial = trial_axes(breaks)
     k2 = _checked_formula(k2, Grid(trial, "k2", False))
     source = None if source is None else _checked_formula(source, Grid(trial, "source", True))
+    if background is not None:
+        background = _checked_formula(background, Grid(trial, "background", False))
     direction = None if incident is None else unit_direction(incident, trial)
 
     with single_blas_thread():
         plan = Plan(trial, breaks, k2, source, direction, accuracy)
         build = functools.cache(
-            lambda level: Helmholtz(level.axes(), plan.k2, plan.source, incident=direction)
+            lambda level: Helmholtz(
+                level.axes(), plan.k2, plan.source, incident=direction, background=background
+            )
         )
         cut = preflight(plan, build(plan.first).axes, accuracy)
     return refined(plan.first, build, _Comparison(plan), accuracy, cut)
@@ -127,7 +135,7 @@ class _Comparison:
         for half in (upward, ~upward):
             with recording() as log, contextlib.suppress(ValueError):
                 values = far_field(u, directions[half]) if half.any() else np.zeros(0)
-                if not any("does not tend to" in str(warning) for warning in log):
+                if not any(isinstance(warning, NoFarFieldWarning) for warning in log):
                     parts.append(np.sqrt(weights[half]) * values)
         return np.concatenate(parts)
 

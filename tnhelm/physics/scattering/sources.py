@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._util.errors import warn
 from ...accuracy.truncation import CUT_OFF, explain_cut
+from ...findings import CutOffWarning, NoFarFieldWarning
 from ...grids import Axis
 from ...problems.medium import contrast_terms
 from ...problems.solution import Solution
@@ -31,7 +32,8 @@ def radiating(u: Solution) -> list[LowRank]:
         if len(axes) == 1 and background.mode is not None:
             warn(
                 "in one dimension all of a stack on a substrate is background, so u and its far "
-                "field are zero; read the reflection and the transmission from u.total(points)"
+                "field are zero; read the reflection and the transmission from u.total(points)",
+                NoFarFieldWarning,
             )
         x = plus_product(x, problem._incident_wave.factors)
     x, contrast = box.restricted(x, axes), contrast_terms(k2, background)
@@ -56,11 +58,12 @@ def _check_faces(u: Solution, given: list[LowRank], induced: LowRank, x: LowRank
                 f"k² does not tend to one constant, or to layers along one axis: at "
                 f"{preconditions.face_name(axes, mode, end)} it is still off by {edge:.1e} (rms), "
                 "so the wave has no far field of this form; use breakup(u) for the channel "
-                "amplitudes, or flux(u) for the total"
+                "amplitudes, or flux(u) for the total",
+                NoFarFieldWarning,
             )
             return
     if share > CUT_OFF:
-        warn(explain_cut("scatterer", share, axes, mode, end))
+        warn(explain_cut("scatterer", share, axes, mode, end), CutOffWarning)
     elif sources:
         preconditions.check_source(sources[0], axes, driven_by(u))
 

@@ -1,0 +1,47 @@
+"""The kinds of `AccuracyWarning`, so that each can be filtered alone."""
+
+from ._util.errors import AccuracyWarning
+
+
+class CoarseGridWarning(AccuracyWarning):
+    """An axis has too few nodes for the wave."""
+
+
+class ReflectionWarning(AccuracyWarning):
+    """An absorbing layer sends part of the wave back."""
+
+
+class UnresolvedFieldWarning(AccuracyWarning):
+    """The nodes misrepresent a source or a scatterer."""
+
+
+class CutOffWarning(AccuracyWarning):
+    """The box cuts off a source, a scatterer or a potential."""
+
+
+class GainWarning(AccuracyWarning):
+    """The medium amplifies, as a loss does that was written for the other time convention."""
+
+
+class NoWaveWarning(AccuracyWarning):
+    """Nothing was seen of a source or a scatterer, so it sends out no wave."""
+
+
+class NoFarFieldWarning(AccuracyWarning):
+    """The wave has no far field of the form that was asked for."""
+
+
+class NearPointWarning(AccuracyWarning):
+    """A value was read so near a `point` that the grid cannot hold the wave there."""
+
+
+class CompressionWarning(AccuracyWarning):
+    """A field's low-rank terms are less accurate than the tolerance."""
+
+
+class NotConvergedWarning(AccuracyWarning):
+    """The residual is above the tolerance."""
+
+
+class UncheckedWarning(AccuracyWarning):
+    """A check could not run, so its fault may be there."""
