@@ -63,3 +63,21 @@ def test_a_solution_keeps_its_phase_in_a_file(tmp_path):
 def test_options_that_do_not_fit_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         tn.fd_axis(0, 1, 10, **options)
+
+
+@pytest.mark.parametrize("order", [2, 12])
+@pytest.mark.parametrize("wrap", [lambda f: f, tn.averaged])
+def test_a_source_keeps_its_phase_at_the_joint_and_k2_has_none(order, wrap):
+    """The source and k² both jump there. Moving the cell must change nothing."""
+    edges = np.linspace(0, 3, 4 if order > 2 else 31)
+    k2 = wrap(lambda x: np.where(x % 3 < 1, 5, 2 + 1j))
+    source = wrap(lambda x: np.exp(1j * BLOCH * x) * (1 + (x % 3 < 2)))
+    u, v = (
+        tn.solve(
+            tn.Helmholtz([tn.dvr_axis(e, order, walls="periodic", bloch=BLOCH)], k2, source),
+            tol=1e-11,
+        )
+        for e in (edges, edges - 1)
+    )
+    x = np.linspace(0, 2, 21)[:, None]
+    np.testing.assert_allclose(u(x), v(x), atol=1e-8)

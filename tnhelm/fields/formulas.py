@@ -23,8 +23,8 @@ def formula_reading(
 
     def find() -> tuple[tuple[AnyRule, ...], np.ndarray | None]:
         if grid.averaged:
-            return projection(at, grid)
-        return tuple(map(across_jumps, grid.axes, itertools.count(), jumps())), None
+            return projection(at, replace(grid, axes=grid.tested))
+        return tuple(map(across_jumps, grid.tested, itertools.count(), jumps())), None
 
     rules, table = grid.remembered(owner, "rules", find)
     if table is None:

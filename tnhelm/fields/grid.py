@@ -55,7 +55,8 @@ class Grid:
         It is kept with the problem and not with the field, whose callables may change later.
         """
         known = self.memo.setdefault(owner, {})
-        key = what, self.analytic, self.averaged, self.plain, *map(id, self.axes)
+        phased = self.source and any(axis._bloch for axis in self.axes)
+        key = what, self.analytic, self.averaged, self.plain, phased, *map(id, self.axes)
         if key not in known:
             known[key] = find(), self.axes  # which keeps their ids from being used again
         return known[key][0]
@@ -69,6 +70,11 @@ class Grid:
     def spans(self) -> list[slice]:
         """The nodes of each axis at which a source's formula counts."""
         return [slice(0, len(axis)) if self.analytic else axis._box for axis in self.axes]
+
+    @cached_property
+    def tested(self) -> tuple[Axis, ...]:
+        """The axes whose basis functions weigh the field. Only a source has a Bloch phase."""
+        return tuple(axis._transposed if self.source else axis._phased(0) for axis in self.axes)
 
     @cached_property
     def rules(self) -> tuple[AnyRule, ...]:

@@ -172,9 +172,9 @@ class Pixels(Field):
         if grid.plain:
             return grid.rules
         if not grid.averaged:
-            return list(map(across_jumps, grid.axes, itertools.count(), self._jumps(grid)))
+            return list(map(across_jumps, grid.tested, itertools.count(), self._jumps(grid)))
         rules = []
-        for axis, size, (start, stop) in zip(grid.axes, self.values.shape, self.box, strict=True):
+        for axis, size, (start, stop) in zip(grid.tested, self.values.shape, self.box, strict=True):
             edges, order = elements(axis)
             marks = np.linspace(start, stop, 2 * size + 1)
             breaks = np.r_[start, marks[1::2], stop] if self.order else marks[::2]

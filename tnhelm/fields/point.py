@@ -118,7 +118,7 @@ class Points(Field):
 
     def _projected(self, grid: Grid) -> Expansion:
         factors = {}
-        for mode, (axis, x) in enumerate(zip(grid.axes, self.positions.T, strict=True)):
+        for mode, (axis, x) in enumerate(zip(grid.tested, self.positions.T, strict=True)):
             basis = scipy.sparse.csr_array(axis.interpolation(np.clip(x, axis.start, axis.stop)))
             factors[mode] = basis.toarray().T / axis.weights[:, None]
         factors[0] = factors[0] * self.strengths

@@ -15,7 +15,7 @@ _NUDGE = 1e-11  # of the box: far above the rounding of an edge, and far below a
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """nodal values = matrix @ f(points). Each row sums to one, so a constant stays as it is."""
+    """nodal values = matrix @ f(points). Rows sum to one, unless a Bloch phase joins two ends."""
 
     points: np.ndarray
     matrix: scipy.sparse.csr_array
@@ -102,9 +102,12 @@ def beside_edges(axis: Axis, mode: int) -> tuple[np.ndarray, np.ndarray, np.ndar
     found = np.minimum(np.searchsorted(x, edges), len(x) - 1)
     lengths = np.zeros((2, len(edges)))
     lengths[0, 1:] = lengths[1, :-1] = edges[1:] - edges[:-1]
+    joined = axis._bloch is not None  # then the last element lies to the left of the first
+    lengths[0, 0] = lengths[0, -1] * joined
     reach = nudge(axis) * (mode + 2) ** 0.3 / (lengths[0] + lengths[1])
     steps = reach * np.where(lengths.all(axis=0), lengths[::-1], lengths)
     sides = np.array([edges - steps[0], edges + steps[1]])
+    sides[0, 0] += (axis.stop - axis.start) * joined
     kept = x[found] == edges
     return found[kept] + axis._box.start, sides[:, kept], lengths[:, kept]
 
@@ -124,6 +127,7 @@ def across_jumps(axis: Axis, mode: int, jumps: np.ndarray) -> AnyRule:
     layered = _meets_layer(axis)[nodes]
     shares = lengths / lengths.sum(axis=0) * np.where(layered, in_box / axis.weights[nodes], 1)
     shares = np.where(layered & (lengths == 0), 1 - shares.sum(axis=0), shares)
+    shares[0, nodes == 0] *= axis._sides[0].phase
     others = np.setdiff1d(np.arange(len(axis)), nodes)
     places = np.r_[plain.points[plain.taken[others]], sides.ravel()]
     points, columns = np.unique(places, return_inverse=True)
@@ -155,6 +159,7 @@ def projecting(axis: Axis, cells: np.ndarray, count: int) -> Rule:
     outer = np.flatnonzero(_meets_layer(axis))
     whole = in_box + 0j
     whole[outer] = axis.weights[outer]
+    whole[0] = whole[0] if axis._bloch is None else axis.weights[0]
     ends = np.where(axis._clamped[outer] == axis.start, 0, len(inner) + 1)
     entries = np.r_[values / whole[rows], 1 - in_box[outer] / whole[outer]]
     where = np.r_[rows, outer], np.r_[columns + 1, ends]
@@ -169,10 +174,7 @@ def _basis(axis: Axis, points: np.ndarray) -> scipy.sparse.csr_array:
     edges = axis._boundaries
     left = np.searchsorted(edges[1:-1], points)
     share = (points - edges[left]) / np.diff(edges)[left]
-    nodes = np.r_[left, left + 1] + axis._box.start - axis._dirichlet[0]
-    free = (nodes >= 0) & (nodes < len(axis))
-    where = np.tile(np.arange(len(points)), 2)[free], nodes[free]
-    return scipy.sparse.csr_array((np.r_[1 - share, share][free], where), (len(points), len(axis)))
+    return axis._from_nodes(np.c_[left, left + 1], np.c_[1 - share, share])
 
 
 def _meets_layer(axis: Axis) -> np.ndarray:

@@ -45,6 +45,7 @@ def projected(
     counts = [(len(x) - 2) // (len(edges) - 1) for x, edges in zip(points, cells, strict=True)]
     box = np.array([x[[0, -1]] for x in points])
     corner = at(list(box[:, 1:])).item()  # taken out, so that a uniform region stays exactly so
+    corner *= all(np.allclose(rule.matrix.sum(axis=1), 1) for rule in rules)  # no Bloch phase
     step = max(1, _SLAB // (counts[0] * math.prod(map(len, points[1:]))))
     table = np.zeros([rule.matrix.shape[0] for rule in rules], complex)
     seen = Surfaces(rules)

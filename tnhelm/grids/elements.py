@@ -78,11 +78,10 @@ class ElementAxis(Axis):
             return super()._sides
         return self._joint, dataclasses.replace(self._joint, side=1, position=self.stop)
 
-    @property
-    def _transposed(self) -> Self:
-        if self._joint is None or not self._joint.phase.imag:
+    def _phased(self, bloch: float) -> Self:
+        if self._bloch in (None, bloch):
             return self
-        return self._remade(self._boundaries, self._layer, -self._joint.bloch)  # type: ignore[return-value]
+        return self._remade(self._boundaries, self._layer, bloch)  # type: ignore[return-value]
 
     def _remade(self, edges: np.ndarray, layer: Layer, bloch: float | None) -> "ElementAxis":
         return ElementAxis(edges, self._order, self._absorb, layer, self._walls, bloch or 0.0)

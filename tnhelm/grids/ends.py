@@ -52,6 +52,11 @@ class End:
         """The Bloch wave number, or None unless the end is periodic."""
         return None
 
+    @property
+    def phase(self) -> complex:
+        """The factor that a wave gains from one period to the next."""
+        return 1.0
+
     def refusal(self, wavenumber: complex) -> str:
         """Why exp(i·wavenumber·x) cannot come in here or run along the face, or "" if it can."""
         return ""

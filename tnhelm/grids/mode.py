@@ -59,10 +59,14 @@ class Mode(ABC):
         """The Bloch wave number, or None unless the mode is periodic."""
         return self._sides[0].bloch
 
-    @property
+    def _phased(self, bloch: float) -> Self:
+        """The same mode under another Bloch wave number."""
+        return self
+
+    @cached_property
     def _transposed(self) -> Self:
         """The mode whose matrix is the transpose of this one's. Its basis is the test functions."""
-        return self
+        return self._phased(-(self._bloch or 0)) if self._sides[0].phase.imag else self
 
     @cached_property
     def _box(self) -> slice:

@@ -12,7 +12,7 @@ from .wave import Wave
 class State(Wave):
     """An eigenstate. Times a field, it is a field: `state * dipole` can be a source.
 
-    It is normalised to ∫|u|² = 1, or to ∫u² = 1 if H is not Hermitian.
+    It is normalised to ∫|u|² = 1, or to ∫u² = 1 if H is not Hermitian and has no Bloch phase.
 
     Attributes:
         energy: The eigenvalue: complex if there is a layer or a complex potential, else real.

@@ -39,7 +39,7 @@ def nodal_guess(guess: Any, axes: tuple[Axis, ...]) -> LowRank:
 
 def _transferred(old: Axis, new: Axis, columns: np.ndarray) -> np.ndarray:
     """Interpolate in the box; beyond it, take the old layer's value at the same distance."""
-    if np.array_equal(old.nodes, new.nodes):
+    if np.array_equal(old.nodes, new.nodes) and old._bloch == new._bloch:
         return columns
     points = np.clip(new._clamped, old.start, old.stop)
     values = old.interpolation(points) @ columns

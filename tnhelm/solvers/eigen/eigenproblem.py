@@ -32,13 +32,17 @@ class Eigenproblem:
         scale: The kinetic energy of the lowest product state, or its distance from `near`, or
             the gap: whichever is largest. Residuals are relative to it.
         penalty: Enough to move a state that was found beyond all that are wanted.
-        is_real: Whether the operator is real, and so Hermitian.
+        is_hermitian: Whether the potential and the axes are real.
+        is_symmetric: Whether the operator is its own transpose, as without a Bloch phase.
+        is_nodeless: Whether the ground state has no nodes. A Bloch phase can give it some.
     """
 
     def __init__(
         self, h: Hamiltonian, count: int, near: complex | None, tol: float, backend: Backend
     ) -> None:
         self.axes, self.backend = h.axes, backend
+        self.is_symmetric = all(axis._transposed is axis for axis in h.axes)
+        self.is_nodeless = all(axis._sides[0].phase == 1 for axis in h.axes)
         accuracy = max(_FIELD_SHARE * tol, FINEST)
         while True:
             k2 = (-2 * h._potential).expand(h._grid, accuracy)
@@ -60,7 +64,7 @@ class Eigenproblem:
         self.operator, self._profiles = helmholtz_operator(self.axes, k2, self.backend), k2.profiles
         arrays = [array for term in k2.terms() for array in term._arrays()]
         arrays += [axis.weights for axis in self.axes]
-        self.is_real = not any(np.iscomplex(array).any() for array in arrays)
+        self.is_hermitian = not any(np.iscomplex(array).any() for array in arrays)
 
         potentials = [-k2.profiles.get(k, np.zeros(len(axis))) for k, axis in enumerate(self.axes)]
         levels = count + SPARE if near is None else _LEVELS_NEAR

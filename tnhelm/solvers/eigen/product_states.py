@@ -20,8 +20,9 @@ class Line:
     def __init__(self, axis: Axis) -> None:
         real = np.flatnonzero(axis.weights[axis._box].imag == 0) + axis._box.start
         self.axis, self._nodes = axis, real if real.size else np.arange(len(axis))
-        matrix = axis._kinetic[self._nodes][:, self._nodes].real
-        self._bands = matrix.diagonal(), matrix.diagonal(1)
+        matrix = axis._kinetic[self._nodes][:, self._nodes]
+        matrix = matrix if axis._sides[0].phase.imag else matrix.real
+        self._bands = matrix.diagonal().real, matrix.diagonal(1).real
         is_tridiagonal = matrix.nnz <= 3 * len(self._nodes) - 2 and len(self._nodes) > 2
         self._dense = None if is_tridiagonal else matrix.toarray()
 

@@ -13,7 +13,7 @@ from ...tensors import dot, in_format
 from ...tensors.sampling import at_rows
 from ..controls import Controls
 from ..reasons import explain
-from ..sweep import Status, iterates
+from ..sweep import Status, converge, iterates
 from .eigenproblem import SPARE, Eigenproblem
 from .inverse_iteration import focused, unit_system
 from .product_states import mixture
@@ -26,12 +26,13 @@ _ROUGH = 3e-3  # the residual from which an excited state's energy is trusted: l
 
 
 class Eigenpair(NamedTuple):
-    """An eigenvalue, its unit vector, their residual, and the wells in which the vector lies."""
+    """An eigenvalue, its unit vector, their residual, the vector's wells, and the left vector."""
 
     value: complex
     x: Any
     residual: float
     wells: list[Well]
+    left: Any
 
 
 class Spectrum:
@@ -78,14 +79,16 @@ class Spectrum:
     def _search(self, well: Well) -> None:
         """Find the well's next state, or sweep until that is sure not to be wanted."""
         problem, limit = self.problem, self._limit
-        is_ground = problem.near is None and not any(well in pair.wells for pair in self.found)
-        if self.count == 1 and problem.near is None and not is_ground:
+        is_nodeless = problem.near is None and problem.is_nodeless
+        is_ground = is_nodeless and not any(well in pair.wells for pair in self.found)
+        if self.count == 1 and is_nodeless and not is_ground:
             well.bound = math.inf  # the ground state has no nodes, so it is orthogonal to no other
             return
-        # H is complex symmetric, so a left eigenvector is the conjugate of the right one.
-        avoid = [pair.x if problem.is_real else _conjugate(pair.x) for pair in self.found]
         scales = problem.floor, problem.gap, problem.scale
-        search = Search(problem.shifted, *scales, problem.near is None, avoid, problem.penalty)
+        avoid, mixed = [pair.left for pair in self.found], not problem.is_nodeless
+        search = Search(
+            problem.shifted, *scales, problem.near is None, avoid, problem.penalty, mixed
+        )
         start = self._start(well, search, is_ground)
         # Each state inherits some error from those before it, so the first are found best.
         tol = self.tol * 0.1 ** max(0, 1 - (len(self.found) + 1) / self.count)
@@ -115,13 +118,13 @@ class Spectrum:
     def _keep(self, well: Well, status: Status, limit: float) -> None:
         problem, (x, residual) = self.problem, status.best
         x = x._times(1 / x._norm())
-        bra = x if problem.is_real else _conjugate(x)  # either way, the error is of second order
+        bra = self._left(x)  # with it, the error is of second order
         value = self.step.element(bra, problem.operator, x) / dot(bra, x)
         if problem.distance(value) >= limit:
             well.bound = math.inf
             return
         wells = [w for w in problem.wells if w is well or self._touches(x, w)]
-        self.found.append(Eigenpair(value, x, residual, wells))
+        self.found.append(Eigenpair(value, x, residual, wells, bra))
         well.bound, well.taken = -math.inf, well.taken + 1
         if not residual <= self.tol:
             reason = status.reason or "stall"
@@ -129,10 +132,24 @@ class Spectrum:
             message = f"for state {min(len(self.found), self.count)}, {message}"
             raise ConvergenceError(message, self._states(), reason)
 
+    def _left(self, x: Any) -> Any:
+        """The unit left eigenvector. Without a symmetry to give it, it takes a search in Hᴴ."""
+        problem = self.problem
+        if problem.is_hermitian or problem.is_symmetric:
+            return x if problem.is_hermitian else _conjugate(x)
+        scales = problem.floor, problem.gap, problem.scale
+        search = Search(lambda value: problem.shifted(value.conjugate()).adjoint(), *scales, False)
+        value = self.step.element(x, problem.operator, x).conjugate()
+        start = focused(search, value, x, (), self.controls)
+        system = unit_system(problem.operator.adjoint(), (), start)
+        controls = dataclasses.replace(self.controls, tol=0.1 * self.tol)
+        left = converge(self.step(search, start), system, controls).best.x
+        return left._times(1 / left._norm())
+
     def _touches(self, x: Any, well: Well) -> bool:
         """Whether a state overlaps a product state of the well that may be needed."""
         count = 1 if self.count == 1 else self.count + SPARE
-        rows = [factor.T for factor in well.products[0].factors(count, None)]
+        rows = [factor.conj().T for factor in well.products[0].factors(count, None)]
         return bool(np.linalg.norm(at_rows(x._map(to_host), rows)) > _TOUCHED)
 
     def _states(self) -> list[State]:
@@ -142,8 +159,9 @@ class Spectrum:
     def _state(self, value: complex, x: Any, residual: float) -> State:
         problem, square = self.problem, dot(_conjugate(x), x)
         energy = (value + problem.constant) / 2
-        if problem.is_real and not problem.constant.imag:
-            energy, square = energy.real, np.exp(1j * np.angle(square))
+        energy = energy.real if problem.is_hermitian and not problem.constant.imag else energy
+        if isinstance(energy, float) or not problem.is_symmetric:
+            square = np.exp(1j * np.angle(square))
         x = x._times(complex(square) ** -0.5)
         x = self.step.to_tucker(x) if self.format == "tucker" else x
         roots = [problem.backend.asarray(np.sqrt(axis.weights)[:, None]) for axis in problem.axes]

@@ -33,6 +33,7 @@ class Search:
         lowest: Whether to seek the lowest state, or else the one most like the start.
         avoid: Unit left eigenvectors w of the states found before.
         penalty: H + penalty·Σ w wᴴ is searched, in which those states have moved away.
+        mixed: Whether the start is a random mixture, from which the lowest state is picked first.
     """
 
     shifted: Callable[[complex], Operator]
@@ -42,6 +43,7 @@ class Search:
     lowest: bool = True
     avoid: Sequence[Any] = ()
     penalty: float = 0.0
+    mixed: bool = False
 
 
 class EigenStep(Step):
@@ -76,7 +78,7 @@ class EigenStep(Step):
 
     def start(self, guess: None, run: Run) -> Any:
         x = self._recentred(self._joined(self._first / self._first.norm(), self._more), run)
-        if not (self.search.lowest and self.search.avoid):
+        if not (self.search.lowest and (self.search.avoid or self.search.mixed)):
             return x
         self._is_picking = True
         x, self._is_picking = self._picked(x, run), False

@@ -41,6 +41,8 @@ class TuckerEigenStep(EigenStep, Adaptive):
         return Tucker(self._local(operator, avoid, x.core, run), x.factors)
 
     def _joined(self, x: Tucker, more: Sequence[Tucker]) -> Tucker:
+        if len(x.shape) == 1:  # a factor of rank one would make the sweeps a steepest descent
+            return Tucker(x.full(), [None])
         for other in more:
             x = (x + other.rounded(ROUGH)).rounded(0.1 * ROUGH)
         return x._orthonormal()

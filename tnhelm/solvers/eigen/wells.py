@@ -49,7 +49,7 @@ def wells(k2: Expansion, separable: ProductStates, count: int, beyond: float) ->
     The first is where the ground state of the `separable` part relaxes to.
     """
     lines, levels = separable.lines, max(len(values) for values in separable.values)
-    states = [vectors[:, 0].real for vectors in separable.vectors]
+    states = [vectors[:, 0] for vectors in separable.vectors]
     if not k2.tensors:
         return [Well([separable], _kinetic(lines, states), -math.inf)]
     found, repeats = [_well(lines, k2, *_relaxed(lines, k2, states, None, []), levels)], 0
@@ -94,7 +94,7 @@ def _relaxed(
         for mode, line in enumerate(lines):
             field = _mean_field(k2, states, mode)
             fields[mode] = field if node is None else _filled(field, node[mode])
-            states[mode] = line.lowest(fields[mode], 1)[1][:, 0].real
+            states[mode] = line.lowest(fields[mode], 1)[1][:, 0]
         if _is_known(states, known):
             break
     return states, fields
@@ -107,9 +107,10 @@ def _well(
     fields: Sequence[np.ndarray],
     levels: int,
 ) -> Well:
-    potential = _mean_field(k2, states, 0) @ states[0] ** 2
+    potential = _mean_field(k2, states, 0) @ abs(states[0]) ** 2
     # Each field holds the whole mean potential, which must count once.
-    fields = [v - v @ u**2 + potential / len(lines) for v, u in zip(fields, states, strict=True)]
+    pairs = zip(fields, states, strict=True)
+    fields = [v - v @ abs(u) ** 2 + potential / len(lines) for v, u in pairs]
     kinetic = _kinetic(lines, states)
     bound = kinetic + potential - _CORRELATION * kinetic
     return Well([ProductStates(lines, fields, levels)], kinetic, bound)
@@ -117,7 +118,7 @@ def _well(
 
 def _mean_field(k2: Expansion, states: Sequence[np.ndarray], mode: int) -> np.ndarray:
     """-Re k² along one axis, averaged over the states of the others."""
-    means = k2.mapped(lambda k, rows: rows if k == mode else states[k][None] ** 2 @ rows)
+    means = k2.mapped(lambda k, rows: rows if k == mode else abs(states[k][None]) ** 2 @ rows)
     index = np.ix_(*(np.arange(len(u) if k == mode else 1) for k, u in enumerate(states)))
     return -means.sample(index).real.ravel()
 
@@ -136,7 +137,7 @@ def _filled(potential: np.ndarray, node: int) -> np.ndarray:
 
 def _kinetic(lines: Sequence[Line], states: Sequence[np.ndarray]) -> float:
     pairs = zip(lines, states, strict=True)
-    return float(sum((u @ (line.axis._kinetic @ u)).real for line, u in pairs))
+    return float(sum(np.vdot(u, line.axis._kinetic @ u).real for line, u in pairs))
 
 
 def _is_known(states: Sequence[np.ndarray], known: Sequence[Well]) -> bool:
