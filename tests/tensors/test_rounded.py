@@ -7,7 +7,7 @@ from helpers import distance
 
 from tnhelm.tensors import CP, Dense, Tucker, host_copy
 from tnhelm.tensors.parameters import Layout
-from tnhelm.tensors.rounded import rounded_multiple, rounded_product, rounded_sum, sum_of_products
+from tnhelm.tensors.rounded import rounded_product, rounded_sum, sum_of_products
 
 SHAPES = [(30,), (40, 31), (28, 24, 21), (9, 8, 10, 7, 6), (18, 17, 16, 15)]
 
@@ -24,12 +24,12 @@ def smooth(shape, centre, format):
 @pytest.mark.parametrize("tol", [1e-3, 1e-9])
 def test_products_meet_their_tolerance(shape, format, tol):
     a, b = 1e-30 * smooth(shape, -3, format), smooth(shape, 2.5, format)
-    assert distance(rounded_product(a, b, tol).full(), a.full() * b.full()) < tol
+    assert distance(rounded_product([a], b, tol).full(), a.full() * b.full()) < tol
     line = np.cos(np.arange(shape[0]))[:, None]
     terms = [CP({0: line}), 1e30 * a, Dense(b.modes, b.full())]
     field = line.reshape(-1, *[1] * (len(shape) - 1)) + 1e30 * a.full() + b.full()
-    assert distance(rounded_multiple(terms, b, tol).full(), field * b.full()) < tol
-    assert rounded_multiple([], b, tol).norm() == rounded_product(0 * a, b, tol).norm() == 0
+    assert distance(rounded_product(terms, b, tol).full(), field * b.full()) < tol
+    assert rounded_product([], b, tol).norm() == rounded_product([0 * a], b, tol).norm() == 0
 
 
 @pytest.mark.parametrize("decay", [0.6, 0.8])
@@ -45,7 +45,7 @@ def test_large_cores_are_cut_within_the_tolerance(decay, tol):
         return Tucker(random(*ranks), [random(n, r) * decay ** np.arange(r) for n, r in pairs])
 
     a, b = graded((40, 36, 38)), graded((35, 39, 37))
-    found, best = rounded_sum(a, b, tol), (a + b).rounded(tol / 3)
+    found, best = rounded_sum([a, b], tol), (a + b).rounded(tol / 3)
     assert distance(found.full(), a.full() + b.full()) < tol
     assert sum(found.ranks) <= sum(best.ranks) + 3
 

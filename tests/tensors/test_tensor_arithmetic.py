@@ -192,3 +192,48 @@ def test_mixed_backends_are_refused(format):
         x.inner(y)
     with pytest.raises(TypeError, match="mix numpy and pytorch"):
         Train([x.cores[0], *y.cores[1:]]) if format == "tt" else Tucker(x.core, y.factors)
+
+
+@pytest.mark.parametrize("format", ["tucker", "tt"])
+@pytest.mark.parametrize("dtype", [np.uint8, np.int64, bool, np.float16, np.longdouble])
+def test_any_number_type_is_safe(format, dtype):
+    column = np.full((6, 1), 200).astype(dtype)
+    x = Train([column[None]] * 2) if format == "tt" else Tucker(column[:1], [column, column[:1]])
+    full = x.full()
+    assert full.min() == float(column[0, 0]) ** (2 if format == "tt" else 3)
+    assert (x.inner(x), (-x).norm() ** 2) == pytest.approx([(full**2).sum()] * 2)
+    assert_is((x + x - 3 * x).hadamard(x).rounded(), -(full**2))
+
+
+def test_single_precision_holds_sizes_beyond_its_range():
+    x = Train([np.ones((1, 8, 1), np.float32)] * 110)
+    double = (x + x).rounded()
+    assert (max(double.ranks), double.cores[0].dtype) == (1, np.float32)
+    assert (double.norm(), (x / x.norm()).norm()) == pytest.approx((2 * 8.0**55, 1), rel=1e-4)
+    y = Tucker(np.full((1, 1), 1e30, np.float32), [np.full((4, 1), 1e10, np.float32)] * 2)
+    assert (y.inner(y), (y + y).rounded().norm()) == pytest.approx((16e100, 8e50), rel=1e-5)
+
+
+@pytest.mark.extras
+@pytest.mark.parametrize("format", ["tucker", "tt"])
+@pytest.mark.parametrize("backend", ["pytorch", "jax"])
+def test_gradients_pass_or_are_refused(format, backend):
+    (x, a), (y, b) = (random(format, seed, float, mover(backend)) for seed in (0, 1))
+
+    def slope(function):
+        if backend == "jax":
+            jax = importlib.import_module("jax")
+            return jax.jit(jax.grad(function))(2.0)
+        height = mover(backend)(np.array(2.0)).requires_grad_()
+        function(height).backward()
+        return height.grad
+
+    def loss(height):
+        z = height * x + y / height
+        return z.norm() + z.inner(y) + (z + z).to_train().full().sum()
+
+    c, change = 2 * a + b / 2, a - b / 4
+    expected = np.sum(change * (c / np.linalg.norm(c) + b + 2))
+    assert float(slope(loss)) == pytest.approx(expected, rel=1e-9)
+    with pytest.raises(TypeError, match="cannot be rounded"):
+        slope(lambda height: (height * x).rounded().norm())

@@ -2,7 +2,8 @@
 
 from .banded import Banded
 from .dense import add_scaled, inner, later_columns, linalg_errors, norm, qr, svd, triangle
-from .libraries import Array, Backend, get, kernel, library_of, namespace, to_host
+from .gradients import detached, is_tracked
+from .libraries import Array, Backend, device_of, get, kernel, library_of, namespace, to_host
 from .threads import single_blas_thread
 
 __all__ = [
@@ -10,8 +11,11 @@ __all__ = [
     "Backend",
     "Banded",
     "add_scaled",
+    "detached",
+    "device_of",
     "get",
     "inner",
+    "is_tracked",
     "kernel",
     "later_columns",
     "library_of",

@@ -40,6 +40,11 @@ def namespace(array: Array) -> Any:
     return np if type(array) is np.ndarray else _namespace(library_of(array))
 
 
+def device_of(array: Array) -> Any:
+    """Where `array` lives. JAX's tracers do not say, and get None."""
+    return getattr(array, "device", None)
+
+
 def to_host(array: Any) -> np.ndarray:
     """`array` as a NumPy array, without a copy where that is possible."""
     if library_of(array) == "pytorch":
@@ -89,7 +94,7 @@ class Backend:
     def of(cls, array: Array) -> "Backend":
         """The library and the device of `array`."""
         name = library_of(array)
-        return cls(name, None if name == "numpy" else array.device)
+        return cls(name, None if name == "numpy" else device_of(array))
 
     @property
     def xp(self) -> Any:

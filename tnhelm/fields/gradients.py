@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+from ..backend import is_tracked
+
 _CONVERSIONS = ("that requires grad", "traced array")  # in the errors of PyTorch and of JAX
 
 
@@ -21,15 +23,10 @@ class GradientError(TypeError, ValueError):
 
 def refuse_gradient(value: Any, name: str) -> None:
     """Raise if an array, or one in nested lists, is being differentiated or traced."""
-    torch, jax = sys.modules.get("torch"), sys.modules.get("jax")
     if isinstance(value, list | tuple):
-        for item in value if torch or jax else ():
+        for item in value if "torch" in sys.modules or "jax" in sys.modules else ():
             refuse_gradient(item, name)
-    elif torch and isinstance(value, torch.Tensor):
-        dual = torch.autograd.forward_ad.unpack_dual(value).tangent is not None
-        if dual or (value.requires_grad and torch.is_grad_enabled()):
-            raise GradientError.about(name)
-    elif jax and isinstance(value, jax.core.Tracer):
+    elif is_tracked(value):
         raise GradientError.about(name)
 
 

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from ..backend import Array, Backend, kernel
-from ..tensors.bases import adjoint
+from ..tensors.bases import adjoint, overlap
 from ..tensors.contraction import contract, mode_product
-from .kronecker import KroneckerSum, overlap
+from .kronecker import KroneckerSum
 from .mode_matrices import ModeMatrix
 from .operator import Operator
 from .sites import acted, checked_sites, local_term, mirrored_site

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import scipy.sparse
 
 from ..backend import Array, kernel, namespace
-from ..tensors.bases import EPS, adjoint, products
+from ..tensors.bases import EPS, adjoint, overlap
 from ..tensors.contraction import contract, fold, mode_product, mode_products, unfold
 from .mode_matrices import BandedMatrix, ModeMatrix
 from .term import Frame, Term
@@ -84,15 +84,6 @@ class KroneckerSum(Term):
     def to_scipy(self) -> scipy.sparse.csr_array:
         """The sparse matrix, for arrays in C order."""
         return kronecker_sum([line.to_scipy() for line in self.matrices])
-
-
-def overlap(test: Array | None, trial: Array | None) -> Array | None:
-    """testᴴ·trial, or None for the identity. A basis that plays both parts is orthonormal."""
-    if test is trial:
-        return None
-    if test is None:
-        return trial
-    return adjoint(test) if trial is None else products(test, trial)
 
 
 def kronecker_sum(matrices: Sequence[scipy.sparse.csr_array]) -> scipy.sparse.csr_array:

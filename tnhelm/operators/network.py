@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 
 from ..backend import Array, kernel
+from ..tensors.bases import overlap
 from ..tensors.contraction import contract, fold
-from .kronecker import overlap
 from .term import Frame, Memo, Term
 
 Operand = tuple[Array, tuple[int, ...]]

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 
 from ..backend import Array, Backend, to_host
+from ..tensors.bases import overlap
 from ..tensors.contraction import contract, fold, unfold
-from .kronecker import overlap
 from .mode_matrices import BandedMatrix, ModeMatrix
 from .network import Uniform
 from .term import Frame, Term

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 from ..backend import Array, Backend, norm
 from ..tensors import Tucker
-from ..tensors.bases import column_basis, products, side_by_side
+from ..tensors.bases import column_basis, overlap, products, side_by_side
 from ..tensors.contraction import mode_product, mode_products
 from ..tensors.skeleton import slice_norms
-from .kronecker import KroneckerSum, overlap
+from .kronecker import KroneckerSum
 
 
 def distance_from_image(

@@ -9,7 +9,8 @@ from ..fields import Expansion
 from ..grids import Axis
 from ..problems.helmholtz import Helmholtz
 from ..tensors import CP, LowRank
-from ..tensors.integrands import multiplied, slice_sizes, summed
+from ..tensors.integrands import slice_sizes, summed
+from ..tensors.rounded import rounded_product
 
 
 def nodes(axis: Axis) -> np.ndarray:
@@ -49,14 +50,14 @@ def source_values(source: Expansion, axes: Sequence[Axis]) -> LowRank:
     """A source on the box."""
     shape = tuple(map(len, axes))
     terms = (x._map(lambda array: array + 0j)._low_rank(shape) for x in source.tensors)
-    return summed((restricted(term, axes) for term in terms), [len(nodes(a)) for a in axes])
+    return summed([restricted(term, axes) for term in terms], [len(nodes(a)) for a in axes])
 
 
 def times(field: Expansion, x: LowRank, axes: Sequence[Axis], tol: float) -> LowRank:
     """The pointwise product of a field and a function on the box, to about `tol` of its size."""
     terms = field.mapped(lambda k, rows: rows[axes[k]._box]).terms()
     terms += [CP({0: np.full((x.shape[0], 1), field.constant)})] if field.constant else []
-    return multiplied(terms, x, tol)
+    return rounded_product(terms, x, tol)
 
 
 def profiles(x: LowRank, axes: Sequence[Axis]) -> list[np.ndarray]:

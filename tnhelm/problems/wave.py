@@ -35,10 +35,10 @@ class Wave:
     def __init__(self, axes: Sequence[Axis], values: LowRank) -> None:
         self.axes, self._values = tuple(axes), values
 
-    @cached_property
+    @property
     def tensor(self) -> TuckerTensor | TTTensor:
-        """The nodal values as a TensorLy object, whose arrays are those of the backend."""
-        return self._values.to_tensorly()
+        """A copy of the nodal values, as a TensorLy object whose arrays are the backend's."""
+        return self._values._map(lambda array: 1 * array).to_tensorly()
 
     @property
     def format(self) -> str:
@@ -66,7 +66,8 @@ class Wave:
             f"the full array of {describe_shape(self.shape)} nodes",
             "use u(points) or u.on_grid(...) for values, or work with the factors in u.tensor",
         )
-        return self._values.full()
+        values = self._values.full()
+        return 1 * values if len(self._values._arrays()) == 1 else values
 
     def singular_values(self, mode: int = 0) -> np.ndarray:
         """The singular values of the nodal values, largest first.

@@ -1,17 +1,16 @@
 """Sums, products and norms of tensors on the host whose formats may differ."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial, reduce
 
 import numpy as np
 
-from ..backend import svd
 from . import cores as tt
-from .bases import EPS, kept
+from .bases import EPS
 from .cp import CP
 from .dense import Dense
-from .formats import LowRank, is_full
+from .formats import LowRank
 from .tensor import Tensor
 from .train import Train
 from .tucker import Tucker
@@ -60,32 +59,6 @@ def product_of_sums(first: list[Tensor], second: list[Tensor], weights: Weights)
 
 def _is_one_product(x: Tensor) -> bool:
     return isinstance(x, CP) and x.rank == 1
-
-
-def product_terms(field: Tensor, x: LowRank, tol: float) -> Iterator[LowRank]:
-    """Terms that add up to field ∘ x, each of modest rank. A table of two modes is cut at `tol`."""
-    if isinstance(field, LowRank):
-        yield Train(tt.reduced_product(field._train().cores, x._train().cores))
-        return
-    if isinstance(field, Dense):
-        if field.modes == x.modes:
-            yield Tucker(field.values * x.full(), [None] * len(x.modes))
-            return
-        u, s, v = svd(field.values)
-        rank = kept(s / (s[0] or 1.0), tol)
-        field = CP(dict(zip(field.modes, (u[:, :rank] * s[:rank], v[:rank].T), strict=True)))
-    factors = field._cp().factors
-    for term in range(field._cp().rank):
-        scales = [factors[k][:, term, None] if k in factors else np.ones(1) for k in x.modes]
-        yield x._map_modes([scale.__mul__ for scale in scales])
-
-
-def added(a: LowRank, b: LowRank, tol: float) -> LowRank:
-    """The sum: a train, cut by `tol` at each bond, or a full array if a term is one anyway."""
-    if is_full(a) or is_full(b):
-        return Tucker(a.full() + b.full(), [None] * len(a.shape))
-    both = a._train() + b._train()
-    return both._truncated(both.ranks, tol)
 
 
 def added_within(a: Tensor, b: CP, bound: float) -> tuple[list[Tensor], float]:

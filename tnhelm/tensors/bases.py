@@ -23,6 +23,15 @@ def products(bra: Array, ket: Array) -> Array:
     return adjoint(bra) @ ket
 
 
+def overlap(test: Array | None, trial: Array | None) -> Array | None:
+    """testᴴ·trial, or None for the identity. A basis that plays both parts is orthonormal."""
+    if test is trial:
+        return None
+    if test is None:
+        return trial
+    return adjoint(test) if trial is None else products(test, trial)
+
+
 def side_by_side(blocks: list[Array]) -> Array:
     """The matrix with the columns of all the blocks."""
     return blocks[0] if len(blocks) == 1 else namespace(blocks[0]).concat(blocks, axis=1)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import scipy.linalg
 
-from ..backend import Array, namespace, norm, qr, svd
-from .bases import EPS, kept, peak, pivot_rows
+from ..backend import Array, device_of, namespace, norm, qr, svd
+from .bases import EPS, kept, peak, pivot_rows, products
 from .contraction import mode_product
 
 Cores = Sequence[Array]
@@ -84,9 +84,15 @@ def block_sum(first: Cores, second: Cores) -> list[Array]:
     return cores
 
 
+def carried(gram: Array, bra: Array, ket: Array) -> Array:
+    """The inner products of two trains' left parts, one core further on."""
+    half = mode_product(ket, gram, mode=0).reshape(-1, ket.shape[2])
+    return products(bra.reshape(-1, bra.shape[2]), half)
+
+
 def zeros(like: Array, *shape: int) -> Array:
     """Zeros of the type, and on the device, of `like`."""
-    return namespace(like).zeros(shape, dtype=like.dtype, device=like.device)
+    return namespace(like).zeros(shape, dtype=like.dtype, device=device_of(like))
 
 
 def independent(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

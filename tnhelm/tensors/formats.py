@@ -8,7 +8,7 @@ from tensorly.tt_tensor import TTTensor
 from tensorly.tucker_tensor import TuckerTensor
 
 from .._util import memory
-from ..backend import Backend, inner, namespace, to_host
+from ..backend import Backend, device_of, inner, namespace, to_host
 from .cp import CP
 from .train import Train as Train
 from .tucker import Tucker as Tucker
@@ -55,7 +55,7 @@ def from_tensorly(tensor: CPTensor | TuckerTensor | TTTensor) -> LowRank:
     )
     diagonal = np.zeros((rank,) * d, np.int8)
     diagonal[(np.arange(rank),) * d] = 1
-    core = namespace(first).asarray(diagonal, dtype=first.dtype, device=first.device)
+    core = namespace(first).asarray(diagonal, dtype=first.dtype, device=device_of(first))
     return Tucker(core if tensor.weights is None else core * tensor.weights, factors)
 
 
@@ -80,6 +80,12 @@ def host_copy(tensor: Any) -> LowRank:
 def backend_of(x: LowRank) -> Backend:
     """The library and the device that hold `x`."""
     return Backend.of(x._arrays()[0])
+
+
+def in_double(x: Any) -> Any:
+    """`x` in complex numbers of double precision, in its own library."""
+    xp = backend_of(x).xp
+    return x._map(lambda array: xp.astype(array, xp.complex128, copy=False))
 
 
 def is_full(x: LowRank) -> bool:

@@ -1,18 +1,14 @@
-"""The integrands of observables: a field times a wave, and where on the grid that is large."""
+"""The integrands of observables: their sums, and where on the grid they are large."""
 
-import functools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..backend import Backend
-from .algebra import added, product_terms
-from .bases import peak
 from .contraction import mode_products, unfold
-from .formats import LowRank
-from .skeleton import skeleton_product, slice_norms
-from .tensor import Tensor
+from .formats import LowRank, is_full
+from .rounded import rounded_sum, row_norms
 from .train import Train
 from .tucker import Tucker
 
@@ -20,11 +16,13 @@ _ROUNDING = 1e-12  # where sums of trains are cut: below any residual, and above
 _SKETCH = 12  # random combinations that stand for a mode: sizes are then right to about a fifth
 
 
-def summed(terms: Iterable[LowRank], shape: Sequence[int]) -> LowRank:
+def summed(terms: Sequence[LowRank], shape: Sequence[int]) -> LowRank:
     """The sum: a rounded train or, if a term is held in full anyway, a full array."""
-    terms = iter(terms)
-    first = next(terms, None) or Train([np.zeros((1, size, 1), complex) for size in shape])
-    return functools.reduce(lambda a, b: added(a, b, _ROUNDING), terms, first)
+    if len(terms) < 2:
+        return terms[0] if terms else Train([np.zeros((1, size, 1), complex) for size in shape])
+    if any(map(is_full, terms)):
+        return Tucker(sum(term.full() for term in terms), [None] * len(shape))
+    return rounded_sum([term._train() for term in terms], _ROUNDING)
 
 
 def plus_product(x: LowRank, vectors: Sequence[np.ndarray]) -> LowRank:
@@ -34,34 +32,9 @@ def plus_product(x: LowRank, vectors: Sequence[np.ndarray]) -> LowRank:
     return x + Tucker(np.ones([1] * len(vectors)), [vector[:, None] for vector in vectors])
 
 
-def multiplied(fields: Sequence[Tensor], x: LowRank, tol: float) -> LowRank:
-    """(Σ fields) ∘ x, to about `tol` of its size. A Tucker tensor is multiplied on a skeleton."""
-    if isinstance(x, Train) or not fields:
-        return summed((y for field in fields for y in product_terms(field, x, _ROUNDING)), x.shape)
-    x, unit = _balanced(x)
-    ranges, sizes = [field._ranges() for field in fields], []
-    for mode, (u, weights) in enumerate(zip(x.factors, slice_norms(x.core), strict=True)):
-        spans = [(top, columns.get(mode)) for top, columns in ranges]
-        field = sum(top if columns is None else _row_norms(columns) for top, columns in spans)
-        sizes.append(np.linalg.norm(field * (weights if u is None else _row_norms(u * weights))))
-    return skeleton_product(fields, x, tol * float(min(sizes)), ranges)._times(unit)
-
-
-def _balanced(x: Tucker) -> tuple[Tucker, float]:
-    """`x` with unit columns and a core that peaks at 1, and the size that was taken out.
-
-    A wave's factors are nearly orthogonal, which spares the cost of making them so.
-    """
-    lengths = [np.ones(1) if u is None else _row_norms(u.T) for u in x.factors]
-    core = x.core * math.prod(np.ix_(*lengths))
-    unit = peak(core) or 1.0
-    pairs = zip(x.factors, lengths, strict=True)
-    return Tucker(core / unit, [u if u is None else u / np.where(s, s, 1) for u, s in pairs]), unit
-
-
 def slice_sizes(x: LowRank) -> list[np.ndarray]:
     """For each mode, the norm of each slice across it. For a large core they are estimates."""
-    return list(map(_row_norms, x._unfoldings() if isinstance(x, Train) else _sketches(x)))
+    return list(map(row_norms, x._unfoldings() if isinstance(x, Train) else _sketches(x)))
 
 
 def _sketches(x: Tucker) -> Iterator[np.ndarray]:
@@ -75,9 +48,3 @@ def _sketches(x: Tucker) -> Iterator[np.ndarray]:
     for mode, u in enumerate(x.factors):
         rows = unfold(mode_products(x.core, [*short[:mode], None, *short[mode + 1 :]]), mode)
         yield rows if u is None else u @ rows
-
-
-def _row_norms(matrix: np.ndarray) -> np.ndarray:
-    sizes = np.abs(matrix)
-    unit = math.ldexp(1.0, math.frexp(sizes.max())[1])
-    return unit * np.linalg.norm(sizes / unit, axis=1)

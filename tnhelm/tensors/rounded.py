@@ -1,57 +1,145 @@
-"""Pointwise products and long sums, rounded without ever being formed at their exact ranks.
+"""Sums and pointwise products, rounded without ever being formed at their exact ranks.
 
-Tucker tensors are multiplied on a skeleton. Trains are sketched by a random train and then
-orthogonalised (Al Daas et al., "Randomized algorithms for rounding in the tensor-train format",
-SIAM J. Sci. Comput. 45, 2023). All arrays are NumPy's, and each `tol` is relative.
+Tucker tensors are added in bases of their fibres, and multiplied on a skeleton. Trains are
+sketched. Each `tol` is relative to the result.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..backend import Backend, norm, qr, svd
-from .algebra import as_train
-from .bases import EPS, adjoint, kept, peak
-from .contraction import mode_product, mode_products, unfold
+from ..backend import Backend, norm, svd
+from .arithmetic import Arithmetic, checked_rounding
+from .bases import EPS, adjoint, column_basis, kept, overlap, peak, side_by_side
+from .contraction import mode_products
 from .cp import CP
-from .formats import LowRank
+from .formats import LowRank, backend_of, in_double
 from .skeleton import skeleton_product, slice_norms
+from .sketch import Product, sketched_sum
 from .tensor import Tensor
 from .train import Train
 from .tucker import Tucker
 
-_SPARE = 8  # columns of a sketch that rounding must drop: more cost time, fewer can miss some
-_SAMPLES = 8  # random fibres for each row of a Tucker core: more lower its ranks, and cost time
-_SMALL = 1e-3  # the first guess at a multiple, beside its bound: too high repeats the skeleton
 _TERMS = 64  # products that are added to a core at once: more take memory, and fewer take time
+_PROBES = 12  # random combinations that stand for a mode: a norm is then right to about a fifth
 
 
-def rounded_product(a: LowRank, b: LowRank, tol: float) -> LowRank:
-    """a ∘ b, in the format of `b`."""
-    if isinstance(b, Train):
-        return _train_product(a._train(), b, tol)
-    a = a._tucker()._orthonormal()
-    pairs = zip(a.factors, slice_norms(a.core), strict=True)
-    spans = {k: None if u is None else u * sizes for k, (u, sizes) in enumerate(pairs)}
-    return _tucker_product([a], b, tol, [(a._norm(), spans)], 0.5 / math.prod(a.shape) ** 0.5)
+def rounded_sum(
+    tensors: Sequence[LowRank], tol: float = 0, max_rank: int | Sequence[int] | None = None
+) -> LowRank:
+    """`sum(tensors).rounded(tol, max_rank)`, without ever holding the sum of all their ranks.
+
+    Tucker tensors are added in a basis of each mode's fibres. Trains are sketched by a random train
+    (Al Daas et al., SIAM J. Sci. Comput. 45, 2023), which is widened until spare columns show that
+    it misses less than `tol`. The random numbers are the same at every call.
+
+    Args:
+        tensors: One or more `Tucker`s, or `Train`s, of one shape and array library.
+        tol: The error in the Frobenius norm, relative to the sum.
+        max_rank: A limit on every rank, or one for each of `ranks`. It goes before `tol`.
+
+    Returns:
+        A complex tensor in double precision, of the same format.
+
+    Raises:
+        TypeError: The tensors differ in format or library, or carry a gradient.
+        ValueError: They differ in shape, are not finite, or `tol` or `max_rank` is out of range.
+
+    Examples:
+        >>> import numpy as np
+        >>> from tnhelm.extend import Train, rounded_sum
+        >>> x = np.linspace(0, 1, 50)[None, :, None]
+        >>> rounded_sum([Train([x + k / 100] * 3) for k in range(100)], 1e-10).ranks
+        (1, 2, 2, 1)
+    """
+    is_list = isinstance(tensors, Sequence) and len(tensors) > 0
+    if not is_list or not isinstance(first := tensors[0], Arithmetic):
+        raise TypeError("rounded_sum takes a list of one or more Tucker tensors, or of trains")
+    for other in tensors[1:]:
+        first._paired(other, "add")
+    tol, limits = checked_rounding(tensors, tol, max_rank)
+    terms: list[Any] = [in_double(x)._orthonormal() for x in tensors]
+    unit = max(peak(x._arrays()[0]) for x in terms) or 1.0
+    terms = [x._times(1 / unit) for x in terms]
+    if isinstance(first, Train):
+        widest = max(terms, key=lambda x: sum(x.ranks))
+        total: LowRank = sketched_sum([Product(None, x.cores) for x in terms], widest, tol, limits)
+    else:
+        size = math.hypot(*(x._norm() for x in terms))
+        total = settled_tucker(lambda error: _added(terms, error), size, tol / 2)
+        total = total._rounded(0.8 * tol, limits)
+    return total._times(unit)
 
 
-def rounded_multiple(terms: Sequence[Tensor], x: LowRank, tol: float) -> LowRank:
-    """(Σ terms) ∘ x, in the format of `x`. The terms may have any format, and leave modes out."""
-    if not terms:
+def _added(terms: Sequence[Tucker], error: float) -> Tucker:
+    """The sum of orthonormal tensors, to about `error`."""
+    weights, bases = [slice_norms(x.core) for x in terms], []
+    for mode in terms[0].modes:
+        if any(x.factors[mode] is None for x in terms):
+            bases.append(None)
+            continue
+        blocks = [x.factors[mode] * w[mode] for x, w in zip(terms, weights, strict=True)]
+        bases.append(column_basis(side_by_side(blocks), error / math.sqrt(len(weights[0]))))
+    cores = (mode_products(x.core, list(map(overlap, bases, x.factors))) for x in terms)
+    return Tucker(sum(cores), bases)
+
+
+def settled_tucker(build: Callable[[float], Tucker], size: float, tol: float) -> Tucker:
+    """`build(error)`, for an absolute error that proves to be within `tol` of the result's norm.
+
+    `size` is a guess at that norm. If it is far too high, the tensor is built again.
+    """
+    floor = EPS * size
+    while (found := _about_the_norm(x := build(tol * size / 4))) < size / 2 and tol * size > floor:
+        size = found
+    return x
+
+
+def _about_the_norm(x: Tucker) -> float:
+    backend, rng = backend_of(x), np.random.default_rng(0)
+    if len(x.ranks) < 3 or min(x.ranks) <= _PROBES:
+        return x._orthonormal()._norm()
+    probes = [backend.random(rng, _PROBES, n) / _PROBES**0.5 for n in x.shape[:1]]
+    first = probes[0] if x.factors[0] is None else probes[0] @ x.factors[0]
+    return norm(x.replaced(0, None, mode_products(x.core, [first]))._orthonormal().core)
+
+
+def rounded_product(fields: Sequence[Tensor], x: LowRank, tol: float) -> LowRank:
+    """(Σ fields) ∘ x, in the format of `x`. The fields may have any format, and leave modes out.
+
+    A Tucker tensor comes back on its skeleton: its ranks may be cut further by `rounded`.
+    """
+    x = in_double(x)._orthonormal()
+    unit = peak(x._arrays()[0])
+    if not fields or not unit:
         return x._times(0)._rounded(0, x.ranks)
+    x = x._times(1 / unit)
     if isinstance(x, Train):
-        return _train_product(as_train(terms, [np.ones(n) for n in x.shape]), x, tol)
-    return _tucker_product(terms, x, tol, [term._ranges() for term in terms], _SMALL)
+        move = Backend.of(x.cores[0]).asarray
+        summands = [Product(field._train(x.shape)._map(move).cores, x.cores) for field in fields]
+        return sketched_sum(summands, x, tol, [2**62] * len(x.ranks))._times(unit)
+    ranges = [field._ranges() for field in fields]
+    size = _bound(ranges, x)
+    return settled_tucker(lambda e: skeleton_product(fields, x, e, ranges), size, tol)._times(unit)
 
 
-def rounded_sum(a: LowRank, b: LowRank, tol: float) -> LowRank:
-    """a + b, in the format of `a`."""
-    if isinstance(a, Train):
-        return (a + b._train()).rounded(tol)
-    return _rounded_tucker(a + b._tucker(), tol)
+def _bound(ranges: Sequence[Any], x: Tucker) -> float:
+    """About the most that the product's norm can be, from how the two overlap along each mode."""
+    sizes = []
+    for mode, (u, weights) in enumerate(zip(x.factors, slice_norms(x.core), strict=True)):
+        spans = [(top, columns.get(mode)) for top, columns in ranges]
+        field = sum(top if columns is None else row_norms(columns) for top, columns in spans)
+        sizes.append(np.linalg.norm(field * (weights if u is None else row_norms(u * weights))))
+    return float(min(sizes))
+
+
+def row_norms(matrix: np.ndarray) -> np.ndarray:
+    """The norm of each row, without overflow."""
+    sizes = np.abs(matrix)
+    unit = math.ldexp(1.0, math.frexp(sizes.max())[1])
+    return unit * np.linalg.norm(sizes / unit, axis=1)
 
 
 def sum_of_products(factors: Sequence[np.ndarray], format: str, tol: float) -> LowRank:
@@ -67,90 +155,3 @@ def sum_of_products(factors: Sequence[np.ndarray], format: str, tol: float) -> L
     mesh, starts = np.ix_(*(np.arange(len(f)) for f in small)), range(0, small[0].shape[1], _TERMS)
     parts = (CP({k: f[:, s : s + _TERMS] for k, f in enumerate(small)}) for s in starts)
     return Tucker(np.asarray(sum(part._at(mesh) for part in parts)), bases).rounded(tol)
-
-
-def _rounded_tucker(x: Tucker, tol: float) -> Tucker:
-    """Each basis comes from random fibres, so a large core is neither factorised nor copied."""
-    d = len(x.ranks)
-    if d < 3 or not tol or any(u is None for u in x.factors) or min(x.ranks) < 4 * _SAMPLES:
-        return x.rounded(tol)
-    host, rng = Backend(), np.random.default_rng(0)
-    bases, weights = map(list, zip(*map(qr, x.factors), strict=True))
-    core = x.core
-    for mode, rank in enumerate(x.ranks):
-        count = math.ceil((_SAMPLES * rank) ** (1 / (d - 1)))
-        probes = [
-            w if k == mode else host.random(rng, count, len(w)) @ w for k, w in enumerate(weights)
-        ]
-        u, s, _ = svd(unfold(mode_products(core, probes), mode))
-        # The sample fits its own basis better than the other fibres do, so it gets half the error.
-        u = u[:, : kept(s, max(tol / d**0.5 / 2, 8 * EPS) * norm(s))]
-        core = mode_product(core, adjoint(u) @ weights[mode], mode=mode)
-        bases[mode], weights[mode] = bases[mode] @ u, np.eye(u.shape[1])
-    return Tucker(core, bases)
-
-
-def _tucker_product(
-    terms: Sequence[Tensor], x: Tucker, tol: float, ranges: Any, share: float
-) -> Tucker:
-    """The skeleton needs an absolute error, so it is found again if the product is small.
-
-    `share` is a guess at the product's norm, as a part of its bound.
-    """
-    x = x._map(Backend().asarray)._orthonormal()
-    size = share * sum(largest for largest, _ in ranges) * x._norm()
-    for _ in range(3):
-        product = _rounded_tucker(skeleton_product(terms, x, tol * size / 2, ranges), tol / 2)
-        if (found := product._norm()) >= size / 2:
-            break
-        size = found / 2
-    return product
-
-
-def _train_product(a: Train, b: Train, tol: float) -> Train:
-    size, pairs = math.prod(a.shape), list(zip(a.ranks, b.ranks, strict=True))
-    if size <= max(r * s * (r + s) for r, s in pairs):  # the sketch would be larger than the grid
-        return Tucker(a.full() * b.full(), [None] * len(a.shape))._train().rounded(tol)
-    lefts = [math.prod(a.shape[:k]) for k in range(len(pairs))]
-    most = [min(r * s, left, size // left) for (r, s), left in zip(pairs, lefts, strict=True)]
-    widths = [min(r + s + _SPARE, limit) for (r, s), limit in zip(pairs, most, strict=True)]
-    a, b = a._orthonormal(), b._orthonormal()
-    while True:
-        sketched = _sketched(a, b, widths)
-        product = sketched.rounded(tol / 2)
-        narrow = [
-            width == sketch < limit and rank > 0.8 * width - _SPARE / 2
-            for width, sketch, limit, rank in zip(
-                widths, sketched.ranks, most, product.ranks, strict=True
-            )
-        ]
-        if not any(narrow):
-            return product
-        widths = [min(w + w * grow, m) for w, grow, m in zip(widths, narrow, most, strict=True)]
-
-
-def _sketched(a: Train, b: Train, widths: Sequence[int]) -> Train:
-    """a ∘ b projected on bonds of those widths."""
-    rng, sketches = np.random.default_rng(0), [np.ones((1, 1), complex)]
-    for k in range(len(a.cores) - 1, 0, -1):
-        slices = _slices(sketches[-1], a.cores[k].T, b.cores[k].T)
-        mixed: Any = sum(Backend().random(rng, widths[k], len(part)) @ part for part in slices)
-        sketches.append(mixed / (peak(mixed) or 1.0))
-    carry: Any = np.ones((1, 1), complex)
-    cores = []
-    for left, right, sketch in zip(a.cores, b.cores, reversed(sketches), strict=True):
-        sketched = np.stack([part @ sketch.T for part in _slices(carry, left, right)], axis=1)
-        core = qr(sketched.reshape(-1, len(sketch)))[0].reshape(*sketched.shape[:2], -1)
-        carry = sum(
-            adjoint(core[:, i]) @ part for i, part in enumerate(_slices(carry, left, right))
-        )
-        cores.append(core)
-    return Train(cores)._times(carry.item())
-
-
-def _slices(carry: np.ndarray, a: np.ndarray, b: np.ndarray) -> Iterator[np.ndarray]:
-    """For each node i, carry @ (a[:, i] ⊗ b[:, i]). All of them at once could take gigabytes."""
-    for i in range(a.shape[1]):
-        left, right = np.ascontiguousarray(a[:, i].T), np.ascontiguousarray(b[:, i])
-        half = (carry.reshape(-1, len(b)) @ right).reshape(len(carry), len(a), -1)
-        yield (left @ half).reshape(len(carry), -1)

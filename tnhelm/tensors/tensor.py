@@ -101,6 +101,10 @@ class Tensor(ABC):
         """The same as a `Tucker`."""
         return self._train(shape)._tucker()
 
+    def _in(self, format: str) -> Any:
+        """The same as a `Train` for `"tt"`, and else as a `Tucker`."""
+        return self._train() if format == "tt" else self._tucker()
+
     def _low_rank(self, shape: Sequence[int] = ()) -> Any:
         """The same as a `Tucker` or a `Train`, whichever is nearer."""
         return self._tucker(shape) if self.format in ("tucker", "dense") else self._train(shape)

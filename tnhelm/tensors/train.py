@@ -11,7 +11,7 @@ from tensorly.tt_tensor import TTTensor
 from .._util import memory
 from ..backend import Array, norm, svd, triangle
 from . import cores as tt
-from .arithmetic import Arithmetic, common_type, exp
+from .arithmetic import Arithmetic, as_numbers, exp, refuse_tracked
 from .bases import EPS, adjoint, kept, peak
 from .contraction import fold, mode_product, unfold
 from .tensor import FORMATS, Index, Map, ModeMaps, Operand, Tensor, in_batches, is_mesh
@@ -48,8 +48,8 @@ class Train(Arithmetic):
     cores: Sequence[Array]
 
     def __post_init__(self) -> None:
-        if (dtype := common_type(self.cores, "the cores of a Train")) is not None:
-            object.__setattr__(self, "cores", [core.to(dtype) for core in self.cores])
+        if numbers := as_numbers(self.cores, "the cores of a Train"):
+            object.__setattr__(self, "cores", numbers)
         shapes = [core.shape for core in self.cores]
         fits = shapes and all(len(shape) == 3 and all(shape) for shape in shapes)
         if not fits or [s[0] for s in shapes] + [1] != [1] + [s[2] for s in shapes]:
@@ -89,23 +89,24 @@ class Train(Arithmetic):
     def _inner(self, other: "Train") -> complex:
         gram, log_size = tt.zeros(other.cores[0], 1, 1) + 1, 0.0
         for a, b in zip(self.cores, other.cores, strict=True):
-            half = mode_product(b, gram, mode=0).reshape(-1, b.shape[2])
-            gram = adjoint(a.reshape(-1, a.shape[2])) @ half
-            if not (size := peak(gram)):
+            if not (size := peak(gram := tt.carried(gram, a, b))):
                 return 0j
             gram, log_size = gram / size, log_size + math.log(size)
         return complex(gram[0, 0]) * exp(log_size)
+
+    def _tracked_inner(self, other: "Train") -> Array:
+        gram = tt.zeros(other.cores[0], 1, 1) + 1
+        for a, b in zip(self.cores, other.cores, strict=True):
+            gram = tt.carried(gram, a, b)
+        return gram[0, 0]
 
     def _log_norm(self) -> float:
         return tt.unit(self.cores)[1]
 
     def _rounded(self, tol: float, ranks: Sequence[int]) -> "Train":
         d, (cores, log_norm) = len(self.cores), tt.unit(self.cores)
-        error = max(tol / max(d - 1, 1) ** 0.5, 4 * EPS * d**0.5)
-        short = Train(tt.truncated(cores, error, ranks)[0])
-        if 300 < abs(log_norm) < math.inf:  # no one core can hold the size
-            return short._map(lambda core: core * math.exp(log_norm / d))
-        return short._times(math.exp(log_norm))
+        error = max(tol / max(d - 1, 1) ** 0.5, 4 * self._precision * d**0.5)
+        return Train(tt.truncated(cores, error, ranks)[0])._grown(log_norm)
 
     def _truncated(self, ranks: Sequence[int], error: float = EPS) -> "Train":
         """The TT-SVD within `ranks`, less what is below the relative `error` at each bond."""
@@ -195,10 +196,11 @@ class Train(Arithmetic):
         return self
 
     def _tucker(self, shape: Sequence[int] = ()) -> Any:
+        refuse_tracked(self._arrays(), "converted to a Tucker tensor")
         factors = []
         for unfolding in Train(tt.unit(self.cores)[0])._unfoldings():
             u, s, _ = svd(unfolding)
-            factors.append(u[:, : kept(s, 10 * EPS * float(s[0]))])
+            factors.append(u[:, : kept(s, 10 * self._precision * float(s[0]))])
         ranks = tuple(u.shape[1] for u in factors)
         memory.require(math.prod(ranks), f"a Tucker core of shape {ranks}", "keep it as a train")
         small = self._map_modes([adjoint(u).__matmul__ for u in factors])

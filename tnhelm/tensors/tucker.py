@@ -9,9 +9,9 @@ import numpy as np
 from tensorly.tucker_tensor import TuckerTensor
 
 from .._util import memory
-from ..backend import Array, inner, namespace, norm, qr, svd, triangle
-from .arithmetic import Arithmetic, common_type
-from .bases import EPS, adjoint, kept, leading, peak, pivot_rows, side_by_side
+from ..backend import Array, device_of, inner, is_tracked, namespace, norm, qr, svd, triangle
+from .arithmetic import Arithmetic, as_numbers
+from .bases import EPS, adjoint, kept, leading, overlap, peak, pivot_rows, products, side_by_side
 from .contraction import fold, mode_product, mode_products, unfold
 from .cores import zeros
 from .cp import CP
@@ -50,9 +50,10 @@ class Tucker(Arithmetic):
     factors: Sequence[Array | None]
 
     def __post_init__(self) -> None:
-        if (dtype := common_type(self._arrays(), "the core and factors of a Tucker")) is not None:
-            factors = [u if u is None else u.to(dtype) for u in self.factors]
-            vars(self).update(core=self.core.to(dtype), factors=factors)
+        if numbers := as_numbers(self._arrays(), "the core and factors of a Tucker"):
+            rest = iter(numbers[1:])
+            factors = [u if u is None else next(rest) for u in self.factors]
+            vars(self).update(core=numbers[0], factors=factors)
         ranks, pairs = self.ranks, zip(self.factors, self.ranks, strict=False)
         fits = all(r and (u is None or u.shape[1:] == (r,)) for u, r in pairs)
         if not (fits and 0 < len(ranks) == len(self.factors)):
@@ -104,10 +105,8 @@ class Tucker(Arithmetic):
 
     def _factor(self, mode: int) -> Array:
         """The factor as a matrix, even if it is the identity."""
-        core, factor = self.core, self.factors[mode]
-        if factor is None:
-            return namespace(core).eye(core.shape[mode], dtype=core.dtype, device=core.device)
-        return factor
+        factor = self.factors[mode]
+        return _identity(self.core, self.ranks[mode]) if factor is None else factor
 
     def _combined(self, other: "Tucker", adding: bool) -> "Tucker":
         """The sum or the product. A mode whose rank would exceed its size is opened instead."""
@@ -120,7 +119,7 @@ class Tucker(Arithmetic):
             if u is None or v is None or ranks[k] > len(u):
                 a, b = (g if w is None else mode_product(g, w, mode=k) for g, w in ((a, u), (b, v)))
                 held = u is None or v is None
-                factors.append(None if held else xp.eye(shape[k], dtype=a.dtype, device=a.device))
+                factors.append(None if held else _identity(a, shape[k]))
             elif adding:
                 after = zeros(a, *a.shape[:k], b.shape[k], *a.shape[k + 1 :])
                 before = zeros(b, *b.shape[:k], a.shape[k], *b.shape[k + 1 :])
@@ -138,11 +137,15 @@ class Tucker(Arithmetic):
         return self._combined(other, adding=False)
 
     def _inner(self, other: "Tucker") -> complex:
-        overlaps = [
-            v if u is None else adjoint(u) if v is None else adjoint(u) @ v
-            for u, v in zip(self.factors, other.factors, strict=True)
-        ]
-        return inner(self.core, mode_products(other.core, overlaps))
+        return inner(self.core, self._projected(other))
+
+    def _tracked_inner(self, other: "Tucker") -> Array:
+        return (self.core.conj() * self._projected(other)).sum()
+
+    def _projected(self, other: "Tucker") -> Array:
+        pairs = zip(self.factors, other.factors, strict=True)
+        overlaps = [overlap(u, v) if u is None or v is None else products(u, v) for u, v in pairs]
+        return mode_products(other.core, overlaps)
 
     def _log_norm(self) -> float:
         core = self._orthonormal().core
@@ -150,7 +153,7 @@ class Tucker(Arithmetic):
         return math.log(size) + math.log(norm(core / size)) if size else -math.inf
 
     def _rounded(self, tol: float, ranks: Sequence[int]) -> "Tucker":
-        return self._truncated(ranks, max(tol / len(ranks) ** 0.5, 8 * EPS))
+        return self._truncated(ranks, max(tol / len(ranks) ** 0.5, 8 * self._precision))
 
     def _truncated(self, ranks: Sequence[int], error: float = EPS) -> "Tucker":
         """The HOSVD within `ranks`, less what is below the relative `error` in each mode."""
@@ -216,7 +219,9 @@ class Tucker(Arithmetic):
     def _train(self, shape: Sequence[int] = ()) -> Train:
         cores, rest = [], self.core.reshape(1, -1)
         for rank in self.ranks[:-1]:
-            q, r = qr(rest.reshape(rest.shape[0] * rank, -1))
+            matrix = rest.reshape(rest.shape[0] * rank, -1)
+            # The derivative of a QR factorisation is wrong where columns are dependent.
+            q, r = _trivially_split(matrix) if is_tracked(matrix) else qr(matrix)
             cores.append(q.reshape(rest.shape[0], rank, -1))
             rest = r
         pairs = zip([*cores, rest[:, :, None]], self.factors, strict=True)
@@ -259,6 +264,15 @@ class Tucker(Arithmetic):
             return mode_products(self.core, rows(index))
         width = self.core.size // len(self.core)
         return in_batches(lambda nodes: _contracted(self.core, rows(nodes)), index, width)
+
+
+def _trivially_split(matrix: Array) -> tuple[Array, Array]:
+    identity = _identity(matrix, min(matrix.shape))
+    return (identity, matrix) if matrix.shape[0] <= matrix.shape[1] else (matrix, identity)
+
+
+def _identity(like: Array, size: int) -> Array:
+    return namespace(like).eye(size, dtype=like.dtype, device=device_of(like))
 
 
 def _contracted(core: np.ndarray, rows: Sequence[np.ndarray]) -> np.ndarray:

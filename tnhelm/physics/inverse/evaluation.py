@@ -80,14 +80,13 @@ class Evaluator:
     def gradient(self, solved: Sequence[Linearisation], weights: np.ndarray) -> LowRank:
         """The sum of the problems' gradients. A problem without weight takes no solve."""
         used = np.flatnonzero(weights.any(axis=1)).tolist() or [0]
-        add = functools.partial(rounded_sum, tol=ROUNDING * self.tol)
         parts = (
             solved[row].gradient(portion)
             for row in used
             for portion in self.receivers.portions(weights[row], solved[row].wave)
         )
         with self._working():
-            return functools.reduce(add, parts)
+            return functools.reduce(lambda a, b: rounded_sum([a, b], ROUNDING * self.tol), parts)
 
     @contextlib.contextmanager
     def _working(self) -> Iterator[None]:

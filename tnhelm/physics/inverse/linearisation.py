@@ -21,7 +21,7 @@ from ...problems.helmholtz import Helmholtz
 from ...problems.medium import contrast_terms
 from ...problems.solution import Solution
 from ...tensors import CP, LowRank, Tensor
-from ...tensors.rounded import rounded_multiple, rounded_product, rounded_sum, sum_of_products
+from ...tensors.rounded import rounded_product, rounded_sum, sum_of_products
 from .receivers import Receivers
 
 ROUNDING = 0.1
@@ -58,7 +58,7 @@ class Linearisation:
 
     def derivative(self, change: Expansion) -> np.ndarray:
         """The derivative of the data along a change of k²."""
-        source = rounded_multiple(self._terms(change), self._total, ROUNDING * self._tol)
+        source = _product(self._terms(change), self._total, ROUNDING * self._tol)
         response = self._response(source, "derivative")
         with recording():  # the wave has warned of its own cuts, and a change may fill the box
             return self._receivers.read(response)
@@ -73,12 +73,12 @@ class Linearisation:
         sent = sum_of_products([factor[:, used] for factor in factors], self.wave.format, tol)
         if self._receivers.radiated:
             contrast = contrast_terms(self.wave._fields[0], self._problem._medium.background)
-            source = rounded_multiple(self._terms(contrast), sent, tol)
-            adjoint = rounded_sum(sent, self._response(source, "adjoint wave")._host, tol)
+            source = _product(self._terms(contrast), sent, tol)
+            adjoint = _sum(sent, self._response(source, "adjoint wave")._host, tol)
         else:
             adjoint = self._response(sent, "adjoint wave")._host
         weighted = adjoint._map_modes([partial(np.multiply, a.weights[:, None]) for a in axes])
-        return rounded_product(weighted, self._total, tol)
+        return _product([weighted], self._total, tol)
 
     @cached_property
     def _total(self) -> LowRank:
@@ -86,7 +86,7 @@ class Linearisation:
         if self._problem.incident is None:
             return self.wave._host
         factors = [factor[:, None] for factor in self._problem._incident_wave.factors]
-        return rounded_sum(self.wave._host, sum_of_products(factors, self.wave.format, 0), 0)
+        return _sum(self.wave._host, sum_of_products(factors, self.wave.format, 0), 0)
 
     def _terms(self, field: Expansion) -> Sequence[Tensor]:
         constant = CP({0: np.full((self._problem.shape[0], 1), field.constant)})
@@ -111,3 +111,11 @@ class Linearisation:
                 error.solution,
                 error.reason,
             ) from error
+
+
+def _product(fields: Sequence[Tensor], x: LowRank, tol: float) -> LowRank:
+    return rounded_product(fields, x, tol / 2).rounded(tol / 2)
+
+
+def _sum(a: LowRank, b: LowRank, tol: float) -> LowRank:
+    return rounded_sum([a, b._in(a.format)], tol)

@@ -119,7 +119,7 @@ def _well(
 def _mean_field(k2: Expansion, states: Sequence[np.ndarray], mode: int) -> np.ndarray:
     """-Re k² along one axis, averaged over the states of the others."""
     means = k2.mapped(lambda k, rows: rows if k == mode else abs(states[k][None]) ** 2 @ rows)
-    index = np.ix_(*(np.arange(len(u) if k == mode else 1) for k, u in enumerate(states)))
+    index = [np.arange(len(u) if k == mode else 1) for k, u in enumerate(states)]
     return -means.sample(index).real.ravel()
 
 
