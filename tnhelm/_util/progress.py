@@ -2,10 +2,20 @@
 
 import sys
 import time
+from contextvars import ContextVar
 from types import TracebackType
 from typing import Any
 
 _PATIENCE = 2.0  # seconds: less clutters short runs with bars, and more leaves a person waiting
+
+
+_innermost: ContextVar["Progress | None"] = ContextVar("progress", default=None)
+
+
+def report(detail: str) -> None:
+    """Say how the present unit of work is getting on, if a bar counts such units."""
+    if (bar := _innermost.get()) is not None:
+        bar.show(detail)
 
 
 def _is_watched() -> bool:
@@ -19,13 +29,19 @@ class Progress:
         self._show, self._unit, self._total = show, unit, total
         self._started, self._done = time.perf_counter(), 0
         self._bar: Any = None
+        self._status = ""
 
     def __enter__(self) -> "Progress":
+        self._token = _innermost.set(self)
         return self
 
     def advance(self, status: str = "") -> None:
         """Count one more unit of work."""
-        self._done += 1
+        self._done, self._status = self._done + 1, status
+        self.show()
+
+    def show(self, detail: str = "") -> None:
+        """Draw the bar, with a detail of the unit that is under way."""
         if self._show is None and time.perf_counter() - self._started > _PATIENCE:
             self._show = _is_watched()
         if not self._show:
@@ -33,12 +49,12 @@ class Progress:
         if self._bar is None:
             from tqdm import tqdm
 
-            self._bar = tqdm(total=self._total, unit=f" {self._unit}", smoothing=0)
+            self._bar = tqdm(total=self._total, unit=f" {self._unit}", smoothing=0, miniters=0)
             if self._bar.disable:  # by TQDM_DISABLE
                 self._show = False
                 return
             self._bar.start_t -= time.perf_counter() - self._started
-        self._bar.set_postfix_str(status, refresh=False)
+        self._bar.set_postfix_str("; ".join(filter(None, [self._status, detail])), refresh=False)
         self._bar.update(self._done - self._bar.n)
 
     def __exit__(
@@ -47,5 +63,6 @@ class Progress:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
+        _innermost.reset(self._token)
         if self._bar is not None:
             self._bar.close()

@@ -7,12 +7,20 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
+from .._util import memory
 from . import cyclic
+from .condensed import Elements
 from .libraries import Array, Backend
 
 Solver = Callable[[Array], Array]
 
 _EPS = np.finfo(float).eps
+
+_FEW_SHIFTS = 4
+"""Up to here, LAPACK's factorisations cost less than diagonalising the elements."""
+
+_SHARE = 0.2
+"""The part of the memory limit that banded factors may take. Beyond it they are not kept."""
 
 
 class Banded:
@@ -39,7 +47,20 @@ class Banded:
         if self.backend.name != "numpy":
             levels = cyclic.factorise(self._blocks, shifts + 1e3j * _EPS * self.norm)
             return lambda b: cyclic.solve(b, levels)
-        return self._tridiagonal(shifts) if self.width == 1 else self._general(shifts)
+        if self.width == 1:
+            return self._tridiagonal(shifts)
+        if len(shifts) > _FEW_SHIFTS and self.elements is not None:
+            return self._condensed(self.elements, shifts)
+        count = max(1, int(_SHARE * memory.limit()) // self._bands.nbytes)
+        if len(shifts) <= count:
+            return self._general(shifts)
+        batches = [slice(start, start + count) for start in range(0, len(shifts), count)]
+        return lambda b: np.vstack([self._general(shifts[some])(b[some]) for some in batches])
+
+    @cached_property
+    def elements(self) -> Elements | None:
+        """The matrix cut into elements, if it can be."""
+        return Elements.of(self.matrix)
 
     @cached_property
     def _bands(self) -> np.ndarray:
@@ -57,17 +78,43 @@ class Banded:
 
     def _tridiagonal(self, shifts: np.ndarray) -> Solver:
         above, diagonal, below = self._bands[:, 1:].T
-        lower, pivots, *rest, singular = lapack.zgttrf(
+        return self._factorised(
             np.tile(below, len(shifts))[:-1],
             (diagonal + shifts[:, None]).ravel(),
             np.tile(above, len(shifts))[1:],
-            overwrite_dl=True,
-            overwrite_d=True,
-            overwrite_du=True,
+        )
+
+    def _factorised(self, below: np.ndarray, diagonal: np.ndarray, above: np.ndarray) -> Solver:
+        lower, pivots, *rest, singular = lapack.zgttrf(
+            below, diagonal, above, overwrite_dl=True, overwrite_d=True, overwrite_du=True
         )
         if singular:
             pivots[pivots == 0] = _EPS * self.norm
         return lambda b: lapack.zgttrs(lower, pivots, *rest, b.reshape(-1, 1))[0].reshape(b.shape)
+
+    def _condensed(self, elements: Elements, shifts: np.ndarray) -> Solver:
+        poles, *diagonals = elements.condensed(shifts)
+        below, above = (np.pad(d, ((0, 1), (0, 0))).T.ravel()[:-1] for d in diagonals[::2])
+        on_joints = self._factorised(below, diagonals[1].T.ravel(), above)
+        size = self.matrix.shape[0]
+
+        def solve(b: np.ndarray) -> np.ndarray:
+            x = np.zeros((size + 1, len(b)), complex)
+            x[:size] = b.T
+            own = x[elements.nodes]
+            modal = elements.inverse @ own[:, :-1]
+            loads = elements.outward @ (poles * modal)
+            joints = np.zeros((len(own) + 1, len(b)), complex)
+            joints[1:] = own[:, -1] - loads[:, 1]
+            joints[:-1] -= loads[:, 0]
+            joints = on_joints(joints.T).T
+            modal -= elements.inward @ np.stack([joints[:-1], joints[1:]], axis=1)
+            modal *= poles
+            own[:, :-1], own[:, -1] = elements.vectors @ modal, joints[1:]
+            x[elements.nodes] = own
+            return x[:size].T
+
+        return solve
 
     def _general(self, shifts: np.ndarray) -> Solver:
         width = self.width

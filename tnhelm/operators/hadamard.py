@@ -4,6 +4,7 @@ import math
 from functools import cached_property, partial
 
 import numpy as np
+import scipy.sparse
 
 from ..backend import Array, Backend, kernel, to_host
 from ..tensors import Tensor, Tucker
@@ -114,6 +115,13 @@ class Hadamard(Network):
 
     def sites(self) -> dict[int, Array]:
         return {mode: self.backend.asarray(site) for mode, site in self.tensor._sites().items()}
+
+    def _sparse_entries(self, shape: tuple[int, ...]) -> int:
+        return math.prod(shape)
+
+    def _sparse_matrix(self, shape: tuple[int, ...]) -> scipy.sparse.csr_array:
+        values = np.broadcast_to(self.tensor._at(np.ix_(*map(np.arange, shape))), shape)
+        return scipy.sparse.diags_array(values.ravel(), format="csr")
 
 
 @kernel()

@@ -108,6 +108,14 @@ class Operator(Term):
                 )
         return matrix
 
+    def _sparse_entries(self, shape: tuple[int, ...]) -> int:
+        lines = zip(self.separable.matrices, shape, strict=True)
+        own = sum(math.prod(shape) // size * line.to_scipy().nnz for line, size in lines)
+        return own + sum(term._sparse_entries(shape) for term in self.terms)
+
+    def _sparse_matrix(self, shape: tuple[int, ...]) -> scipy.sparse.csr_array:
+        return sum((term._sparse_matrix(shape) for term in self.terms), self.separable.to_scipy())
+
 
 def _probed(
     term: Term, shape: tuple[int, ...], diagonal: Sequence[int], backend: Backend

@@ -36,6 +36,8 @@ class System:
         scales: For each mode a column: √weights, times a number that keeps ‖f‖ near one.
         backend: Where the arrays live.
         unit: The magnitude that was taken out of the source.
+        medium: An object that all systems with this operator share, under which a step may keep
+            its factorisation; or None.
     """
 
     operator: Operator
@@ -43,6 +45,7 @@ class System:
     scales: Sequence[Array]
     backend: Backend
     unit: float = 1.0
+    medium: object = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -1,7 +1,7 @@
 """From a problem to the system that a step sweeps, with the error that compression adds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,7 +61,8 @@ def compressed_system(
         max(k2.rounding, source.rounding),
     )
     operator = operator.with_terms(problem._terms, backend)
-    return driven_system(problem.axes, operator, source, backend), compression
+    system = driven_system(problem.axes, operator, source, backend)
+    return replace(system, medium=problem._medium), compression
 
 
 def sampled_system(problem: Helmholtz, backend: Backend) -> tuple[System, Compression]:

@@ -6,7 +6,7 @@ import html
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from ..fields.point import positions_in
 from ..tensors import LowRank, backend_of
 from ..tensors.sampling import at_rows
 from .helmholtz import Helmholtz, describe_shape
+from .history import SweepRecord as SweepRecord
 from .residual import true_residual
 from .singularities import check_clearance
 from .wave import Contraction
@@ -27,22 +28,6 @@ from .wave import Wave as Wave
 from .wave import write as write
 
 _FORMAT_NAMES = {"tt": "tensor train", "tucker": "Tucker"}
-
-
-class SweepRecord(NamedTuple):
-    """One entry of `Solution.history`.
-
-    Attributes:
-        residual: The true relative residual after the sweep.
-        ranks: The ranks after the sweep.
-        seconds: The time that the sweep took, with its residual.
-        iterations: The GMRES iterations of all its local systems.
-    """
-
-    residual: float
-    ranks: tuple[int, ...]
-    seconds: float
-    iterations: int
 
 
 class Solution(Wave):

@@ -33,6 +33,7 @@ class Controls:
         rng: The source of all randomness.
         stop: Called as `stop(x, run)` after every sweep; it says whether `x` is good enough.
         local_solver: Called as `local_solver(system, guess, rtol)` in place of GMRES.
+        is_capped: Whether `max_rank` was given. Then it bounds a mode held in full too.
     """
 
     shape: tuple[int, ...]
@@ -44,6 +45,7 @@ class Controls:
     rng: np.random.Generator
     stop: StoppingRule | None
     local_solver: LocalSolver | None
+    is_capped: bool = False
 
     @classmethod
     def of(
@@ -75,13 +77,16 @@ class Controls:
                 f"local_solver must be a function f(system, guess, rtol), not {local_solver!r}"
             )
         fixed = None if rank is None else limits
-        return cls(shape, tol, fixed, limits, full, sweeps, rng, stop, local_solver)
+        is_capped = max_rank is not None and bool(np.min(max_rank) < max(shape))
+        return cls(shape, tol, fixed, limits, full, sweeps, rng, stop, local_solver, is_capped)
 
     def begin(self, system: Any, format: str = "tucker", history: list[Any] | None = None) -> Run:
         """A run on `system`. It adds to `history`, if it goes on from an earlier one."""
         limits = self.tol, self.rank, self.max_rank
         history = [] if history is None else history
-        return Run(system, self.shape, format, *limits, self.rng, history, self.local_solver)
+        run = Run(system, self.shape, format, *limits, self.rng, history, self.local_solver)
+        run._is_capped = self.is_capped
+        return run
 
 
 def checked_tol(tol: Any) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from .._util.errors import ConvergenceError, warn
 from ..backend import Backend
+from ..findings import CompressionWarning, NotConvergedWarning
 from ..operators import System
 from ..operators.residual import zero
 from ..problems.helmholtz import Helmholtz
@@ -81,7 +82,8 @@ class Driver:
         if tol is not None and tol < (rounding := self.compression.rounding) and not self.history:
             warn(
                 f"a field holds single-precision values, so tol={tol:g} is met for a smooth field "
-                f"within {rounding:.0e} of them; convert them to double to have them taken as exact"
+                f"within {rounding:.0e} of them; convert them to double to make them exact",
+                CompressionWarning,
             )
         left = sweeps and max(1, sweeps - len(self.history))
         return system, dataclasses.replace(
@@ -106,7 +108,7 @@ class Driver:
         solution = self.solution(self.best)
         if solution.converged:
             if self.controls.tol is None and self.reason == "field":
-                warn(self.compression.complaint)
+                warn(self.compression.complaint, CompressionWarning)
             return solution
         closed = not any(any(axis._absorbs) for axis in self.problem.axes)
         tol = self.controls.tol or 0
@@ -115,5 +117,5 @@ class Driver:
         )
         if self.strict:
             raise ConvergenceError(message, solution, self.reason)
-        warn(message)
+        warn(message, NotConvergedWarning)
         return solution

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._util import memory
+from .._util import memory, progress
 from ..backend import Array, add_scaled, inner, namespace, norm
 
 Map = Callable[[Array], Array]
@@ -59,7 +59,10 @@ def _cycle(
     columns: list[list[complex]] = []
     rotations: list[tuple[complex, complex, float]] = []
     rhs = [complex(size)]
-    for _ in range(length):
+    for count in range(length):
+        progress.report(
+            f"iteration {count + 1}, {abs(rhs[-1]) / (target or size):.2g} times its goal"
+        )
         direction = precondition(v)
         w, column = basis.orthogonalised(apply(direction))
         below, largest = norm(w), max(map(abs, column))

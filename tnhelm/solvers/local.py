@@ -22,11 +22,12 @@ _LEAST_GAIN = 0.3
 """Every solve lowers its residual at least so far: lower costs iterations, higher costs sweeps."""
 
 
-class Progress(Protocol):
+class _Solving(Protocol):
     """What a local system needs to know of its `Run`."""
 
     residual: float
     iterations: int
+    most_iterations: int | None
     local_solver: LocalSolver | None
 
     @property
@@ -61,7 +62,7 @@ class LocalSystem:
 
     operator: Any
     rhs: Array
-    _run: Progress
+    _run: _Solving
     shift: complex = 0
     _delegated: bool = False  # whether it is in the hands of a user's local solver
 
@@ -111,7 +112,9 @@ class LocalSystem:
         target = min(run.target, _LEAST_GAIN * start) if rtol is None else rtol * size
         target = max(target, EPS * size)
         if run.local_solver is None or self._delegated:
-            x, count = gmres(self._apply, preconditioner or self._inverse, guess, residual, target)
+            most = run.most_iterations and max(1, run.most_iterations - run.iterations)
+            inverse = preconditioner or self._inverse
+            x, count = gmres(self._apply, inverse, guess, residual, target, most)
             run.iterations += count
             return x
         if not 0 < size < math.inf:

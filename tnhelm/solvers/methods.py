@@ -8,21 +8,33 @@ import numpy as np
 
 from .._util import checks, memory
 from ..problems.helmholtz import describe_shape
-from .controls import Controls
+from .controls import Controls, rank_limits
+from .selector import Selector
 from .steps.adaptive import Adaptive
 from .steps.amen import TrainStep
+from .steps.direct import Direct
 from .steps.fixed_rank import Version1, Version2, Version3
 from .steps.full import FullGrid
+from .steps.lippmann_schwinger import LippmannSchwinger
 from .steps.step import Step
 from .steps.user import UserStep
 
 METHODS: dict[str, Callable[[], Step]] = {
-    "adaptive": Adaptive,
+    "adaptive": Selector,
+    "galerkin": Adaptive,
+    "lippmann-schwinger": LippmannSchwinger,
+    "direct": Direct,
     "v1": Version1,
     "v2": Version2,
     "v3": Version3,
     "full": FullGrid,
 }
+
+_FOR_TRAINS = "adaptive", "galerkin"
+"""The methods that run `TrainStep` for the format "tt"."""
+
+_CHOSEN = "lippmann-schwinger", "marching", "direct"
+"""The selector's other steps. They sweep Tucker tensors, which become trains if asked."""
 
 TRAINS_FROM = 4
 """The dimension from which a train is faster than a Tucker tensor; see docs/performance.md."""
@@ -43,12 +55,13 @@ def chosen_format(shape: tuple[int, ...], method: Any, format: Any, ranks: Any =
             )
         return own
     checks.choice("method", method, METHODS)
-    if format == "tt" and method not in ("adaptive", "full"):
+    converts = method in _CHOSEN and (ranks is None or len(shape) <= 2)
+    if format == "tt" and method not in (*_FOR_TRAINS, "full") and not converts:
         raise ValueError(
             f"method {method!r} sweeps Tucker tensors; use format='tucker', or method='adaptive'"
         )
     per_mode = np.ndim(ranks) == 1 and len(ranks) == len(shape)
-    suits_trains = method == "adaptive" and len(shape) >= TRAINS_FROM and not per_mode
+    suits_trains = method in _FOR_TRAINS and len(shape) >= TRAINS_FROM and not per_mode
     return format or ("tt" if suits_trains else "tucker")
 
 
@@ -62,16 +75,23 @@ def chosen_step(method: Any, controls: Controls, format: str) -> tuple[Step, Con
     if name in ("v1", "v2", "v3") and controls.rank is None:
         raise ValueError(f"method {name!r} works at fixed rank; give rank=, or use 'adaptive'")
     step = METHODS[name]() if name else UserStep(method)
+    if name in ("lippmann-schwinger", "marching") and len(shape) == 1:
+        raise ValueError(
+            f"method {name!r} cannot run: 1D is one banded solve; use method='adaptive'"
+        )
     if name and (len(shape) == 1 or name == "full"):
-        step = FullGrid()
+        step = FullGrid("direct" if name == "adaptive" else name)
         controls = dataclasses.replace(controls, rank=None, max_rank=shape, full_rank=shape)
     elif name and format == "tt" and len(shape) == 2:  # a matrix: the Tucker sweep is faster
         names = ["max_rank", "full_rank", *(["rank"] if controls.rank else [])]
         controls = dataclasses.replace(
             controls, **{n: getattr(controls, n)[1:2] * 2 for n in names}
         )
-    elif name and format == "tt":
+    elif name in _FOR_TRAINS and format == "tt":
         step = TrainStep()
+    elif name in _CHOSEN and format == "tt":
+        full = rank_limits("max_rank", None, shape, "tucker")
+        controls = dataclasses.replace(controls, max_rank=full, full_rank=full)
 
     ranks = controls.rank or [min(rank, _TYPICAL_RANK) for rank in controls.max_rank]
     what, remedy = f"a Tucker solve at rank {max(ranks)}", "use format='tt', or a lower rank"

@@ -36,6 +36,8 @@ class Run:
         local_solver: The function that solves local systems, or None for GMRES.
         residual: The true residual of the current iterate.
         iterations: The inner iterations of the present sweep, so far.
+        most_iterations: The most of them that the built-in GMRES will make, or None.
+        method: The name under which `history` will record the present sweep.
         floor: The residual that rounding alone causes.
         state: A dictionary in which a step may keep what it carries from sweep to sweep.
 
@@ -65,6 +67,10 @@ class Run:
     iterations: int = 0
     floor: float = 0.0
     state: dict[str, Any] = field(default_factory=dict)
+    most_iterations: int | None = None
+    method: str = ""
+    _goal: float | None = None  # what the present sweep will reach, if its step knows
+    _is_capped: bool = False  # whether the user gave `max_rank`
     _trains: TrainSystem | None = None
     _frames: TrainFrames | None = None
 
@@ -142,5 +148,7 @@ class Run:
     @property
     def _expected_residual(self) -> float:
         """A residual somewhat below what the present sweep can be expected to reach."""
+        if self._goal is not None:
+            return self._goal
         gain = max(self.gains[-2:], default=1.0)
         return min(self.residual, 1.0) / min(max(10 * gain, _LEAST_GAIN), _MOST_GAIN)

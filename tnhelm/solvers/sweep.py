@@ -56,12 +56,18 @@ def iterates(
             best = Iterate(x, run.residual)
         else:  # worse than nothing, but its factors may still be of use
             x, run.residual = step.zeroed(x), 1.0
-    earlier, reason = len(run.history), None
+    first, earlier, reason = len(run.history), len(run.history), None
     while reason is None:
-        started, run.iterations = time.perf_counter(), 0
+        started, run.iterations, run.method, run._goal = time.perf_counter(), 0, step.name, None
         x = step.sweep(x, run)
         _record(step, x, run, started)
-        reason = _reason(step, x, run, controls, run.history[earlier:])
+        if [record.method for record in run.history[-2:-1]] != [run.method]:
+            earlier = len(run.history) - 1  # each step is judged on its own sweeps
+        found = _reason(x, run, controls, run.history[earlier:])
+        is_last = len(run.history) - first >= (controls.sweeps or MOST_SWEEPS)
+        if found is None and not is_last and not _has_room(step, x, run):
+            found = "memory"
+        reason = step._verdict(found, x, run) or (found or "sweeps" if is_last else None)
         if reason is not None:
             x = _finished(step, x, run, started)
         # What a stopping rule has accepted is the answer, whatever its residual.
@@ -77,7 +83,7 @@ def _record(step: Step, x: Any, run: Run, started: float) -> None:
     run.floor = step.rounding_floor(x, run)
     run.residual = step.true_residual(x, run) if math.isfinite(run.floor) else math.inf
     seconds = time.perf_counter() - started
-    run.history.append(SweepRecord(run.residual, x.ranks, seconds, run.iterations))
+    run.history.append(SweepRecord(run.residual, x.ranks, seconds, run.iterations, run.method))
 
 
 def _finished(step: Step, x: Any, run: Run, started: float) -> Any:
@@ -92,24 +98,20 @@ def _finished(step: Step, x: Any, run: Run, started: float) -> Any:
     return x
 
 
-def _reason(
-    step: Step, x: Any, run: Run, controls: Controls, history: list[SweepRecord]
-) -> str | None:
+def _reason(x: Any, run: Run, controls: Controls, history: list[SweepRecord]) -> str | None:
     if not math.isfinite(run.residual):
         return "singular"
     goals = [] if run.tol is None else [run.residual <= run.tol]
     goals += [] if controls.stop is None else [controls.stop(x, run)]
     if goals and all(goals):
         return "converged"
-    if (goals or controls.sweeps is None) and (stalled := _stalled(run, controls, history)):
-        return stalled
-    if len(history) >= (controls.sweeps or MOST_SWEEPS):
-        return "sweeps"
+    return _stalled(run, controls, history) if goals or controls.sweeps is None else None
+
+
+def _has_room(step: Step, x: Any, run: Run) -> bool:
     pairs = zip(x.ranks, run.max_rank, strict=True)  # a sweep adds about a third to a rank
     grown = [min(rank + max(4, rank // 3), limit) for rank, limit in pairs]
-    if not run.rank and not memory.fits(step.work_entries(run.shape, grown)):
-        return "memory"
-    return None
+    return bool(run.rank) or memory.fits(step.work_entries(run.shape, grown))
 
 
 def _stalled(run: Run, controls: Controls, history: list[SweepRecord]) -> str | None:

@@ -66,7 +66,10 @@ def _read_history(group: Archive) -> list[SweepRecord]:
     ranks = map(tuple, group.array("ranks", int, [len(residuals), None]).tolist())
     seconds = group.array("seconds", float, [len(residuals)]).tolist()
     iterations = group.array("iterations", int, [len(residuals)]).tolist()
-    return list(map(SweepRecord, residuals, ranks, seconds, iterations))
+    methods = [""] * len(residuals)
+    if "method" in group:
+        methods = group.array("method", str, [len(residuals)]).tolist()
+    return list(map(SweepRecord, residuals, ranks, seconds, iterations, methods))
 
 
 @writer.register
@@ -88,4 +91,5 @@ def _history_entries(history: Sequence[SweepRecord]) -> Entries:
         "ranks": ranks if history else ranks.reshape(0, 0),
         "seconds": np.array([record.seconds for record in history], float),
         "iterations": np.array([record.iterations for record in history], np.int64),
+        "method": np.array([record.method for record in history], str),
     }

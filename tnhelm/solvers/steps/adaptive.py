@@ -1,4 +1,4 @@
-"""The default Tucker sweep: widen the factors, solve for the core, and cut what does not matter."""
+"""The Galerkin step: widen the factors, solve for the core, and cut what does not matter."""
 
 import math
 from collections.abc import Sequence
@@ -9,34 +9,28 @@ import numpy as np
 from ..._util import memory
 from ...backend import Array, inner, norm, qr
 from ...operators import KroneckerSum, ModeMatrix, System
-from ...operators.residual import settled, zero
+from ...operators.residual import zero
 from ...tensors.bases import side_by_side
 from ...tensors.contraction import unfold
 from ...tensors.factored import SHORT_AXIS, FactoredTrain
 from ...tensors.formats import Tucker
 from ..run import Run
-from . import lippmann_schwinger, workspace
+from . import workspace
 from .amen import TrainStep
-from .factors import Chooser, corrections, cut, growth, may_be_full, widened
+from .factors import corrections, cut_all, growth, may_be_full, widened, worthwhile_rank
 from .step import Step
 
 _ENERGIES = np.array([0, 0.2, 0.6, 1.4, 3.5]) * (1 - 0.3j) - 0.02j
 """For the first factors, in units of the source's kinetic energy: more slow the first sweep."""
 
-_WORTHWHILE = 0.25, 0.55
-"""The part of an axis, in 2D and above, up to which a factor is faster than all of the nodes."""
-
 
 class Adaptive(Step):
-    """The default step, which finds the ranks. Subclass it to change one of its three stages.
+    """The step `"galerkin"`, which finds the ranks. Subclass it to change one of its three stages.
 
     A sweep is `cut(solve_core(widen(x)))`. A mode whose rank nears its number of nodes is held
     in full from then on, with None for its factor.
     With `format = "tt"`, `start` and `sweep` are those for trains, which do the same at one core
     after another (AMEn: Dolgov and Savostyanov, SIAM J. Sci. Comput. 36, 2014).
-
-    In three dimensions, while no stage is replaced, a faster sweep goes first: it solves the
-    Lippmann-Schwinger equation for the sources f + (k² - k₀²) u, on a skeleton of nodes.
 
     Attributes:
         shift: What to add to the operator before inverting it for new directions.
@@ -48,36 +42,17 @@ class Adaptive(Step):
         ...     def cut(self, x, run):
         ...         return x
         >>> problem = tn.gallery.gaussian_2d(points=60)
-        >>> tn.solve(problem, method=NeverCut()).ranks > tn.solve(problem).ranks
+        >>> tn.solve(problem, method=NeverCut()).ranks > tn.solve(problem, method=Adaptive()).ranks
         True
     """
 
+    name = "galerkin"
     shift: complex = 0
 
     def sweep(self, x: Any, run: Run) -> Any:
         if self.format == "tt":
             return TrainStep().sweep(FactoredTrain.from_train(x), run)
-        if not self._seeks_sources(x, run):
-            return self.cut(self.solve_core(self.widen(x, run), run), run)
-        # The loop zeroes a guess that is worse than nothing, but its sources may still be good.
-        guess = run.state.pop("guess", x)
-        x = x if norm(x.core) else guess
-        goal = lippmann_schwinger.goal_of(x, run)
-        run.state.update(goal=goal, acceptable=max(goal, run.residual / 3))
-        return lippmann_schwinger.sweep(x, goal, run)
-
-    def true_residual(self, x: Any, run: Run) -> float:
-        expected = min(run.target, run.state.get("goal", math.inf) / 4)
-        residual = settled(lambda error: self._measure(x, run, error), expected)
-        if residual > run.state.get("acceptable", math.inf):
-            run.state.update(goal=math.inf, acceptable=math.inf, stalled=True)
-        return residual
-
-    def _seeks_sources(self, x: Tucker, run: Run) -> bool:
-        """Whether the sweep for the sources applies, and has not yet disappointed."""
-        stages = ("widen", "solve_core", "cut")
-        is_plain = all(getattr(type(self), name) is getattr(Adaptive, name) for name in stages)
-        return is_plain and "stalled" not in run.state and lippmann_schwinger.applies(x, run)
+        return self.cut(self.solve_core(self.widen(x, run), run), run)
 
     def widen(self, x: Tucker, run: Run) -> Tucker:
         """The same tensor, in factors that also span the preconditioned residual's directions."""
@@ -98,15 +73,7 @@ class Adaptive(Step):
 
     def cut(self, x: Tucker, run: Run) -> Tucker:
         """Drop the directions whose loss adds less than `run.allowance` to the residual."""
-        operator = run.system.operator
-        modes = [k for k, factor in enumerate(x.factors) if factor is not None]
-        for mode in modes:
-            least = run.rank[mode] if run.rank else 1
-            rank = Chooser(run.allowance / math.sqrt(len(modes)), run.max_rank[mode], least)
-            x = cut(
-                x, mode, operator.separable.span(mode, x.factors[mode]), operator.coupling, rank
-            )
-        return x
+        return cut_all(x, run)
 
     def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
         if self.format == "tt":
@@ -116,11 +83,8 @@ class Adaptive(Step):
     def start(self, guess: Any, run: Run) -> Any:
         """The guess; or zero, in factors that hold the source and the axes' responses to it."""
         if guess is not None or self.format == "tt":
-            run.state["guess"] = super().start(guess, run)
-            return run.state["guess"]
+            return super().start(guess, run)
         system, x = run.system, zero(run.system, "tucker")._tucker()
-        if self._seeks_sources(x, run):
-            return x
         ranks = run.rank or [min(system.backend.bucket(7), limit) for limit in run.max_rank]
         sketches = [qr(self._sketch(x, mode, rank, run))[0] for mode, rank in enumerate(ranks)]
         responses = _responses([sketch[:, :1] for sketch in sketches], system)
@@ -156,9 +120,8 @@ class Adaptive(Step):
 
 def _opened_where_high(x: Tucker, run: Run) -> Tucker:
     """Hold in full each mode whose rank no longer pays, unless a limit or the memory forbids it."""
-    share = _WORTHWHILE[len(x.ranks) > 2]
     for mode, (rank, size) in enumerate(zip(x.ranks, x.shape, strict=True)):
-        is_high = x.factors[mode] is not None and rank > max(share * size, SHORT_AXIS)
+        is_high = x.factors[mode] is not None and rank > max(worthwhile_rank(mode, run), SHORT_AXIS)
         if is_high and may_be_full(mode, run):
             ranks = [*x.ranks[:mode], size, *x.ranks[mode + 1 :]]
             if run.backend.name != "jax" and memory.fits(workspace.full_grid(ranks)):

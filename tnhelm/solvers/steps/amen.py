@@ -30,6 +30,7 @@ class TrainStep(Step):
     """Solve and widen from left to right, then cut from right to left."""
 
     format = "tt"
+    name = "galerkin"
     shift: complex = 0
     """What to add to the operator before inverting it for new directions."""
 

@@ -14,6 +14,12 @@ from ..run import Run
 _ROUGH = 0.05
 """The accuracy of a solve for new directions: finer costs iterations, coarser costs sweeps."""
 
+_WORTHWHILE = 0.25, 0.55
+"""The part of its highest rank, in 2D and above, up to which a factor beats all of the nodes."""
+
+_PROBES = 12
+"""Random fibres by which a basis is judged, and the fewest by which it grows."""
+
 
 def widened(x: Tucker, directions: Sequence[Array | None]) -> Tucker:
     """The same tensor, in factors that also span `directions`. None adds nothing."""
@@ -27,8 +33,38 @@ def widened(x: Tucker, directions: Sequence[Array | None]) -> Tucker:
 
 def may_be_full(mode: int, run: Run) -> bool:
     """Whether the user has left the rank of a Tucker tensor's mode free."""
-    size = run.shape[mode]
-    return not run.rank and run.max_rank[mode] >= min(size, math.prod(run.shape) // size)
+    least = run.shape[mode] if run._is_capped else _highest_rank(mode, run)
+    return not run.rank and run.max_rank[mode] >= least
+
+
+def worthwhile_rank(mode: int, run: Run) -> int:
+    """The rank above which a mode costs less if it is held in full."""
+    return int(_WORTHWHILE[len(run.shape) > 2] * _highest_rank(mode, run))
+
+
+def _highest_rank(mode: int, run: Run) -> int:
+    return min(run.shape[mode], math.prod(run.shape) // run.shape[mode])
+
+
+def closed(x: Tucker, mode: int, run: Run, most: int | None = None) -> Tucker:
+    """Give an open mode a factor that loses well under `run.allowance` of the residual.
+
+    The factor spans random fibres. If more than `most` of them are needed, the mode stays open.
+    """
+    rows, backend = unfold(x.core, mode), run.backend
+    matrix, level = run.system.operator.separable.matrices[mode], run.system.typical_level
+    least, highest = run.rank[mode] if run.rank else 1, min(rows.shape)
+    basis = backend.zeros((len(rows), 0))
+    while (rank := basis.shape[1]) < min(highest, 2 * run.max_rank[mode] + _PROBES):
+        count = min(backend.bucket(max(_PROBES, rank // 2)), highest - rank)
+        lost = outside(basis, rows @ backend.random(run.rng, rows.shape[1], count))
+        effect = math.hypot(norm(matrix.apply(lost, 0)), level * norm(lost)) / count**0.5
+        if rank >= least and effect <= run.allowance / 4:
+            break
+        if most is not None and rank >= most:
+            return x
+        basis = extended(basis, lost)
+    return x.replaced(mode, basis, mode_product(x.core, adjoint(basis), mode))
 
 
 def growth(rank: int, least: int, run: Run) -> int:
@@ -68,6 +104,17 @@ class Chooser:
     def __call__(self, effects: Array, share: float = 1.0) -> int:
         rank = Backend.of(effects).bucket(kept(effects, share * self.allowance))
         return min(max(rank, self.least), self.limit)
+
+
+def cut_all(x: Tucker, run: Run) -> Tucker:
+    """Drop, from each factor, the directions whose loss adds less than `run.allowance`."""
+    operator = run.system.operator
+    modes = [k for k, factor in enumerate(x.factors) if factor is not None]
+    for mode in modes:
+        least = run.rank[mode] if run.rank else 1
+        rank = Chooser(run.allowance / math.sqrt(len(modes)), run.max_rank[mode], least)
+        x = cut(x, mode, operator.separable.span(mode, x.factors[mode]), operator.coupling, rank)
+    return x
 
 
 def cut(x: Tucker, mode: int, image: Array, strength: float, rank: Chooser) -> Tucker:

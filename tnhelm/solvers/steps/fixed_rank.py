@@ -12,6 +12,8 @@ from .updates import core_update, thin_update, wide_update
 class Version1(Step):
     """A wide update of every mode."""
 
+    name = "v1"
+
     def sweep(self, x: Tucker, run: Run) -> Tucker:
         for mode in range(len(x.ranks)):
             x = wide_update(x, mode, run)
@@ -31,6 +33,8 @@ class _ReadsRows(Step):
 class Version2(_ReadsRows):
     """A thin update of every mode, and one solve for the core after the last sweep."""
 
+    name = "v2"
+
     def sweep(self, x: Tucker, run: Run) -> Tucker:
         for mode in range(len(x.ranks)):
             x = thin_update(x, mode, run)
@@ -45,6 +49,8 @@ class Version2(_ReadsRows):
 
 class Version3(_ReadsRows):
     """Thin updates of all modes but the last, whose wide update also renews the core."""
+
+    name = "v3"
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:
         last = len(x.ranks) - 1

@@ -15,6 +15,9 @@ from .step import Step
 class FullGrid(Step):
     """GMRES on all nodes, preconditioned by fast diagonalisation. In 1D, one banded solve."""
 
+    def __init__(self, name: str = "full") -> None:
+        self.name = name
+
     def start(self, guess: LowRank | None, run: Run) -> Tucker:
         values = run.backend.zeros(run.shape) if guess is None else guess.full()
         return Tucker(values, [None] * len(run.shape))

@@ -1,4 +1,4 @@
-"""The sweep for a medium in three dimensions: solve for the sources, not for the wave.
+"""The Lippmann-Schwinger step, for three dimensions: solve for the sources, not for the wave.
 
 With L = A - W and A separable, the sources g = f + W∘u solve g = f + W∘(A⁻¹ g). They live in the
 medium alone, so their ranks are about half those of u, and the equation is of the second kind.
@@ -10,11 +10,13 @@ newest directions stalls on strong media.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..._util import memory
 from ...backend import Array, namespace, norm, qr, triangle
 from ...operators import System
 from ...operators.kronecker import overlap
+from ...operators.residual import settled
 from ...tensors import Tucker
 from ...tensors.bases import adjoint, extended, outside
 from ...tensors.contraction import mode_products, unfold
@@ -25,15 +27,7 @@ from .enrichment import enriched, with_waves
 from .factors import may_be_full
 from .first_bases import first_bases, principal
 from .green import AxisBases, reciprocal_sum, times
-
-_FEWEST_NODES = 30**3
-"""On a smaller grid the bases soon fill their axes, and the Galerkin sweep is as fast."""
-
-_LOW_RANK = 16
-"""Up to here the Galerkin sweep is faster, if its solves are banded and the field is short."""
-
-_FEW_ITERATIONS, _WEAK_RANK = 24, 48
-"""In a medium so weak that GMRES needs no more, such Galerkin sweeps are faster up to this rank."""
+from .step import Step
 
 _MOST_GAIN = 3e4
 """The most that one sweep aims for: more saves true residuals, and reports progress less often."""
@@ -51,24 +45,52 @@ _FORCING = 0.02
 """By how much GMRES cuts the misfit in a round: less saves iterations, and costs rounds."""
 
 
-def applies(x: Tucker, run: Run) -> bool:
-    """Whether this sweep suits the problem. A user's local solver expects Galerkin systems."""
-    if run.rank or not run.tol or run.local_solver or math.prod(run.shape) < _FEWEST_NODES:
-        return False
-    if (contrast := run.system.contrast) is None:
-        return False
-    if not contrast.terms:
-        return False
-    is_banded = all(a.prefers_bands(_LOW_RANK**2) for a in run.system.operator.separable.matrices)
-    is_weak = run.history and run.history[-1].iterations <= _FEW_ITERATIONS
-    is_low = max(x.ranks) <= (_WEAK_RANK if is_weak and "goal" not in run.state else _LOW_RANK)
-    if is_banded and is_low and all(t.is_short for t in contrast.terms):
-        return False
-    tables = [contrast.fibres(mode) is None for mode in range(3)]
-    if all(tables):  # nothing is of low rank, so every mode is held in full
+class LippmannSchwinger(Step):
+    """Rounds on the equation for the sources, until they promise the sweep's goal."""
+
+    name = "lippmann-schwinger"
+
+    def start(self, guess: Any, run: Run) -> Tucker:
+        run.state["guess"] = x = self._start_or_refuse(guess, run)
+        return x
+
+    def sweep(self, x: Tucker, run: Run) -> Tucker:
+        # The loop zeroes a guess that is worse than nothing, but its sources may still be good.
+        guess = run.state.pop("guess", x)
+        x = x if norm(x.core) else guess
+        goal = goal_of(x, run)
+        run.state.update(goal=goal, acceptable=max(goal, run.residual / 3))
+        return sweep(x, goal, run)
+
+    def true_residual(self, x: Tucker, run: Run) -> float:
+        expected = min(run.target, run.state.get("goal", math.inf) / 4)
+        return settled(lambda error: self._measure(x, run, error), expected)
+
+    def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
+        return workspace.adaptive_tucker(shape, ranks)
+
+    def _refusal(self, run: Run) -> str:
+        if run.rank or not run.tol:
+            return "it finds its own ranks, so it needs tol, and takes max_rank in place of rank"
+        if len(run.shape) != 3:
+            return "it is for three dimensions"
+        if (contrast := run.system.contrast) is None:
+            return (
+                "it needs a pointwise medium with no further terms, a source of low rank, and "
+                "NumPy arrays, or PyTorch's where k² is no short sum of products"
+            )
+        tables = [contrast.fibres(mode) is None for mode in range(3)]
         is_free = all(may_be_full(mode, run) for mode in range(3))
-        return is_free and memory.fits(workspace.full_grid(run.shape))
-    return not any(tables)
+        if any(tables) and not (all(tables) and is_free):
+            return "k² has full rank on some axes, and the others cannot be held in full"
+        if any(tables) and not memory.fits(workspace.full_grid(run.shape)):
+            return "k² has full rank, and the full grid does not fit in memory"
+        return ""
+
+    def _verdict(self, reason: str | None, x: Tucker, run: Run) -> str | None:
+        """The selector has better steps for a medium on which a sweep misses its goal by far."""
+        is_missed = run.residual > run.state["acceptable"] and "choice" in run.state
+        return reason or ("stall" if is_missed else None)
 
 
 def goal_of(x: Tucker, run: Run) -> float:
@@ -102,7 +124,7 @@ def sweep(x: Tucker, goal: float, run: Run) -> Tucker:
         if all(axis.sources is None and axis.waves is None for axis in axes):
             target, is_last = 0.8 * goal, True  # on the full grid, GMRES leaves the only error
         g = local.solve(g, rtol=target / (norm(local.rhs) or 1.0))
-        if is_last:
+        if is_last or run.iterations >= (run.most_iterations or math.inf):
             break
         modal = equation.modal(g)
         lacks = [enriched(mode, axes, g, modal, goal, run) for mode in range(3)]

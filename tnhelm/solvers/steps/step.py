@@ -7,7 +7,7 @@ from typing import Any
 
 from ...backend import Backend
 from ...operators import System
-from ...operators.residual import residual_norm, settled, source_norm
+from ...operators.residual import residual_norm, settled, source_norm, zero
 from ...problems.discretisation import Compression, compressed_system
 from ...problems.helmholtz import Helmholtz
 from ...tensors.bases import EPS
@@ -26,6 +26,7 @@ class Step(ABC):
 
     Attributes:
         format: `"tucker"` if the iterates are `Tucker` tensors, and `"tt"` if they are `Train`s.
+        name: What `history` calls its sweeps. By default it is the name of the class.
 
     Examples:
         The first version of Snoeijer and Vanroose:
@@ -43,6 +44,7 @@ class Step(ABC):
     """
 
     format = "tucker"
+    name = ""
 
     def start(self, guess: Any, run: Run) -> Any:
         """The first iterate.
@@ -90,6 +92,20 @@ class Step(ABC):
     def zeroed(self, x: Any) -> Any:
         """Zero, in the bases of `x`. It replaces a guess that proves worse than zero."""
         return x._times(0)
+
+    def _refusal(self, run: Run) -> str:
+        """Why the step cannot sweep this system, if it cannot."""
+        return ""
+
+    def _verdict(self, reason: str | None, x: Any, run: Run) -> str | None:
+        """Why to stop after this sweep, given the loop's own reason. None means to go on."""
+        return reason
+
+    def _start_or_refuse(self, guess: Any, run: Run) -> Any:
+        """The guess, or zero: the start of a step that finds its own first factors."""
+        if refusal := self._refusal(run):
+            raise ValueError(f"method {self.name!r} cannot run: {refusal}; use method='adaptive'")
+        return zero(run.system, "tucker") if guess is None else first_tucker(guess, run)
 
     def _measure(self, x: Any, run: Run, error: float) -> float:
         return residual_norm(x, run.system, error)

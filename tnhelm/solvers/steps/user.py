@@ -30,6 +30,8 @@ class UserStep(Step):
         self._rule, self.format = rule, getattr(rule, "format", "tucker")
         if not isinstance(self.format, str) or self.format not in ("tucker", "tt"):
             raise ValueError(f"method.format must be 'tucker' or 'tt', but it is {self.format!r}")
+        name = getattr(rule, "name", "")
+        self.name = name if name and isinstance(name, str) else type(rule).__name__
         self._hooks: Any = rule if isinstance(rule, Step) else super()
 
     def start(self, guess: Any, run: Run) -> Any:
