@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -36,8 +37,7 @@ class System:
         scales: For each mode a column: √weights, times a number that keeps ‖f‖ near one.
         backend: Where the arrays live.
         unit: The magnitude that was taken out of the source.
-        medium: An object that all systems with this operator share, under which a step may keep
-            its factorisation; or None.
+        problem: What it was made from, or None. A factorisation is kept for its medium.
     """
 
     operator: Operator
@@ -45,7 +45,7 @@ class System:
     scales: Sequence[Array]
     backend: Backend
     unit: float = 1.0
-    medium: object = None
+    problem: Any = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -62,7 +62,7 @@ def compressed_system(
     )
     operator = operator.with_terms(problem._terms, backend)
     system = driven_system(problem.axes, operator, source, backend)
-    return replace(system, medium=problem._medium), compression
+    return replace(system, problem=problem), compression
 
 
 def sampled_system(problem: Helmholtz, backend: Backend) -> tuple[System, Compression]:

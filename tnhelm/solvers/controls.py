@@ -85,7 +85,7 @@ class Controls:
         limits = self.tol, self.rank, self.max_rank
         history = [] if history is None else history
         run = Run(system, self.shape, format, *limits, self.rng, history, self.local_solver)
-        run._is_capped = self.is_capped
+        run.is_capped = self.is_capped
         return run
 
 

@@ -21,13 +21,13 @@ from .steps.user import UserStep
 
 METHODS: dict[str, Callable[[], Step]] = {
     "adaptive": Selector,
-    "galerkin": Adaptive,
-    "lippmann-schwinger": LippmannSchwinger,
-    "direct": Direct,
     "v1": Version1,
     "v2": Version2,
     "v3": Version3,
     "full": FullGrid,
+    "galerkin": Adaptive,
+    "lippmann-schwinger": LippmannSchwinger,
+    "direct": Direct,
 }
 
 _FOR_TRAINS = "adaptive", "galerkin"

@@ -38,6 +38,9 @@ class Run:
         iterations: The inner iterations of the present sweep, so far.
         most_iterations: The most of them that the built-in GMRES will make, or None.
         method: The name under which `history` will record the present sweep.
+        goal: The residual that the present sweep aims for, if its step sets one. `target` and
+            `allowance` follow it.
+        is_capped: Whether `max_rank` was given. Then it bounds a mode that is held in full too.
         floor: The residual that rounding alone causes.
         state: A dictionary in which a step may keep what it carries from sweep to sweep.
 
@@ -69,8 +72,8 @@ class Run:
     state: dict[str, Any] = field(default_factory=dict)
     most_iterations: int | None = None
     method: str = ""
-    _goal: float | None = None  # what the present sweep will reach, if its step knows
-    _is_capped: bool = False  # whether the user gave `max_rank`
+    goal: float | None = None
+    is_capped: bool = False
     _trains: TrainSystem | None = None
     _frames: TrainFrames | None = None
 
@@ -148,7 +151,7 @@ class Run:
     @property
     def _expected_residual(self) -> float:
         """A residual somewhat below what the present sweep can be expected to reach."""
-        if self._goal is not None:
-            return self._goal
+        if self.goal is not None:
+            return self.goal
         gain = max(self.gains[-2:], default=1.0)
         return min(self.residual, 1.0) / min(max(10 * gain, _LEAST_GAIN), _MOST_GAIN)

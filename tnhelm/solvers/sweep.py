@@ -58,7 +58,7 @@ def iterates(
             x, run.residual = step.zeroed(x), 1.0
     first, earlier, reason = len(run.history), len(run.history), None
     while reason is None:
-        started, run.iterations, run.method, run._goal = time.perf_counter(), 0, step.name, None
+        started, run.iterations, run.method, run.goal = time.perf_counter(), 0, step.name, None
         x = step.sweep(x, run)
         _record(step, x, run, started)
         if [record.method for record in run.history[-2:-1]] != [run.method]:

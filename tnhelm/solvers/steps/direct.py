@@ -3,8 +3,8 @@
 import math
 import threading
 from collections.abc import Sequence
-from typing import Any
-from weakref import WeakKeyDictionary
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary, ref
 
 from ..._util import memory
 from ...backend import to_host
@@ -23,7 +23,13 @@ Each lives only as long as its problem does."""
 _ASSEMBLY_WORK, _ASSEMBLY_ENTRIES = 400, 6
 """For each entry of the sparse matrix: its time, in multiplications, and its copies."""
 
-_kept: WeakKeyDictionary[Any, GridLU] = WeakKeyDictionary()
+
+class _Kept(NamedTuple):
+    lu: GridLU
+    maker: ref[Any]
+
+
+_kept: WeakKeyDictionary[Any, _Kept] = WeakKeyDictionary()
 _lock = threading.Lock()
 
 
@@ -39,16 +45,23 @@ class Direct(Step):
         return self._start_or_refuse(guess, run)
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:
-        lu, modes, run._goal = factors_of(run), range(len(run.shape)), 0.0
+        lu, modes, run.goal = factors_of(run), range(len(run.shape)), 0.0
         values = run.local([None] * len(modes)).solve(
             rtol=run.allowance / 10 if run.tol else 0.0,
             preconditioner=lambda b: run.backend.asarray(lu.solve(to_host(b))),
         )
-        x = Tucker(values, [None] * len(modes))
+        x, has_failed = Tucker(values, [None] * len(modes)), False
         for mode in sorted(modes, key=lambda k: -run.shape[k]):
-            is_free = may_be_full(mode, run)
-            x = closed(x, mode, run, worthwhile_rank(mode, run) if is_free else None)
+            if not may_be_full(mode, run):
+                x = closed(x, mode, run)
+            elif len(modes) > 2 or not has_failed:  # a matrix has one rank
+                x = closed(x, mode, run, 2 * worthwhile_rank(mode, run))
+                has_failed = x.factors[mode] is None
         return cut_all(x, run)
+
+    def true_residual(self, x: Tucker, run: Run) -> float:
+        """Below the rounding floor, a measured residual would be too small as often as not."""
+        return math.hypot(super().true_residual(x, run), min(run.floor, run.target))
 
     def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
         return math.prod(shape)
@@ -56,7 +69,7 @@ class Direct(Step):
     def _refusal(self, run: Run) -> str:
         if (cost := _cost(run)) is None:
             return "a term of the operator has no sparse matrix"
-        if kept_factors(run) is None and not memory.fits(cost[1]):
+        if _kept_for(run) is None and not memory.fits(cost[1]):
             return (
                 f"its factors would take {memory.describe(cost[1] * memory.ITEM)} of memory, and "
                 f"the limit is {memory.describe(memory.limit())}"
@@ -71,36 +84,44 @@ class Direct(Step):
 
 
 def work_of(run: Run) -> float:
-    """About the time of a direct sweep, in complex multiplications. A kept one counts as free."""
-    cost = _cost(run)
-    return math.inf if cost is None else 0.0 if kept_factors(run) else cost[0]
+    """About the time of a direct sweep, in complex multiplications.
 
-
-def kept_factors(run: Run) -> GridLU | None:
-    """The factors of this operator, if an earlier sweep or solve has left them."""
-    medium = run.system.medium
-    return run.state.get("factors") or (None if medium is None else _kept.get(medium))
+    Factors that another problem has left make it free. The problem's own do not count, so that a
+    repeated call takes the same steps, and gives the same result.
+    """
+    cost, kept = _cost(run), _kept_for(run)
+    if kept is not None and kept.maker() is not run.system.problem:
+        return 0.0
+    return math.inf if cost is None else cost[0]
 
 
 def factors_of(run: Run) -> GridLU:
     """The kept factors, or new ones. The oldest make room for them."""
-    if (lu := kept_factors(run)) is None:
-        cost, operator = _cost(run), run.system.operator
+    if (kept := _kept_for(run)) is not None:
+        return kept.lu
+    if "factors" not in run.state:
+        cost, system = _cost(run), run.system
         assert cost is not None
         _forget(memory.limit() - cost[1] * memory.ITEM)
-        lu = GridLU(operator._sparse_matrix(run.shape), run.shape, _cuts(run))
-        if run.system.medium is not None:
+        run.state["factors"] = GridLU(
+            system.operator._sparse_matrix(run.shape), run.shape, _cuts(run)
+        )
+        if system.problem is not None:
             with _lock:
-                _kept[run.system.medium] = lu
+                _kept[system.problem._medium] = _Kept(run.state["factors"], ref(system.problem))
             _forget(_KEPT_SHARE * memory.limit())
-    run.state["factors"] = lu
-    return lu
+    return run.state["factors"]
+
+
+def _kept_for(run: Run) -> _Kept | None:
+    problem = run.system.problem
+    return None if problem is None else _kept.get(problem._medium)
 
 
 def _forget(room: float) -> None:
     with _lock:
-        for count, (medium, lu) in enumerate(reversed(list(_kept.items()))):
-            room -= lu.entries * memory.ITEM
+        for count, (medium, kept) in enumerate(reversed(list(_kept.items()))):
+            room -= kept.lu.entries * memory.ITEM
             if room < 0 or count >= _KEPT:
                 del _kept[medium]
 

@@ -33,7 +33,7 @@ def widened(x: Tucker, directions: Sequence[Array | None]) -> Tucker:
 
 def may_be_full(mode: int, run: Run) -> bool:
     """Whether the user has left the rank of a Tucker tensor's mode free."""
-    least = run.shape[mode] if run._is_capped else _highest_rank(mode, run)
+    least = run.shape[mode] if run.is_capped else _highest_rank(mode, run)
     return not run.rank and run.max_rank[mode] >= least
 
 
@@ -61,7 +61,7 @@ def closed(x: Tucker, mode: int, run: Run, most: int | None = None) -> Tucker:
         effect = math.hypot(norm(matrix.apply(lost, 0)), level * norm(lost)) / count**0.5
         if rank >= least and effect <= run.allowance / 4:
             break
-        if most is not None and rank >= most:
+        if most is not None and rank + count > most:
             return x
         basis = extended(basis, lost)
     return x.replaced(mode, basis, mode_product(x.core, adjoint(basis), mode))
