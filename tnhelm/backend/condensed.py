@@ -67,7 +67,7 @@ class Elements:
         blocks = np.asarray(padded[rows.ravel(), columns.ravel()], complex).reshape(rows.shape)
         interior, ends = blocks[:, 1:-1, 1:-1], [0, -1]
         scale = np.abs(blocks).max()
-        interior[:, *np.diag_indices(longest - 1)] += (4 + 0j) * longest * scale * is_padding
+        interior += 4 * longest * scale * is_padding[:, None] * np.eye(longest - 1)
         levels, vectors, inverse = _diagonalised(interior)
         direct = blocks[:, ends][:, :, ends]
         direct[:, 0, 0] = 0

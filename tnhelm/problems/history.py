@@ -35,8 +35,9 @@ class SweepRecord(_Figures):
         record.method = method
         return record
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
-        return type(self)(**self._asdict() | {"method": self.method} | changes)
+    def _replace(self, **changes: Any) -> Self:
+        fields: dict[str, Any] = {**self._asdict(), "method": self.method, **changes}
+        return type(self)(**fields)
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, method={self.method!r})"

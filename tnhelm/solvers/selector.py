@@ -56,7 +56,9 @@ class Selector(Step):
 
     def start(self, guess: Any, run: Run) -> Any:
         run.state["choice"] = choice = _Choice()
-        choice.step = next(_candidates((1,) if guess is None else guess.ranks, run))
+        choice.step = next(
+            _candidates((1,) * len(run.shape) if guess is None else guess.ranks, run)
+        )
         return choice.step.start(guess, run)
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:
@@ -90,7 +92,8 @@ class Selector(Step):
 
 def _candidates(ranks: Sequence[int], run: Run) -> Iterator[Step]:
     """The steps that apply and have not stalled, the most promising first."""
-    choice, steps = run.state["choice"], [_GALERKIN]
+    choice = run.state["choice"]
+    steps: list[Step] = [_GALERKIN]
     if math.prod(run.shape) >= _FEWEST_NODES and not _refusal(_SOURCES, run):
         steps.insert(_galerkin_leads(ranks, run), _SOURCES)
     if not _refusal(_DIRECT, run):
@@ -132,7 +135,7 @@ def _spent(run: Run) -> float:
 
 def _sweep_work(ranks: Sequence[int], iterations: int, run: Run) -> float:
     """About the time of a Galerkin sweep that ends at these ranks."""
-    ranks = [min(n, rank + 12) for n, rank in zip(run.shape, (*ranks, *run.shape), strict=False)]
+    ranks = [min(n, rank + 12) for n, rank in zip(run.shape, ranks, strict=True)]
     size, dense = math.prod(ranks), [min(rank, 256) for rank in ranks]
     bases = sum(150 * r**3 + 60 * n * r * (r + 30) for n, r in zip(run.shape, dense, strict=True))
     product = 0 if _is_short(run) else 2 * math.prod(run.shape[:2]) * min(dense)

@@ -59,7 +59,7 @@ def closed(x: Tucker, mode: int, run: Run, most: int | None = None) -> Tucker:
         count = min(backend.bucket(max(_PROBES, rank // 2)), highest - rank)
         lost = outside(basis, rows @ backend.random(run.rng, rows.shape[1], count))
         effect = math.hypot(norm(matrix.apply(lost, 0)), level * norm(lost)) / count**0.5
-        if rank >= least and effect <= run.allowance / 4:
+        if rank >= least and effect <= run.allowance / 2:
             break
         if most is not None and rank + count > most:
             return x
