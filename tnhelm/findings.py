@@ -43,5 +43,9 @@ class NotConvergedWarning(AccuracyWarning):
     """The residual is above the tolerance."""
 
 
+class PartialWaveWarning(AccuracyWarning):
+    """An atom's result needs more angular momenta than it was given."""
+
+
 class UncheckedWarning(AccuracyWarning):
     """A check could not run, so its fault may be there."""

@@ -96,6 +96,7 @@ def test_energy_sharing_is_symmetric_and_integrates_to_the_double(at_99):
     assert 2 * sharing[0] == pytest.approx(at_99.single[6] * 6**3 / 4, rel=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:the angular distribution")
 @pytest.mark.parametrize("share", [0, 0.15, 0.5])
 def test_triple_differential_integrates_to_the_energy_sharing(at_99, share):
     cosines, rule = np.polynomial.legendre.leggauss(5)
@@ -106,6 +107,7 @@ def test_triple_differential_integrates_to_the_energy_sharing(at_99, share):
     assert weights @ values @ weights == pytest.approx(at_99.energy_sharing(energy), rel=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:the angular distribution")
 def test_selection_rules_and_repulsion_shape_the_angles(at_99):
     half, tdcs = at_99.excess_energy / 2, at_99.triple_differential
     angles = np.radians(np.arange(181))
@@ -181,13 +183,26 @@ def test_dense_resonances_take_few_iterations(charge, energy):
 @pytest.mark.slow
 def test_errors_cover_a_higher_lmax(at_99):
     better = tn.TwoElectronAtom(lmax=5).photoionization(99 * eV)
+    circle = [[np.sin(angle), 0, np.cos(angle)] for angle in np.radians(np.arange(181))]
+    pattern = better.triple_differential(better.excess_energy / 2, [0, 0, 1], circle)  # no warning
     for result in (at_99, *(tn.TwoElectronAtom(lmax=l).photoionization(99 * eV) for l in (1, 2))):
         for kind in ("total", "double"):
             off = abs(getattr(better, kind) / getattr(result, kind) - 1)
             assert off < result.errors[kind]
         assert result.errors["triple"] == 0
+        half = result.excess_energy / 2
+        with pytest.warns(tn.AccuracyWarning, match="highest peak; raise lmax"):
+            ours = result.triple_differential(half, [0, 0, 1], circle)
+        assert 0.1 < np.abs(ours - pattern).max() / ours.max() < result.angular_error(half)
     assert at_99.errors["total"] < 0.005
     assert at_99.errors["double"] < 0.05
+
+
+def test_angular_results_warn_of_their_own_error(at_99):
+    half = at_99.excess_energy / 2
+    with pytest.warns(tn.findings.PartialWaveWarning, match="highest peak; raise lmax"):
+        at_99.triple_differential([0.9 * half, half], [0, 0, 1], [1, 0, -0.5])
+    assert 0.13 < at_99.angular_error(half) < 0.5  # lmax = 9 moves a peak by 13 %
 
 
 def test_closed_channels_are_zero():

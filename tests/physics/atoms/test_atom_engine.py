@@ -12,7 +12,14 @@ import tnhelm as tn
 from tnhelm.physics.atoms.dipole import dipole
 from tnhelm.physics.atoms.hamiltonian import Hamiltonian
 from tnhelm.physics.atoms.radial import RadialGrid, multipoles
-from tnhelm.physics.atoms.sector import _SPINS, Sector, _harmonics
+from tnhelm.physics.atoms.sector import (
+    _DOUBLETS,
+    _SINGLET,
+    _TRIPLET,
+    Sector,
+    _harmonics,
+    share_of_projection,
+)
 from tnhelm.physics.atoms.wave import Wave, products, shape
 
 LMAX, RANKS = 2, (3, 2, 2)
@@ -35,15 +42,14 @@ def random_wave(sector, seed, imaginary=1j):
     return Wave(sector, [np.linalg.qr(random(N, rank))[0] for rank in RANKS], cores)
 
 
-def explicit(x):
+def explicit(x, m=0):
     """The wave with the modes (spin of each electron, (l, m) of each, r of each)."""
     sector, count = x.sector, x.sector.electrons
+    spins = _DOUBLETS if count == 3 else [(_SINGLET, _TRIPLET)[sector.spin]]
     psi = np.zeros((2,) * count + (len(HARMONICS),) * count + (N,) * count, complex)
     for ls in sector.ordered:
         radial = products(sector.expanded(x.cores, ls), [x.factors[l] for l in ls])
-        states = [
-            np.multiply.outer(s, y) for s in _SPINS[count] for y in _harmonics(ls, sector.total)
-        ]
+        states = [np.multiply.outer(s, y) for s in spins for y in _harmonics(ls, sector.total, m)]
         where = (slice(None),) * count + tuple(slice(l * l, (l + 1) ** 2) for l in ls)
         psi[where] = np.tensordot(states, radial, (0, 0))
     return psi
@@ -83,9 +89,19 @@ def distance(a, b):
     return np.linalg.norm(a - b) / np.linalg.norm(b)
 
 
-@pytest.mark.parametrize(("electrons", "total"), [(2, 0), (2, 1), (3, 0), (3, 1)])
-def test_the_image_is_antisymmetric_of_lowest_spin_and_right(electrons, total):
-    sector = Sector(electrons, total, LMAX)
+@pytest.mark.parametrize(
+    "sector",
+    [
+        *(Sector(electrons, total, LMAX) for electrons in (2, 3) for total in (0, 1)),
+        Sector(2, 0, LMAX, spin=1),
+        Sector(2, 1, LMAX, natural=False),
+        Sector(2, 2, LMAX, spin=1),
+        Sector(2, 3, 1, extra=1),
+    ],
+    ids=repr,
+)
+def test_the_image_is_antisymmetric_of_its_spin_and_right(sector):
+    electrons = sector.electrons
     x = random_wave(sector, 0).projected(IDENTITY)
     hamiltonian = Hamiltonian(GRID, sector, IDENTITY)
     image = Wave(
@@ -102,7 +118,8 @@ def test_the_image_is_antisymmetric_of_lowest_spin_and_right(electrons, total):
         assert distance(swapped, -psi) < 1e-13
     # S² = N (4 - N) / 4 + Σ Pᵢⱼ, where P swaps two spins.
     spin = electrons * (4 - electrons) / 4 * psi + sum(psi.swapaxes(i, j) for i, j in pairs)
-    assert np.linalg.norm(spin - 0.75 * (electrons % 2) * psi) < 1e-13 * np.linalg.norm(psi)
+    square = 0.75 if electrons == 3 else 2 * sector.spin
+    assert np.linalg.norm(spin - square * psi) < 1e-13 * np.linalg.norm(psi)
 
 
 @pytest.mark.parametrize("electrons", [2, 3])
@@ -122,11 +139,26 @@ def test_projections_of_the_residual(electrons, error, accuracy):
         assert distance(ours, expected) < accuracy
 
 
-@pytest.mark.parametrize("electrons", [2, 3])
-def test_the_dipole(electrons):
-    state = random_wave(Sector(electrons, 0, LMAX), 3, imaginary=0)
-    psi, r, z = explicit(state), np.diag(AXIS.nodes.real), tensor_operator(1, 0)
+@pytest.mark.parametrize(
+    ("sector", "m"),
+    [
+        (Sector(2, 0, LMAX), 0),
+        (Sector(3, 0, LMAX), 0),
+        (Sector(2, 1, LMAX, spin=1), -1),
+        (Sector(2, 2, LMAX), 1),
+    ],
+    ids=repr,
+)
+def test_the_dipole(sector, m):
+    state, electrons = random_wave(sector, 3, imaginary=0), sector.electrons
+    psi, r, z = explicit(state, m), np.diag(AXIS.nodes.real), tensor_operator(1, 0)
     expected = sum(
         along(z, along(r, psi, 2 * electrons + i), electrons + i) for i in range(electrons)
     )
-    assert distance(explicit(dipole(GRID, state, "length", 1e-12)), expected) < 1e-10
+    ours = sum(
+        share_of_projection(final.total, sector.total, m)
+        * explicit(dipole(GRID, state, "length", 1e-12, final), m)
+        for final in sector.after_photon
+        if abs(m) <= final.total
+    )
+    assert distance(ours, expected) < 1e-10

@@ -91,6 +91,16 @@ def test_coulomb_waves(charge):
     assert coulomb.coulomb_phase(charge, 3, k) == pytest.approx(phases[1] - phases[0])
 
 
+def test_coulomb_waves_inside_the_centrifugal_barrier():
+    k, r = np.array([0.02, 0.6, 3.0]), np.array([0.01, 1.7, 9.0, 40.0])
+    waves = coulomb.coulomb_waves(1, 25, k, r)
+    for l, i, j in itertools.product((7, 25), range(4), range(3)):
+        expected = float(mpmath.coulombf(l, -1 / k[j], k[j] * r[i]))
+        assert waves[l, i, j] == pytest.approx(
+            np.sqrt(2 / np.pi / k[j]) * expected, rel=1e-4, abs=0
+        )
+
+
 @pytest.mark.parametrize(("n", "l"), [(1, 0), (3, 1), (6, 3)])
 def test_bound_states(n, l):
     r = np.array([0.3, 2.0, 11.0])

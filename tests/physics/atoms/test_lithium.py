@@ -76,7 +76,8 @@ def test_lithium_at_300_ev(gauge):
     assert result.single + result.double + result.triple == pytest.approx(result.total)
     # That program gave 92.59 kb and 4.65 barn with lmax = 3.
     assert abs(92.59 * kb / result.total - 1) < result.errors["total"] < 0.03
-    assert 4.65 * barn / result.triple - 1 < result.errors["triple"]
+    assert result.errors["triple"] == np.inf  # lmax = 7 gives seven times as much
+    assert 2.66 * kb / result.double - 1 < result.errors["double"]
 
 
 @pytest.mark.slow
@@ -128,7 +129,7 @@ def test_results_are_small_and_survive_pickling(tiny):
     packed = pickle.dumps(tiny)
     assert len(packed) < 20_000
     assert pickle.loads(packed) == tiny
-    assert f"triple {tiny.triple / barn:.3g} b" in repr(tiny)
+    assert f"triple {tiny.triple / barn:.3g} b (no bound)" in repr(tiny)
 
 
 def test_an_interrupted_run_goes_on_from_its_checkpoint(tiny, tmp_path, monkeypatch):

@@ -3,12 +3,13 @@
 from ..._util.moved import moved
 from .axes import StretchedECS
 from .experiment import experiment_fit
-from .ground_state import GroundState
+from .ground_state import BoundState, GroundState
 from .results import Photoionization, Shells
 from .three_electrons import ThreeElectronAtom, ThreeElectronPhotoionization
 from .two_electrons import TwoElectronAtom
 
 __all__ = [
+    "BoundState",
     "GroundState",
     "Photoionization",
     "ThreeElectronAtom",

@@ -94,16 +94,18 @@ def legendre_element(order: int, bra: Configuration, ket: Configuration, total: 
     return reduced and (-1) ** (b + c + total) * reduced * six_j(total, b, a, order, c, d)
 
 
-def coupled_harmonic(pair: Configuration, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """𝒴^{10}_{l₁l₂} for two arrays of vectors, whose last axis holds x, y and z."""
+def coupled_harmonic(
+    pair: Configuration, first: np.ndarray, second: np.ndarray, total: int = 1, m: int = 0
+) -> np.ndarray:
+    """𝒴^{LM}_{l₁l₂} for two arrays of vectors, whose last axis holds x, y and z."""
 
     def harmonic(l: int, m: int, vectors: np.ndarray) -> np.ndarray:
         x, y, z = np.moveaxis(vectors, -1, 0)
         return scipy.special.sph_harm_y(l, m, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))
 
-    (l1, l2), table = pair, clebsch_gordan(*pair, 1)
+    (l1, l2), table = pair, clebsch_gordan(*pair, total)[..., total + m]
     terms = [
-        table[l1 + m, l2 - m, 1] * harmonic(l1, m, first) * harmonic(l2, -m, second)
-        for m in range(-min(pair), min(pair) + 1)
+        table[l1 + n, l2 + m - n] * harmonic(l1, n, first) * harmonic(l2, m - n, second)
+        for n in range(max(-l1, m - l2), min(l1, m + l2) + 1)
     ]
     return np.sum(terms, axis=0)

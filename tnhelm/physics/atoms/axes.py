@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
+import scipy.special
 
-from ...accuracy.resolution import layer_remedy, reflection
 from ...grids import ECS, Axis, dvr_axis
 from ...units import eV
 from .coulomb import bound_state
@@ -30,6 +30,10 @@ _BOXES = (155, 155, 113, 80, 66)
 _SHORT_BOX, _DECAYS = 67.5, 13
 """For three electrons; or so many decay lengths of the ground state, if that is more."""
 
+_EXCITED_TAIL = 1e-9
+"""The probability that an excited electron may have in the outer fifth of a default box. A cross
+section errs by about three times its root."""
+
 
 @dataclass(frozen=True)
 class StretchedECS(ECS):
@@ -39,10 +43,25 @@ class StretchedECS(ECS):
         return super().path(np.expm1(_STRETCH * fraction) / _STRETCH)
 
 
-def default_axis(charge: float, photon_energy: float) -> Axis:
-    """For two electrons, the axis that the photon energies within a factor of two share."""
+def default_axis(charge: float, photon_energy: float, extent: float = 0) -> Axis:
+    """For two electrons, the axis that the photon energies within a factor of two share.
+
+    Its box reaches `extent` at least. Without a photon the far electron is slow, and the elements
+    that are added grow with its wavelength.
+    """
     band = _band(charge, photon_energy, 2)
-    return graded_axis(charge, _BOXES[band] / charge, _ELEMENT[2] / 1.5**band / charge)
+    box, element = _BOXES[band] / charge, _ELEMENT[2] / 1.5**band / charge
+    if photon_energy or extent <= box:
+        return graded_axis(charge, max(box, extent), element)
+    sizes = [size / charge for size in _FIRST_ELEMENTS[2]]
+    while sum(sizes) < extent:
+        sizes.append(max(element, 2 * math.sqrt(sum(sizes) / charge)))
+    return _with_layer(sizes, _LAYER_ELEMENTS[2] * element)
+
+
+def excited_extent(outer: float, shell: int) -> float:
+    """The box that holds an electron of this n, which sees the charge `outer`."""
+    return float(scipy.special.gammainccinv(2 * shell + 1, _EXCITED_TAIL)) * shell / (1.6 * outer)
 
 
 def three_electron_axis(charge: float, repulsion: float, photon_energy: float) -> Axis:
@@ -81,7 +100,11 @@ def graded_axis(charge: float, box: float, element: float, electrons: int = 2) -
     """Elements of one length out to about `box`, and shorter ones near the nucleus."""
     sizes = [size / charge for size in _FIRST_ELEMENTS[electrons] if size / charge < element]
     sizes += [element] * round((box - sum(sizes)) / element)
-    layer = StretchedECS(_ANGLE, _LAYER_ELEMENTS[electrons] * element)
+    return _with_layer(sizes, _LAYER_ELEMENTS[electrons] * element)
+
+
+def _with_layer(sizes: list[float], width: float) -> Axis:
+    layer = StretchedECS(_ANGLE, width)
     return dvr_axis(np.cumsum([0, *sizes]), _ORDER, absorb="right", layer=layer)
 
 
@@ -120,12 +143,6 @@ def wave_error(axis: Axis, charge: float, outer: float, k: float) -> float:
     return float(abs(flux / (math.pi * gamow * (k**2 + outer**2) * overlap**2) - 1))
 
 
-def remedy(axis: Axis, k: float, error: float) -> str:
-    """What to change if electrons of momentum k have a large `error` by `wave_error`."""
-    if reflection(axis, 1, k**2) > error / 10:
-        fault, advice = layer_remedy(axis, 1, k**2)
-        return f"the layer is {fault} for electrons of momentum {k:.3g}; pass an axis, and {advice}"
-    return (
-        f"the nodes are too far apart for electrons of momentum {k:.3g}; "
-        f"pass an axis with elements of order {_ORDER} and at most {_ELEMENT[2] / k:.3g} bohr"
-    )
+def elements_for(k: float) -> str:
+    """What resolves electrons of momentum k, for messages."""
+    return f"elements of order {_ORDER} and at most {_ELEMENT[2] / k:.3g} bohr"

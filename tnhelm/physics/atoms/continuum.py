@@ -2,16 +2,20 @@
 
 import copy
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...grids import Axis
 from ...solvers.controls import Controls
 from ...solvers.run import Run
 from ...solvers.sweep import converge, iterates
 from .detectors import DoubleDetector, SingleDetector, TripleDetector, shell_count
 from .enrichment import outgoing_factors
+from .radial import RadialGrid
+from .sector import Sector
 from .steps import REFINEMENT, Driven
 from .target import Target
 from .wave import Wave
@@ -49,6 +53,13 @@ class Fluxes(NamedTuple):
         """The whole and each part, in one array."""
         return np.r_[self.total, self.single, self.double, self.triple]
 
+    @classmethod
+    def added(cls, parts: Sequence["Fluxes"]) -> "Fluxes":
+        """Those of waves in different sectors together. Their series stand side by side."""
+        total, *single, double, triple = np.sum([part.all for part in parts], axis=0).tolist()
+        series = [part.series for part in parts if part.series is not None]
+        return cls(total, np.array(single), double, triple, np.hstack(series) if series else None)
+
 
 class Stage(NamedTuple):
     """All that the sweeps need to go on: an iterate, its threshold, and the fluxes before it."""
@@ -76,36 +87,50 @@ class Outcome(NamedTuple):
     reason: str
 
 
-class DrivenEquation:
-    """(H - E) u = f, where f is the dipole on the ground state.
+class Equation:
+    """(H - E) u = f for the outgoing wave, with the detectors that read it.
 
-    `tick` is called in each inner iteration.
+    Args:
+        axis: The axis.
+        grid: The operators on it.
+        source: f, which is real.
+        energy: E.
+        fastest: The highest momentum that an electron can leave with.
+        tick: Is called in each inner iteration.
 
     Attributes:
         source: f, scaled to norm one.
     """
 
     def __init__(
-        self, target: Target, energy: float, gauge: str, tick: Callable[[], None] = lambda: None
+        self,
+        axis: Axis,
+        grid: RadialGrid,
+        source: Wave,
+        energy: float,
+        fastest: float,
+        tick: Callable[[], None] = lambda: None,
     ) -> None:
-        self.target, self.energy, self.gauge, self._tick = target, energy, gauge, tick
-        self._scale_source()
-        self.electrons = self.source.sector.electrons
-        setting = target.axis, target.grid.charge, self.source.sector.lmax, energy
+        self.axis, self.grid, self.energy = axis, grid, energy
+        self._fastest, self._tick, self.electrons = fastest, tick, source.sector.electrons
+        self._size = source.norm()
+        self.source = source.scaled(1 / self._size)
+        setting = axis, grid.charge, source.sector.momenta[-1], energy
         self._single = SingleDetector(*setting) if self.electrons == 2 else None
         detector = DoubleDetector if self.electrons == 2 else TripleDetector
         self._breakup = detector(*setting) if energy > 0 else None
 
-    def _scale_source(self) -> None:
-        source = self.target.dipole(self.gauge)
-        self._size = source.norm()
-        self.source = source.scaled(1 / self._size)
+    def driven_by(self, source: Wave) -> Self:
+        """The equation with another source, in no higher l, and with the same detectors."""
+        other = copy.copy(self)
+        other._size = source.norm()
+        other.source = source.scaled(1 / other._size)
+        return other
 
     def first_stage(self, tol: float) -> Stage:
-        """Zero, in factors that can hold every electron that the photon may set free."""
-        axis, grid = self.target.axis, self.target.grid
-        fastest = math.sqrt(2 * (self.energy - self.target.energy))
-        momenta = np.linspace(0, fastest, 8 + int(fastest * axis.stop / 2))[1:]
+        """Zero, in factors that can hold every electron that may leave."""
+        axis, grid = self.axis, self.grid
+        momenta = np.linspace(0, self._fastest, 8 + int(self._fastest * axis.stop / 2))[1:]
         shells = shell_count(axis, grid.charge)
         factors = outgoing_factors(grid, np.sqrt(axis.weights), self.source, momenta, shells)
         zero = Wave(self.source.sector, factors, {}).projected(factors)
@@ -125,7 +150,7 @@ class DrivenEquation:
             keep: Is handed the stage after each sweep.
         """
         x, threshold, before = stage or self.first_stage(tol)
-        step = Driven(self.target.grid, x, threshold, self.source, self.energy, self._tick)
+        step = Driven(self.grid, x, threshold, self.source, self.energy, self._tick)
 
         def settled(x: Wave, run: Run) -> bool:
             fluxes = self.read(x, run.state["flux"])
@@ -145,16 +170,13 @@ class DrivenEquation:
                 return outcome._replace(reason="stall")
         return outcome._replace(reason=status.reason or "stall")
 
-    def varied(self, x: Wave, target: Target, photon_energy: float, tol: float) -> Fluxes:
-        """The fluxes of a neighbouring problem, from one solve in the factors of `x`."""
-        other = copy.copy(self)  # Its energy differs too little for the detectors to mind.
-        other.target, other.energy = target, target.energy + photon_energy
-        other._scale_source()
-        sector = other.source.sector
-        first = x.projected(x.factors[: sector.lmax + 1], sector)
-        step = Driven(target.grid, first, 0.1 * tol, other.source, other.energy, self._tick)
+    def near(self, x: Wave, tol: float) -> tuple[Wave, float]:
+        """The wave and its Im⟨source|u⟩, from one solve in the factors of a neighbouring wave."""
+        sector = self.source.sector
+        first = x.projected(x.factors[: len(sector.momenta)], sector)
+        step = Driven(self.grid, first, 0.1 * tol, self.source, self.energy, self._tick)
         status = converge(step, None, self._controls(first, 1))
-        return other.read(status.latest.x, status.run.state["flux"])
+        return status.latest.x, status.run.state["flux"]
 
     def read(self, x: Wave, flux: float, reach: float = 1) -> Fluxes:
         """The fluxes of a wave whose Im⟨source|x⟩ is `flux`, with detectors of that `reach`."""
@@ -162,15 +184,47 @@ class DrivenEquation:
         breakup, series = (0.0, None) if self._breakup is None else self._breakup(x, reach)
         if self._single is not None:
             return Fluxes(total, self._single(x), breakup, 0.0, series)
-        double = self.target.ion.double(x, self.energy, reach)
-        return Fluxes(total, np.array([total - double - breakup]), double, breakup, series)
+        return Fluxes(total, np.array([total - breakup]), 0.0, breakup, series)
 
     def _controls(
         self, x: Wave, sweeps: int, stop: Callable[[Wave, Run], bool] | None = None
     ) -> Controls:
-        return Controls.of(
-            (len(self.target.axis),) * len(x.ranks), "atom", sweeps=sweeps, stop=stop
-        )
+        return Controls.of((len(self.axis),) * len(x.ranks), "atom", sweeps=sweeps, stop=stop)
+
+
+class DrivenEquation(Equation):
+    """The equation whose source is the dipole on a bound state.
+
+    `final` is one of the sectors that the photon leads to. From L = 0 there is only one.
+    """
+
+    def __init__(
+        self,
+        target: Target,
+        energy: float,
+        gauge: str,
+        tick: Callable[[], None] = lambda: None,
+        final: Sector | None = None,
+    ) -> None:
+        self.target, self.gauge = target, gauge
+        source = target.dipole(gauge, final or target.state.sector.after_photon[0])
+        fastest = math.sqrt(2 * (energy - target.energy))
+        super().__init__(target.axis, target.grid, source, energy, fastest, tick)
+
+    def varied(self, x: Wave, target: Target, photon_energy: float, tol: float) -> Fluxes:
+        """The fluxes of a neighbouring problem, from one solve in the factors of `x`."""
+        final = replace(x.sector, lmax=target.state.sector.lmax)
+        other = self.driven_by(target.dipole(self.gauge, final))
+        # Its energy differs too little for the detectors to mind.
+        other.target, other.energy = target, target.energy + photon_energy
+        return other.read(*other.near(x, tol))
+
+    def read(self, x: Wave, flux: float, reach: float = 1) -> Fluxes:
+        fluxes = super().read(x, flux, reach)
+        if self.electrons == 2:
+            return fluxes
+        double = self.target.ion.double(x.scaled(self._size), self.energy, reach)
+        return fluxes._replace(single=fluxes.single - double, double=double)
 
 
 def relative(part: float, total: float) -> float:

@@ -8,6 +8,9 @@ import scipy.special
 
 _SERIES_TERMS = 24
 
+_FRACTION_TERMS = 30
+"""The continued fraction starts so far above the highest l: enough for 12 digits up to l = 40."""
+
 
 def threshold(charge: float, n: int) -> float:
     """The energy of shell n."""
@@ -26,7 +29,8 @@ def coulomb_waves(charge: float, lmax: int, k: np.ndarray, r: np.ndarray) -> np.
     """The energy-normalised regular waves √(2/πk) F_l(-Z/k, kr), indexed by l, r and k.
 
     The wave for l = 0 is integrated outwards from its power series. The others follow from the
-    ladder operators, which are stable beyond the centrifugal barrier.
+    ladder operators. Those are unstable inside the centrifugal barrier, where the ratios of
+    successive waves come from their continued fraction.
 
     Args:
         charge: Z.
@@ -43,11 +47,17 @@ def coulomb_waves(charge: float, lmax: int, k: np.ndarray, r: np.ndarray) -> np.
         slope, (start, r[-1]), _series(charge, k, start), "DOP853", r, rtol=1e-8, atol=1e-10
     )
     wave, derivative = np.split(path.y.T, 2, axis=1)
-    waves = [wave]
+    steps = range(1, lmax + _FRACTION_TERMS)
+    rungs = {l: (l / r - charge / l)[:, None] for l in steps}
+    sizes = {l: np.hypot(k, charge / l) for l in steps}
+    waves, ratios = [wave], {steps[-1]: np.zeros_like(wave)}
+    for l in reversed(steps[:-1]):
+        ratios[l] = sizes[l] / (rungs[l] + rungs[l + 1] - sizes[l + 1] * ratios[l + 1])
     for l in range(1, lmax + 1):
-        rung, size = (l / r - charge / l)[:, None], np.hypot(k, charge / l)
-        waves.append((rung * waves[-1] - derivative) / size)
-        derivative = size * waves[-2] - rung * waves[-1]
+        is_inside = l * (l + 1) > np.outer(r, k) ** 2 + 2 * charge * r[:, None]
+        raised = (rungs[l] * waves[-1] - derivative) / sizes[l]
+        waves.append(np.where(is_inside, ratios[l] * waves[-1], raised))
+        derivative = sizes[l] * waves[-2] - rungs[l] * waves[-1]
     return np.array(waves) * np.sqrt(-4 * charge / np.expm1(-2 * np.pi * charge / k))
 
 

@@ -98,7 +98,7 @@ class DoubleDetector:
         self._waves = coulomb_waves(charge, lmax, momentum * np.sin(angles), r)
 
     def __call__(self, x: Wave, reach: float = 1) -> tuple[float, np.ndarray]:
-        """π Σ ∫ |F|² dE₁, and the Legendre series of √π F in 4α/π - 1, for each (l, l + 1)."""
+        """π Σ ∫ |F|² dE₁, and the Legendre series of √π F in 4α/π - 1, for each channel."""
         overlaps = Window(self._axis, _DOUBLE_WINDOW, reach).overlaps(x, self._waves)
         amplitudes = np.array(
             [

@@ -35,6 +35,9 @@ def outgoing_factors(
     """
     r, z, factors = grid.r[:, None], grid.charge, []
     for l, (weights, orbitals) in enumerate(source.natural_orbitals()):
+        if l not in source.sector.used:
+            factors.append(np.zeros((len(r), 0), complex))
+            continue
         waves = (r / (r + 1 / z)) ** (l + 1) * np.exp(1j * r * momenta)
         bound = [bound_state(z, n, l, r) for n in range(l + 1, shells + 1)]
         columns = roots[:, None] * np.hstack([waves, *bound])
@@ -61,6 +64,9 @@ def directions(
         densities.append(np.abs(u @ vectors) ** 2)
     found = []
     for l, factor in enumerate(hamiltonian.factors):
+        if l not in hamiltonian.sector.used:
+            found.append((np.zeros(0), factor[:, :0]))
+            continue
         rows: list[np.ndarray] = []
         shares = []
         for (_, *others), residual in (item for item in residuals.items() if item[0][0] == l):

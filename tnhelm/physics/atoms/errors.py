@@ -1,6 +1,7 @@
 """Estimates of how far the cross sections are from the model's, and from the real atom's."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from .continuum import DrivenEquation, Fluxes, Outcome, relative
 from .coulomb import threshold
 from .detectors import shell_count
 
-_INNER_REACH, _BOX_FACTOR = 0.75, 2
+INNER_REACH, BOX_FACTOR = 0.75, 2
 """The detectors are read again in this share of the box. Errors that fall as 1/R or faster are
 then at most three times the difference, and those that were measured under twice."""
 
@@ -20,6 +21,13 @@ _SAFETY = 1.5
 
 _MISSING_ENERGY = 0.004
 """About what `lmax=1` lacks of a ground state's energy: 0.0013 in H⁻, 0.0042 in Li."""
+
+_UNSETTLED, _TRIPLE_LMAX = 0.4, 3
+"""A weak channel has no bound if the last step in `lmax` gave over this share of it, for the steps
+may then still grow. Lithium's triple ionisation does so up to this `lmax`, and has none below."""
+
+Solved = Sequence[tuple[DrivenEquation, Outcome]]
+"""The equation of each sector that the photon leads to, with its wave."""
 
 
 class Errors(NamedTuple):
@@ -30,16 +38,29 @@ class Errors(NamedTuple):
         real: Those of the total, double and triple cross sections, with `lmax` and the box.
         lmax: The share of `lmax` in that of the total.
         waves: For the momentum of each outgoing electron, the grid's error times its share.
+        inner: The series of the energy sharing, as a shorter box gives it.
     """
 
     numerical: float = 0.0
     real: tuple[float, ...] = (0.0, 0.0, 0.0)
     lmax: float = 0.0
     waves: tuple[tuple[float, float], ...] = ()
+    inner: np.ndarray | None = None
 
 
-def estimated(equation: DrivenEquation, outcome: Outcome, tol: float) -> Errors:
+def merged(solved: Solved) -> Outcome:
+    """The outcomes of all sectors as one, with the wave of the first."""
+    outcomes = [outcome for _, outcome in solved]
+    fluxes = Fluxes.added([outcome.fluxes for outcome in outcomes])
+    errors = [o.error * abs(o.fluxes.total) if o.error < math.inf else o.error for o in outcomes]
+    reason = next((o.reason for o in outcomes if o.reason != "converged"), "converged")
+    changes = np.sum([outcome.changes for outcome in outcomes], axis=0)
+    return Outcome(outcomes[0].x, fluxes, changes, relative(sum(errors), fluxes.total), reason)
+
+
+def estimated(solved: Solved, tol: float) -> Errors:
     """All errors. They cost one more solve, with `lmax` one less, in the same factors."""
+    equation, outcome = solved[0][0], merged(solved)
     atom, fluxes = equation.target, outcome.fluxes
     waves = _wave_errors(equation, fluxes)
     grid = sum(error for _, error in waves) + 3 * nucleus_error(atom.axis, atom.grid.charge)
@@ -47,10 +68,10 @@ def estimated(equation: DrivenEquation, outcome: Outcome, tol: float) -> Errors:
     numerical = float(outcome.error + grid + atom.error + missing)
     if outcome.reason == "stall":
         return Errors(numerical, (math.inf, math.inf, math.inf), 0.0, waves)
-    partial = _lmax_errors(equation, outcome, tol)
-    inner = equation.read(outcome.x, 0, _INNER_REACH)
+    partial = _lmax_errors(solved, fluxes, tol)
+    inner = Fluxes.added([each.read(own.x, 0, INNER_REACH) for each, own in solved])
     weak = [
-        relative(change + _BOX_FACTOR * abs(value - other), value) + grid + atom.error + lmax
+        relative(change + BOX_FACTOR * abs(value - other), value) + grid + atom.error + lmax
         if value
         else 0.0
         for change, value, other, lmax in zip(
@@ -59,7 +80,8 @@ def estimated(equation: DrivenEquation, outcome: Outcome, tol: float) -> Errors:
     ]
     if equation.electrons == 3 and fluxes.double:  # the box blurs the ion's thresholds
         weak[0] += atom.ion.spacing / (equation.energy - threshold(atom.grid.charge, 1))
-    return Errors(numerical, (numerical + partial[0], *map(float, weak)), partial[0], waves)
+    real = (numerical + partial[0], *map(float, weak))
+    return Errors(numerical, real, partial[0], waves, inner.series)
 
 
 def imbalance(fluxes: Fluxes) -> float:
@@ -75,29 +97,35 @@ def holds_all_shells(equation: DrivenEquation) -> bool:
     )
 
 
-def _lmax_errors(equation: DrivenEquation, outcome: Outcome, tol: float) -> list[float]:
+def _lmax_errors(solved: Solved, fluxes: Fluxes, tol: float) -> list[float]:
     """For total, double and triple: the last step in `lmax`, extrapolated, and a floor.
 
     What a partial wave adds falls as (l + ½)⁻⁴ (Schwartz, Phys. Rev. 126, 1015). A step can vanish
     by chance, and `lmax=1` has none before it. So the floors cover the distance to converged
     values that was measured for H⁻, He and Li away from resonances and thresholds.
     """
-    atom, lmax = equation.target, outcome.x.sector.lmax
+    equation = solved[0][0]
+    atom, lmax = equation.target, equation.source.sector.lmax
     omega, repulsion = equation.energy - atom.energy, atom.grid.repulsion
     if not repulsion:
         return [0.0, 0.0, 0.0]
     tail = _SAFETY * scipy.special.zeta(4, lmax + 1.5) * (lmax + 0.5) ** 4
     if lmax == 1:  # The slope in the energy still shows thresholds and resonances.
         missing, tail = _MISSING_ENERGY * repulsion**2, 1.0
-        other = equation.varied(outcome.x, atom, omega + missing, tol)
+        if equation.energy < 2 * threshold(atom.grid.charge, 2):  # below every resonance
+            missing /= atom.shell**3
+        others = [each.varied(own.x, atom, omega + missing, tol) for each, own in solved]
     else:
         missing = tail * (atom.lower.energy - atom.energy)
-        other = equation.varied(outcome.x, atom.lower, omega, tol)
+        others = [each.varied(own.x, atom.lower, omega, tol) for each, own in solved]
+    other = Fluxes.added(others)
+    ours, theirs = ([f.total, f.double, f.triple] for f in (fluxes, other))
+    steps = [relative(a - b, a) for a, b in zip(ours, theirs, strict=True)]
     floors = [0.15 * (repulsion / atom.grid.charge) ** 2 / lmax**3, 0.5 / lmax**3, 5 / lmax**2.5]
-    ours, theirs = (np.array([f.total, f.double, f.triple]) for f in (outcome.fluxes, other))
-    errors = [
-        tail * relative(a - b, a) + floor for a, b, floor in zip(ours, theirs, floors, strict=True)
-    ]
+    errors = [tail * step + floor for step, floor in zip(steps, floors, strict=True)]
+    for weak, least in (1, 1), (2, _TRIPLE_LMAX):
+        if steps[weak] > _UNSETTLED or lmax < least:
+            errors[weak] = math.inf
     if equation.electrons == 2:  # So near a threshold, the real atom's channel may be closed.
         errors[0] += equation.energy - atom.threshold < missing
         errors[1] += 0 < equation.energy < missing

@@ -1,36 +1,46 @@
-"""The ground state as users see it."""
+"""Bound states as users see them."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 from tensorly.tucker_tensor import TuckerTensor
 
 from ...grids import Axis
 from ...tensors import Tucker
-from .wave import Wave, products
+from .target import Target
+from .wave import products
 
 _SMALLEST = 1e-8
-"""The ground state's tensor leaves out orbitals that weigh less, far below its own error."""
+"""A state's tensor leaves out orbitals that weigh less, far below its own error."""
 
 
 @dataclass(frozen=True, eq=False)
-class GroundState:
-    """The lowest S state, ψ = Σ_c u_c(r₁, …) 𝒴_c χ_c / (r₁ …), with norm one.
+class BoundState:
+    """A bound state, ψ = Σ_c u_c(r₁, …) 𝒴_c χ_c / (r₁ …), with norm one.
 
     Attributes:
         energy: In hartree.
         axis: The radial axis of all electrons.
-        channels: The quantum numbers of each c. They are (l, l) for two electrons, and
+        channels: The quantum numbers of each c. They are (l₁, l₂) for two electrons, and
             (l₁, l₂, l₃, L₁₂, S₁₂) for three, where the first two are coupled to L₁₂ and S₁₂.
+        L: The total angular momentum. The parity is (-1)^L.
+        spin: The total spin: 0, 1 or ½.
+        n: The shell of the outermost electron, as in 1s nL.
     """
 
     energy: float
     axis: Axis
     _values: Tucker = field(repr=False)
     channels: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
+    L: int = 0
+    spin: float = 0
+    n: int = 1
+    _atom: tuple[int, float, float] | None = field(default=None, repr=False)
 
     @classmethod
-    def _of(cls, energy: float, axis: Axis, x: Wave) -> "GroundState":
+    def _of(cls, atom: Target) -> Self:
+        x, axis = atom.state, atom.axis
         sector, pooled = x.sector, np.hstack([u * s for s, u in x.natural_orbitals()])
         vectors, values, _ = np.linalg.svd(pooled, full_matrices=False)
         factor = vectors[:, values > _SMALLEST]
@@ -49,7 +59,10 @@ class GroundState:
         )
         core *= np.sign(core.flat[abs(core).argmax()])
         nodal = factor / np.sqrt(axis.weights).real[:, None]
-        return cls(energy, axis, Tucker(core, [None, *[nodal] * sector.electrons]), channels)
+        tensor = Tucker(core, [None, *[nodal] * sector.electrons])
+        spin, n = (sector.spin, atom.shell) if sector.electrons == 2 else (0.5, 2)
+        owner = sector.electrons, atom.grid.charge, atom.grid.repulsion
+        return cls(atom.energy, axis, tensor, channels, sector.total, spin, n, owner)
 
     @property
     def tensor(self) -> TuckerTensor:
@@ -60,3 +73,7 @@ class GroundState:
     def ranks(self) -> tuple[int, ...]:
         """The ranks of `tensor`."""
         return self._values.ranks
+
+
+class GroundState(BoundState):
+    """The lowest state of an atom. See `BoundState`."""

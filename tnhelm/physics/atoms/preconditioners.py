@@ -27,11 +27,18 @@ _SHELLS = 6
 """More shells in close coupling cost more to set up than they save."""
 
 
-def for_ground_state(hamiltonian: Hamiltonian, energy: float) -> Map:
-    """A positive definite inverse, from the mean energies of products of orbitals."""
-    orbitals = _Orbitals(hamiltonian, _SCREENING)
-    gaps = np.abs(orbitals.mean_energies() - energy)
-    inverse = 1 / np.maximum(gaps, _SMALLEST_GAP * hamiltonian.grid.charge**2)
+def for_bound_state(hamiltonian: Hamiltonian, energy: float, shell: int) -> Map:
+    """A positive definite inverse, from the mean energies of products of orbitals.
+
+    `shell` is the n of an excited electron, or 1 for a ground state.
+    """
+    grid = hamiltonian.grid
+    if shell == 1:
+        orbitals, smallest = _Orbitals(hamiltonian, _SCREENING), _SMALLEST_GAP * grid.charge**2
+    else:  # half the distance to the next level
+        orbitals = _Orbitals(hamiltonian, 1, bare_core=True)
+        smallest = (grid.charge - grid.repulsion) ** 2 / (2 * shell**3)
+    inverse = 1 / np.maximum(np.abs(orbitals.mean_energies() - energy), smallest)
     return orbitals.around(lambda modal: modal * inverse)
 
 
@@ -46,25 +53,34 @@ def for_continuum(hamiltonian: Hamiltonian, energy: float) -> Map:
         orbitals = _Orbitals(hamiltonian, _SCREENING)
         inverse, shells = 1 / (orbitals.mean_energies() - blurred), []
 
+    sign = (-1) ** (hamiltonian.sector.total + hamiltonian.sector.spin)
+
     def solve(modal: np.ndarray) -> np.ndarray:
         result = modal * inverse
-        for members, factorisation in shells:
-            result[members] = scipy.linalg.lu_solve(
-                factorisation, modal[members], check_finite=False
-            )
+        for members, mirrored, factorisation in shells:
+            values = scipy.linalg.lu_solve(factorisation, modal[members], check_finite=False)
+            result[mirrored] = sign * values
+            result[members] = values
         return result
 
     return orbitals.around(solve)
 
 
 class _Orbitals:
-    """The eigenvectors of the projected h_l + `screening` × the potential of a 1s electron."""
+    """The eigenvectors of the projected h_l + `screening` × the potential of a 1s electron.
 
-    def __init__(self, hamiltonian: Hamiltonian, screening: float) -> None:
-        self.hamiltonian, self._potential = hamiltonian, screening * hamiltonian.grid.hartree
+    With `bare_core`, the 1s orbital itself is not screened.
+    """
+
+    def __init__(self, hamiltonian: Hamiltonian, screening: float, bare_core: bool = False) -> None:
+        self.hamiltonian, potential = hamiltonian, screening * hamiltonian.grid.hartree
         self.levels, self.rights, self.lefts = [], [], []
         for l, (u, h) in enumerate(zip(hamiltonian.factors, hamiltonian.matrices, strict=True)):
-            screened = h + hamiltonian.duals[l] * self._potential @ u
+            field = hamiltonian.duals[l] * potential @ u
+            if bare_core and l == 0:
+                others = np.linalg.eigh(h)[1][:, 1:]
+                field = others @ (others.T @ field @ others) @ others.T
+            screened = h + field
             levels, vectors = (np.linalg.eig if np.iscomplexobj(h) else np.linalg.eigh)(screened)
             self.levels.append(levels)
             self.rights.append(vectors)
@@ -82,7 +98,8 @@ class _Orbitals:
     def mean_energies(self) -> np.ndarray:
         """For each product of orbitals, Σ ⟨hᵢ⟩ and the repulsion of their spherical densities."""
         grid, densities = self.hamiltonian.grid, [np.abs(u) ** 2 for u in self.values]
-        bare = [e - self._potential @ rho for e, rho in zip(self.levels, densities, strict=True)]
+        triples = zip(self.lefts, self.hamiltonian.matrices, self.rights, strict=True)
+        bare = [np.diag(left @ h @ right) for left, h, right in triples]
         fields = [grid.repulsion * grid.multipoles[0] @ rho for rho in densities]
         vector = self.sums(bare)
         for ls, core in self.hamiltonian.cores(vector).items():
@@ -107,46 +124,52 @@ class _Orbitals:
         return mapped
 
 
-def _shells(orbitals: _Orbitals, energy: float) -> list[tuple[np.ndarray, tuple]]:
+def _shells(orbitals: _Orbitals, energy: float) -> list[tuple[np.ndarray, np.ndarray, tuple]]:
     """For each shell of the ion, the states with the inner electron in it, and LU of H - E there.
 
     The outer electron then sees the screened charge, and the dipole that mixes the shell's
     degenerate states. Both decide the resonances below its threshold. Exchange is left out.
+    Where both have one l, a state is stored twice, and so each is listed with its mirror image.
     """
     hamiltonian, levels = orbitals.hamiltonian, orbitals.levels
-    positions = hamiltonian.cores(np.arange(hamiltonian.size))
+    positions, sector = hamiltonian.cores(np.arange(hamiltonian.size)), hamiltonian.sector
     unused, shells = [np.arange(len(values)) for values in levels], []
-    for n in range(1, min(_SHELLS + 1, *map(len, levels))):
-        level, before, inner = threshold(hamiltonian.grid.charge, n), list(unused), []
-        for l, candidates in enumerate(before[:n]):
-            inner.append(candidates[np.abs(levels[l][candidates] - level).argmin()])
-            unused[l] = candidates[candidates != inner[l]]
+    for n in range(min(sector.used) + 1, _SHELLS + 1):
+        level, before, inner = threshold(hamiltonian.grid.charge, n), list(unused), {}
+        for l in (l for l in sector.used if l < n and len(before[l]) > 1):
+            inner[l] = before[l][np.abs(levels[l][before[l]] - level).argmin()]
+            unused[l] = before[l][before[l] != inner[l]]
         # A state with both electrons in this shell belongs to the lower l as the inner one.
-        pairs = (pair for pair in hamiltonian.sector.ordered if pair[0] < n)
-        series = [(l, k, (before if k > l else unused)[k]) for l, k in pairs]
-        members = [
-            positions[l, k][0, inner[l], outer] if l < k else positions[k, l][0, outer, inner[l]]
-            for l, k, outer in series
+        series = [
+            (l, k, (before if k >= l else unused)[k]) for l, k in sector.ordered if l in inner
         ]
+        if not series:
+            break
+        members, mirrored = [], []
+        for l, k, outer in series:
+            table = positions[l, k][0] if l <= k else positions[k, l][0].T
+            members.append(table[inner[l], outer])
+            mirrored.append(table[outer, inner[l]] if l == k else members[-1])
         gaps = [levels[l][inner[l]] + levels[k][outer] - energy for l, k, outer in series]
         matrix = _direct(orbitals, inner, series) + np.diag(np.concatenate(gaps))
-        shells.append((np.concatenate(members), scipy.linalg.lu_factor(matrix, check_finite=False)))
+        factorisation = scipy.linalg.lu_factor(matrix, check_finite=False)
+        shells.append((np.concatenate(members), np.concatenate(mirrored), factorisation))
     return shells
 
 
 def _direct(
-    orbitals: _Orbitals, inner: list[int], series: list[tuple[int, int, np.ndarray]]
+    orbitals: _Orbitals, inner: dict[int, int], series: list[tuple[int, int, np.ndarray]]
 ) -> np.ndarray:
     """1/r₁₂ between series (l, k, outer), of orbital `inner[l]` with the orbitals `outer` of k."""
     grid, bras, kets = orbitals.hamiltonian.grid, orbitals.duals, orbitals.values
-    tables, count = grid.multipoles[: 2 * len(kets) - 1], len(inner)
-    pairs = itertools.product(enumerate(inner), repeat=2)
-    densities = np.array([bras[a][i] * kets[b][:, j] for (a, i), (b, j) in pairs])
-    fields = (grid.repulsion * densities @ tables).reshape(len(tables), count, count, -1)
+    tables, total = grid.multipoles[: 2 * max(inner) + 1], orbitals.hamiltonian.sector.total
+    pairs = list(itertools.product(inner, repeat=2))
+    densities = np.array([bras[a][inner[a]] * kets[b][:, inner[b]] for a, b in pairs])
+    fields = dict(zip(pairs, (grid.repulsion * densities @ tables).swapaxes(0, 1), strict=True))
 
     def potential(bra: tuple[int, int], ket: tuple[int, int]) -> np.ndarray:
-        angular = [legendre_element(order, bra, ket, 1) for order in range(len(tables))]
-        return angular @ fields[:, bra[0], ket[0]]
+        angular = [legendre_element(order, bra, ket, total) for order in range(len(tables))]
+        return angular @ fields[bra[0], ket[0]]
 
     return np.block(
         [

@@ -10,6 +10,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from ...grids import Axis
+from ...grids.axis import read_only
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class RadialGrid:
         r: The nodes.
         phases: Their weights, divided by their moduli.
         kinetic: -d²/dr².
-        multipoles: r_<^λ / r_>^(λ+1) for λ = 0 … 2 lmax.
+        multipoles: r_<^λ / r_>^(λ+1) for λ = 0, 1, ….
     """
 
     charge: float
@@ -32,6 +33,12 @@ class RadialGrid:
     kinetic: scipy.sparse.csr_array
     multipoles: np.ndarray
     _lines: dict[int, scipy.sparse.csr_array] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, axis: Axis, charge: float, repulsion: float, tables: np.ndarray) -> "RadialGrid":
+        """The grid of an axis, with its `multipoles`."""
+        phases = np.sign(axis.weights)
+        return cls(charge, repulsion, axis.nodes, phases, axis._kinetic, read_only(tables))
 
     def inner(self, count: int) -> "RadialGrid":
         """The first `count` nodes, which must be real, with a wall behind them."""
@@ -84,16 +91,17 @@ class RadialGrid:
         return self.multipoles.astype(np.complex64 if np.iscomplexobj(self.r) else np.float32)
 
 
-def multipoles(axis: Axis, lmax: int) -> np.ndarray:
+def multipoles(axis: Axis, lmax: int, extra: int = 0) -> np.ndarray:
     """The tables of r_<^λ / r_>^(λ+1), as the Green's functions of the radial Poisson equation.
 
+    λ runs up to 2 `lmax` + `extra`.
     With T = -d²/dr² + λ(λ + 1)/r² and R the end of the contour, entry (i, j) is
     (2λ + 1) T⁻¹ᵢⱼ / (rᵢ rⱼ √(wᵢ wⱼ)) + (rᵢ rⱼ)^λ / R^(2λ+1). Unlike point values, this keeps
     the order of the grid across the kink.
     """
     r, end = axis.nodes, axis.ends[1]
     scale = 1 / (r * np.sqrt(axis.weights))
-    tables = np.empty((2 * lmax + 1, len(r), len(r)), complex)
+    tables = np.empty((2 * lmax + extra + 1, len(r), len(r)), complex)
     for order in range(len(tables)):
         poisson = axis._kinetic + scipy.sparse.diags_array(order * (order + 1) / r**2)
         green = scipy.sparse.linalg.splu(poisson.tocsc()).solve(np.diag(scale))

@@ -38,7 +38,7 @@ class Repulsion:
 
     Args:
         sector: The channels.
-        tables: r_<^λ / r_>^(λ+1) on the nodes, for λ from 0 to at least 2 lmax. Their precision
+        tables: r_<^λ / r_>^(λ+1) on the nodes, for each λ that the sector needs. Their precision
             is that of the work.
         factors: The factor for each l.
         duals: The rows on which the image is tested.
@@ -51,7 +51,7 @@ class Repulsion:
         factors: Sequence[np.ndarray],
         duals: Sequence[np.ndarray],
     ) -> None:
-        self.sector, self.tables = sector, tables[: 2 * sector.lmax + 1]
+        self.sector, self.tables = sector, tables[: sector.orders]
         self.factors = [np.ascontiguousarray(u, tables.dtype) for u in factors]
         self.tests = [np.ascontiguousarray(rows.T, tables.dtype) for rows in duals]
 

@@ -5,14 +5,21 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
+from ..._util import checks
+from ..._util.errors import warn
+from ...findings import CutOffWarning, PartialWaveWarning
 from ...units import Mb, eV
-from .angular import coupled_harmonic
-from .coulomb import coulomb_phase
+from .angles import Amplitudes, Coupling
 
 KINDS = ("total", "double", "triple")
+
+_WORST_PATTERN = 0.1
+"""Above this `angular_error`, a warning. A lower one would warn of the default box at any lmax."""
+
+_CHECKED_SHARES = 5
+"""At so many of the energies that are asked for, at most, the angular error is estimated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +80,16 @@ class Photoionization:
     _charge: float
     _series: np.ndarray | None = field(compare=False)
     _errors: tuple[float, ...] = (math.nan,) * 3  # unknown for results of release 0.1
+    _coupling: Coupling | None = None  # None in those of 0.1 and 0.2
+    _inner: np.ndarray | None = field(default=None, compare=False)
 
     @property
     def errors(self) -> dict[str, float]:
         """For `"total"`, `"double"` and `"triple"`, the estimated error against the real atom.
 
         Each is relative to that cross section, and covers ranks, grid, box and `lmax`. A closed
-        channel has zero. The real atom is non-relativistic here, and absorbs by its dipole.
+        channel has zero, and infinity means that `lmax` is too low to give a bound. The real atom
+        is non-relativistic here, and absorbs by its dipole. See also `angular_error`.
         """
         return dict(zip(KINDS, self._errors, strict=True))
 
@@ -92,14 +102,15 @@ class Photoionization:
             energy: E₁, from 0 to E = `excess_energy`, in hartree. A number or an array.
         """
         angle = self._angle(energy)
-        return np.sum(np.abs([self._radial(angle), self._radial(np.pi / 2 - angle)]) ** 2, (0, 1))
+        return self._amplitudes.sharing(angle)
 
     def triple_differential(
         self, energy: ArrayLike, first: ArrayLike, second: ArrayLike
     ) -> np.ndarray:
         """d³σ/dE₁dΩ₁dΩ₂ for light polarised along z, in square bohr per hartree and sr².
 
-        Its integral over both directions is `energy_sharing`. The arguments broadcast.
+        Its integral over both directions is `energy_sharing`. The arguments broadcast. It needs a
+        higher `lmax` than the cross sections do, and warns if `angular_error` is above 10 %.
 
         Args:
             energy: The first electron's energy E₁, from 0 to `excess_energy`, in hartree.
@@ -108,33 +119,41 @@ class Photoionization:
         """
         angle = self._angle(energy)
         n1, n2 = _directions("first", first), _directions("second", second)
-        return np.abs(self._half(angle, n1, n2) + self._half(np.pi / 2 - angle, n2, n1)) ** 2
+        shares = np.unique(angle)
+        checked = np.unique(np.linspace(0, len(shares) - 1, _CHECKED_SHARES).round()).astype(int)
+        errors = [self._amplitudes.errors(a, self._inner) for a in shares[checked[: len(shares)]]]
+        lmax, box = max(errors, key=sum, default=(0, 0))
+        if lmax + box > _WORST_PATTERN:
+            size = f"{lmax + box:.0%} of" if lmax + box < 1 else "more than"
+            warn(
+                f"the angular distribution may be off by {size} its highest peak; "
+                + ("raise lmax by two" if lmax > box else "pass a longer axis"),
+                PartialWaveWarning if lmax > box else CutOffWarning,
+            )
+        return self._amplitudes.differential(angle, n1, n2)
 
-    def _half(self, angle: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """Σ (-i)^(l₁+l₂) e^{i(σ_l₁ + σ_l₂)} F 𝒴 over the channels (l, l + 1), but for a phase."""
-        k1, k2 = math.sqrt(2 * self.excess_energy) * np.array([np.sin(angle), np.cos(angle)])
-        terms = []
-        for l, amplitude in enumerate(self._radial(angle)):
-            phase = coulomb_phase(self._charge, l, k1) + coulomb_phase(self._charge, l + 1, k2)
-            harmonic = coupled_harmonic((l, l + 1), first, second)
-            terms.append((-1) ** l * np.exp(1j * phase) * amplitude * harmonic)
-        return np.sum(terms, axis=0)
+    def angular_error(self, energy: float) -> float:
+        """The estimated error of `triple_differential`, as a share of its highest peak.
 
-    def _radial(self, angle: np.ndarray) -> np.ndarray:
+        It covers `lmax` and the box. Infinity means that `lmax` is too low to give a bound.
+
+        Args:
+            energy: The first electron's energy E₁, from 0 to `excess_energy`, in hartree.
+        """
+        angle = float(self._angle(checks.real("energy", energy)))
+        return sum(self._amplitudes.errors(angle, self._inner))
+
+    @property
+    def _amplitudes(self) -> Amplitudes:
         assert self._series is not None
-        return legendre.legval(4 / np.pi * angle - 1, self._series)
+        released = Coupling(tuple((1, l, l + 1) for l in range(self._series.shape[1])))
+        coupling = self._coupling or released
+        return Amplitudes(self._series, coupling, self._charge, self.excess_energy)
 
     def _angle(self, energy: ArrayLike) -> np.ndarray:
-        """The α with E₁ = E sin²α."""
-        excess, values = self.excess_energy, reals("energy", energy)
         if self._series is None:
-            raise ValueError(closed_channel("double", self.photon_energy - excess))
-        if (np.abs(values / excess - 0.5) > 0.5 + 1e-12).any():
-            raise ValueError(
-                f"energy must lie between 0 and excess_energy, {excess:.6g} hartree "
-                f"({excess / eV:.4g} eV), but it reaches from {values.min():g} to {values.max():g}"
-            )
-        return np.arcsin(np.sqrt(np.clip(values / excess, 0, 1)))
+            raise ValueError(closed_channel("double", self.photon_energy - self.excess_energy))
+        return sharing_angle(energy, self.excess_energy)
 
     def __repr__(self) -> str:
         return (
@@ -144,12 +163,28 @@ class Photoionization:
         )
 
 
+def sharing_angle(energy: ArrayLike, excess: float) -> np.ndarray:
+    """The α with E₁ = E sin²α."""
+    values = reals("energy", energy)
+    if (np.abs(values / excess - 0.5) > 0.5 + 1e-12).any():
+        raise ValueError(
+            f"energy must lie between 0 and excess_energy, {excess:.6g} hartree "
+            f"({excess / eV:.4g} eV), but it reaches from {values.min():g} to {values.max():g}"
+        )
+    return np.arcsin(np.sqrt(np.clip(values / excess, 0, 1)))
+
+
 def closed_channel(kind: str, threshold: float) -> str:
     """Why there is no energy sharing below a threshold."""
     return (
         f"there is no {kind} ionisation to share out: its threshold is at a photon energy of "
         f"{threshold / eV:.2f} eV"
     )
+
+
+def percent(error: float, digits: int = 0) -> str:
+    """A relative error, for a person."""
+    return "no bound" if math.isinf(error) else f"{error:.{digits}%}"
 
 
 def reals(name: str, value: ArrayLike) -> np.ndarray:

@@ -45,6 +45,7 @@ def work_entries(sector: Sector, nodes: int, rank: int) -> int:
     channels are not counted one by one, since `lmax` may be absurd.
     """
     channels = (sector.lmax + 1) ** (2 * sector.electrons - 3)
+    channels += sector.lmax * min(sector.extra, sector.lmax + 1) // 2
     return channels * min(rank, nodes) ** (sector.electrons - 1) * max(12 * rank, 3 * nodes)
 
 
@@ -99,11 +100,16 @@ class Widening(Step):
         """Put in `run.state` the `"residual"`, and a function that gives the `"directions"`."""
 
 
-class Lowest(Widening):
-    """Finds the lowest state, of norm one.
+class Bound(Widening):
+    """Finds a bound state of norm one: the lowest, or else the one that is most like `first`.
 
-    `run.state` has its `"energy"`, and the weight of the heaviest orbital that it is `"lacking"`.
+    `shell` is the n of its excited electron, or 1 for a ground state. `run.state` has its
+    `"energy"`, and the weight of the heaviest orbital that it is `"lacking"`.
     """
+
+    def __init__(self, grid: RadialGrid, first: Wave, threshold: float, shell: int) -> None:
+        super().__init__(grid, first, threshold)
+        self.shell = shell
 
     def _solved(
         self, hamiltonian: Hamiltonian, vector: np.ndarray, threshold: float, run: Run
@@ -111,10 +117,11 @@ class Lowest(Widening):
         def apply(v: np.ndarray) -> np.ndarray:
             return hamiltonian.apply(np.ascontiguousarray(v.real), error=_SLACK**3 * threshold)
 
-        expand = preconditioners.for_ground_state(
-            hamiltonian, vector @ apply(vector) / (vector @ vector)
+        energy = vector @ apply(vector) / (vector @ vector)
+        expand = preconditioners.for_bound_state(hamiltonian, energy, self.shell)
+        vector, count = davidson(
+            apply, lambda v: expand(v.real), vector, self.shell == 1, _SLACK * threshold
         )
-        vector, count = davidson(apply, lambda v: expand(v.real), vector, True, _SLACK * threshold)
         run.iterations += count
         return np.ascontiguousarray(vector.real)
 
@@ -125,7 +132,7 @@ class Lowest(Widening):
         )
         energy = float(vector @ hamiltonian.apply(vector))
         found = directions(hamiltonian, outside, energy, run.rng)
-        lacking = max(weights.max() for weights, _ in found)
+        lacking = max(weights.max(initial=0) for weights, _ in found)
         run.state.update(
             energy=energy, lacking=lacking, residual=norm(outside), directions=lambda: found
         )

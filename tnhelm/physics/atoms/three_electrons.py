@@ -12,7 +12,7 @@ from ...grids import Axis
 from ...units import barn, eV, kb
 from . import axes
 from .atom import Atom, Findings
-from .results import KINDS, closed_channel, reals
+from .results import KINDS, closed_channel, percent, reals
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class ThreeElectronPhotoionization:
 
     @property
     def errors(self) -> dict[str, float]:
-        """As `Photoionization.errors`. One above 1 means that the true value may be a multiple."""
+        """As `Photoionization.errors`. Infinity means that `lmax` is too low to give a bound."""
         return dict(zip(KINDS, self._errors, strict=True))
 
     def energy_sharing(self, E1: ArrayLike, E2: ArrayLike) -> np.ndarray:
@@ -87,12 +87,12 @@ class ThreeElectronPhotoionization:
         return np.maximum(np.mean(densities, axis=0), 0)
 
     def __repr__(self) -> str:
-        total, double, triple = self._errors
+        total, double, triple = map(percent, self._errors, (1, 0, 0))
         return (
             f"<photoionization at {self.photon_energy / eV:.6g} eV, {self.gauge} gauge: "
-            f"total {self.total / kb:.5g} kb (error {total:.1%}), "
-            f"single {self.single / kb:.5g} kb, double {self.double / kb:.3g} kb ({double:.0%}), "
-            f"triple {self.triple / barn:.3g} b ({triple:.0%}), ranks {self.ranks}>"
+            f"total {self.total / kb:.5g} kb (error {total}), "
+            f"single {self.single / kb:.5g} kb, double {self.double / kb:.3g} kb ({double}), "
+            f"triple {self.triple / barn:.3g} b ({triple}), ranks {self.ranks}>"
         )
 
 
@@ -109,7 +109,7 @@ class ThreeElectronAtom(Atom[ThreeElectronPhotoionization]):
     Args:
         charge: The nuclear charge Z: 3 for Li, 4 for Be⁺. It need not be whole.
         lmax: The highest angular momentum of each electron. With 2 the total is good to 0.3 %,
-            but triple ionisation needs 3 or more.
+            but triple ionisation needs 4 for a bound on its error, and 6 to settle.
         axis: The radial axis, from a wall at 0. By default it follows the charge and the energy.
         repulsion: A factor for each 1/rᵢⱼ. With 0 the electrons are independent.
 
@@ -128,7 +128,7 @@ class ThreeElectronAtom(Atom[ThreeElectronPhotoionization]):
     _ELECTRONS: ClassVar[int] = 3
     _CRITICAL_CHARGE: ClassVar[float] = 2.0  # the outer electron needs a net attraction
 
-    def _default_axis(self, photon_energy: float) -> Axis:
+    def _default_axis(self, photon_energy: float, shell: int) -> Axis:
         return axes.three_electron_axis(self.charge, self.repulsion, photon_energy)
 
     def _result(self, found: Findings) -> ThreeElectronPhotoionization:

@@ -4,10 +4,18 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
+from ..._util import checks
+from ...backend import single_blas_thread
 from ...grids import Axis
 from . import axes
 from .atom import Atom, Findings
+from .ground_state import BoundState
 from .results import Photoionization, Shells
+
+_HIGHEST_SHELL = 30
+"""Beyond it, the levels lie closer together than the error of a state's energy allows."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +29,8 @@ class TwoElectronAtom(Atom[Photoionization]):
 
     Args:
         charge: The nuclear charge Z: 1 for H⁻, 2 for He, 3 for Li⁺. It need not be whole.
-        lmax: The highest angular momentum of each electron.
+        lmax: The highest angular momentum of each electron. If the atom starts with an angular
+            momentum L, one electron may have L more.
         axis: The radial axis, from a wall at 0. By default it follows the charge and the energy.
         repulsion: A factor for 1/r₁₂. With 0 the electrons are independent.
 
@@ -40,11 +49,54 @@ class TwoElectronAtom(Atom[Photoionization]):
     _ELECTRONS: ClassVar[int] = 2
     _CRITICAL_CHARGE: ClassVar[float] = 0.911  # Estienne et al., Phys. Rev. Lett. 112, 173001
 
-    def _default_axis(self, photon_energy: float) -> Axis:
-        return axes.default_axis(self.charge, photon_energy)
+    def states(self, L: int = 0, spin: int = 0, count: int = 1) -> list[BoundState]:
+        """The lowest bound states of one symmetry: 1s nL, with the parity (-1)^L.
+
+        They share one axis. The default one grows until it holds the highest of them.
+
+        Args:
+            L: The total angular momentum.
+            spin: 0 for singlets, and 1 for triplets.
+            count: How many.
+
+        Returns:
+            The states by rising energy, each fit for `photoionization(..., initial=state)`.
+
+        Raises:
+            ValueError: The atom or its axis binds no such states, or they would not fit in memory.
+
+        Examples:
+            >>> import tnhelm as tn
+            >>> ground, metastable = tn.TwoElectronAtom(lmax=1).states(count=2)
+            >>> metastable.n, round(metastable.energy, 3)
+            (2, -2.146)
+        """
+        total, count = checks.integer("L", L, 0), checks.integer("count", count)
+        if (spin := checks.integer("spin", spin, 0)) > 1:
+            raise ValueError(f"spin must be 0 (singlet) or 1 (triplet), but it is {spin}")
+        first = max(total, spin) + 1
+        shells = range(first, first + count)
+        if shells[-1] > 1 and self.charge <= self.repulsion:
+            raise ValueError(
+                f"charge {self.charge:g} binds no excited state of natural parity, since a far "
+                "electron sees no attraction; only states(L=0, spin=0, count=1) exists"
+            )
+        if shells[-1] > _HIGHEST_SHELL:
+            raise ValueError(
+                f"these states reach n = {shells[-1]}, and the highest that can be found is "
+                f"n = {_HIGHEST_SHELL}; lower count or L"
+            )
+        axis, sector = self._axis(0, shells[-1]), self._sector(total, spin)
+        with single_blas_thread():
+            return [BoundState._of(self._target(axis, sector, n)) for n in shells]
+
+    def _default_axis(self, photon_energy: float, shell: int) -> Axis:
+        extent = axes.excited_extent(self.charge - self.repulsion, shell) if shell > 1 else 0
+        return axes.default_axis(self.charge, photon_energy, extent)
 
     def _result(self, found: Findings) -> Photoionization:
         fluxes, factor, energy = found.fluxes, found.factor, found.energy
+        inner = found.errors.inner
         closed = self.charge / math.sqrt(-2 * energy) if energy < 0 else math.inf
         return Photoionization(
             photon_energy=found.photon_energy,
@@ -58,4 +110,6 @@ class TwoElectronAtom(Atom[Photoionization]):
             _charge=self.charge,
             _series=found.series(math.sqrt(factor)),
             _errors=found.errors.real,
+            _coupling=found.coupling,
+            _inner=None if inner is None else (math.sqrt(factor) * inner).astype(np.complex64),
         )

@@ -3,8 +3,16 @@
 import math
 
 from ..._util.errors import warn
+from ...accuracy.resolution import layer_remedy, reflection
+from ...findings import (
+    CoarseGridWarning,
+    CutOffWarning,
+    NotConvergedWarning,
+    PartialWaveWarning,
+    ReflectionWarning,
+)
 from ...grids import Axis
-from .axes import describe_energy, nucleus_error, remedy
+from .axes import describe_energy, elements_for, nucleus_error
 from .continuum import DrivenEquation, Fluxes, Outcome
 from .errors import Errors, holds_all_shells, imbalance
 from .target import Target
@@ -34,9 +42,14 @@ def check_resolution(axis: Axis, charge: float, photon_energy: float) -> None:
         )
 
 
-def check_ground_state(atom: Target) -> None:
-    """Raise if the ground state is not bound, and warn if the axis distorts it."""
+def check_state(atom: Target) -> None:
+    """Raise if the state is not bound, and warn if the axis distorts it."""
     axis, charge, sector = atom.axis, atom.grid.charge, atom.state.sector
+    name = "the ground state" if atom.shell == 1 else f"the state with n = {atom.shell}"
+    if atom.energy >= atom.threshold and atom.shell > 1:
+        raise ValueError(
+            f"the box of {axis.stop:.3g} bohr does not bind {name}; pass a longer axis, or none"
+        )
     if atom.energy >= atom.threshold:
         raise ValueError(
             f"{unbound(charge, sector.electrons)} with lmax={sector.lmax} in a box of "
@@ -45,13 +58,15 @@ def check_ground_state(atom: Target) -> None:
         )
     if (tail := atom.tail()) > _WORST_TAIL[sector.electrons]:
         warn(
-            f"the box of {axis.stop:.3g} bohr is too short for the ground state, which has a "
-            f"probability of {tail:.0e} in its outer fifth; pass a longer axis"
+            f"the box of {axis.stop:.3g} bohr is too short for {name}, which has a "
+            f"probability of {tail:.0e} in its outer fifth; pass a longer axis",
+            CutOffWarning,
         )
     elif (error := nucleus_error(axis, charge)) > _WORST_ENERGY:
         warn(
             f"the axis is too coarse at the nucleus: the ion's energy is off by {error:.1%}; "
-            f"use a first element of order 12 and about {1.5 / charge:.2g} bohr"
+            f"use a first element of order 12 and about {1.5 / charge:.2g} bohr",
+            CoarseGridWarning,
         )
 
 
@@ -75,10 +90,9 @@ def complain(equation: DrivenEquation, fluxes: Fluxes, errors: Errors, failure: 
     """Warn of each large error of the total, with its cause."""
     axis, missing = equation.target.axis, imbalance(fluxes)
     if failure:
-        warn(failure)
+        warn(failure, NotConvergedWarning)
     if (grid_error := sum(error for _, error in errors.waves)) > _WORST_FLUX:
-        k, error = max(errors.waves, key=lambda pair: pair[1])
-        warn(f"the cross sections may be off by {grid_error:.0%}: {remedy(axis, k, error)}")
+        complain_of_axis(axis, *max(errors.waves, key=lambda pair: pair[1]), grid_error)
     elif missing > _WORST_BALANCE:
         cause = (
             "for the Rydberg states just below a threshold, so the total averages over resonances"
@@ -87,11 +101,31 @@ def complain(equation: DrivenEquation, fluxes: Fluxes, errors: Errors, failure: 
         )
         warn(
             f"single and double ionisation miss the total by {missing:.0%}: the box of "
-            f"{axis.stop:.3g} bohr is too short {cause}; pass a longer axis"
+            f"{axis.stop:.3g} bohr is too short {cause}; pass a longer axis",
+            CutOffWarning,
         )
     elif errors.lmax > _WORST_LMAX:
         size = f"{errors.lmax:.0%}" if errors.lmax < 1 else "over 100%"
         warn(
             f"the total may be off by {size} from the real atom's, since "
-            f"lmax={equation.source.sector.lmax} shifts its thresholds and resonances; raise lmax"
+            f"lmax={equation.source.sector.lmax} shifts its thresholds and resonances; raise lmax",
+            PartialWaveWarning,
+        )
+
+
+def complain_of_axis(axis: Axis, k: float, error: float, effect: float) -> None:
+    """Warn that electrons of momentum k have a large `error` by `wave_error`, and why."""
+    start = f"the cross sections may be off by {effect:.0%}"
+    if reflection(axis, 1, k**2) > error / 10:
+        fault, advice = layer_remedy(axis, 1, k**2)
+        warn(
+            f"{start}: the layer is {fault} for electrons of momentum {k:.3g}; pass an axis, and "
+            f"{advice}",
+            ReflectionWarning,
+        )
+    else:
+        warn(
+            f"{start}: the nodes are too far apart for electrons of momentum {k:.3g}; pass an axis "
+            f"with {elements_for(k)}",
+            CoarseGridWarning,
         )
