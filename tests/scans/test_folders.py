@@ -236,8 +236,11 @@ def test_a_change_of_precision_is_seen(scan):
 
     with jax.enable_x64(False):
         scan(third, [1.0])
-    with jax.enable_x64(True), pytest.warns(UserWarning, match="settings"):
-        scan(third, [1.0])
+    with jax.enable_x64(True), pytest.warns(UserWarning) as caught:
+        assert scan(third, [1.0]) == scan(third, [1.0]) == [1 / 3]
+    assert len(caught) == 2
+    assert "other code, data or settings" in str(caught[0].message)
+    assert "does not have JAX's x64 flag" in str(caught[1].message)
 
 
 @pytest.fixture

@@ -1,20 +1,27 @@
 """Workers compute what the plain loop does."""
 
+import decimal
 import importlib
+import io
 import itertools
+import multiprocessing
 import os
 import random
+import subprocess
 import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import loky
+import mpmath
 import numpy as np
 import pytest
 import scipy.stats
 
 import tnhelm as tn
+from tnhelm._util import progress
+from tnhelm.scans import settings
 
 MODEL = """
 import dataclasses, enum, functools, logging, os, threading
@@ -142,7 +149,6 @@ def test_generators_of_their_own_stay_parallel(pool):
 @pytest.mark.extras
 def test_precisions_and_backends_arrive_and_leave(pool):
     import jax
-    import mpmath
     import tensorly as tl
     import torch
 
@@ -165,3 +171,63 @@ def test_precisions_and_backends_arrive_and_leave(pool):
     torch.manual_seed(0)
     with pytest.warns(UserWarning, match="share a random generator"):
         assert tn.scan(lambda _: torch.rand(1).item(), [0, 0], executor=pool) == list(expected)
+
+
+def test_a_setting_that_workers_lack_keeps_the_values_here(pool):
+    with decimal.localcontext(prec=5), pytest.warns(UserWarning, match="the decimal context"):
+        assert tn.scan(lambda n: str(decimal.Decimal(1) / n), [3], executor=pool) == ["0.33333"]
+    with (
+        np.errstate(divide="raise"),
+        pytest.warns(UserWarning, match="NumPy's error state"),
+        pytest.raises(tn.ScanError, match="FloatingPointError"),
+    ):
+        tn.scan(np.log, [0.0], executor=pool)
+    with np.errstate(all="ignore"):
+        assert tn.scan(lambda _: os.getpid(), [0], executor=pool) != [os.getpid()]
+
+
+def test_threads_are_not_refused_for_what_the_function_sets():
+    def third(digits):
+        mpmath.mp.dps = digits
+        return str(mpmath.mpf(1) / 3)
+
+    with mpmath.workdps(15), warnings.catch_warnings(action="error"), ThreadPoolExecutor(1) as one:
+        assert tn.scan(third, [3, 4], executor=one) == ["0.333", "0.3333"]
+
+
+@pytest.mark.parametrize(("text", "is_on"), [("y", True), ("T", True), ("1", True), ("0", False)])
+def test_the_x64_variable_is_read_as_jax_reads_it(text, is_on, monkeypatch):
+    monkeypatch.delitem(sys.modules, "jax", raising=False)
+    monkeypatch.setenv("JAX_ENABLE_X64", text)
+    assert settings.of_results({"jax"}) == ({"jax": True} if is_on else {})
+
+
+def test_a_daemon_runs_the_values_itself(monkeypatch):
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    with warnings.catch_warnings(action="error"):
+        assert tn.scan(lambda x: (x, os.getpid()), [1, 2]) == [(1, os.getpid()), (2, os.getpid())]
+
+
+class Log:
+    """A stream with no more than a logger's stand-in has."""
+
+    write, flush = staticmethod(len), staticmethod(lambda: None)
+
+
+@pytest.mark.parametrize("show", [None, True])
+@pytest.mark.parametrize("kind", ["none", "log", "closed"])
+def test_any_standard_error_will_do(kind, show, monkeypatch):
+    (closed := io.StringIO()).close()
+    monkeypatch.setattr(sys, "stderr", {"none": None, "log": Log(), "closed": closed}[kind])
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    with ThreadPoolExecutor(1) as one:
+        assert tn.scan(abs, [-1, -2], executor=one, progress=show) == [1, 2]
+    assert tn.solve(tn.gallery.gaussian_2d(points=60), progress=show).converged
+
+
+@pytest.mark.slow
+def test_workers_start_in_a_program_without_standard_streams():
+    program = (
+        "import os, tnhelm as tn; assert tn.scan(lambda _: os.getppid(), [0]) == [os.getpid()]"
+    )
+    subprocess.run(["sh", "-c", '"$0" -c "$1" >&- 2>&-', sys.executable, program], check=True)

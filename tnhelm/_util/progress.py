@@ -19,7 +19,10 @@ def report(detail: str) -> None:
 
 
 def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    try:
+        return "ipykernel" in sys.modules or sys.stderr.isatty()
+    except (AttributeError, OSError, ValueError):  # no stream, a logger's stand-in, a closed file
+        return False
 
 
 class Progress:
@@ -44,7 +47,7 @@ class Progress:
         """Draw the bar, with a detail of the unit that is under way."""
         if self._show is None and time.perf_counter() - self._started > _PATIENCE:
             self._show = _is_watched()
-        if not self._show:
+        if not self._show or sys.stderr is None or getattr(sys.stderr, "closed", False):
             return
         if self._bar is None:
             from tqdm import tqdm

@@ -52,8 +52,10 @@ def say(*lines: object) -> None:
     _print("\n".join(map(str, lines)), sys.stdout)
 
 
-def _print(text: str, stream: TextIO) -> None:
+def _print(text: str, stream: TextIO | None) -> None:
     """A reader that has gone, as `head` does, ends the printing but not the work."""
+    if stream is None:  # `print` would take that for standard output
+        return
     try:
         print(text, file=stream, flush=True)
     except OSError as error:

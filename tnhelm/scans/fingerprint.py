@@ -6,16 +6,18 @@ A pickle would not do: it varies with line numbers, the order of sets and what h
 import hashlib
 import sys
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from array_api_compat import is_torch_array
 
 from . import modules, objects, randomness
 
 _INCIDENTAL = {"__doc__", "__firstlineno__", "__module__", "__slotnames__"}
 _EVALUATORS = {"eval", "exec", "globals", "__import__"}
 _REFLECTION = {"getattr", "vars", "__dict__", "attrgetter", "methodcaller"}
+_LONGEST = 14_000  # bits: Python refuses to print a longer integer
 
 
 class Fingerprint:
@@ -34,6 +36,8 @@ class Fingerprint:
         names: The names in the user's code.
         packages: The installed packages that are referred to.
     """
+
+    _lazy: Collection[str] = objects.LAZY
 
     def __init__(self, thing: Any, names: Iterable[str] = ()) -> None:
         self.thing, self.names, self.packages = thing, set(names), set[str]()
@@ -57,8 +61,9 @@ class Fingerprint:
 
     def _digest(self, thing: Any) -> str:
         if isinstance(thing, np.generic):
-            small = thing.dtype.itemsize <= 8 or thing.dtype == complex
-            thing = thing.item() if small else repr(thing)
+            thing = self._scalar(thing)
+        if type(thing) is int and thing.bit_length() > _LONGEST:
+            thing = int, hex(thing)
         if thing is None or type(thing) in (bool, int, float, complex, str, bytes):
             text = b"#" + thing if type(thing) is bytes else repr(thing).encode()
             return hashlib.sha256(text).hexdigest()
@@ -69,6 +74,13 @@ class Fingerprint:
             text = " ".join([type(thing).__name__, *digests]).encode()
             self._known[id(thing)] = thing, hashlib.sha256(text).hexdigest()
         return self._known[id(thing)][1]
+
+    def _scalar(self, number: np.generic) -> Any:
+        """A NumPy scalar with its type, unless it is also a Python float, complex or string."""
+        if number.dtype.char in "gG":  # a long double is padded with bytes that mean nothing
+            return np.generic, number.dtype.char, str(number)
+        is_python = isinstance(number, float | complex | str | bytes)
+        return number.item() if is_python else (np.generic, np.asarray(number))
 
     def _attributes(self) -> list[tuple[str, str, str]]:
         """What is read through modules' names. Each variable may bring more names and modules."""
@@ -98,8 +110,18 @@ class Fingerprint:
             return self._function(thing)
         if isinstance(thing, type):
             return self._class(thing)
+        if is_torch_array(thing):
+            self.packages.add("torch")
+            return self._tensor(thing)
         parts = objects.known_parts(thing)
         return self._object(thing) if parts is None else parts
+
+    def _tensor(self, tensor: Any) -> list[Any]:
+        values = tensor.detach().to_dense()
+        values = values.double() if values.is_floating_point() else values
+        values = values.cdouble() if values.is_complex() else values
+        kind = [str(tensor.dtype), str(tensor.device), tensor.requires_grad]
+        return [*kind, values.numpy(force=True)]
 
     def _module(self, module: types.ModuleType) -> list[Any]:
         if modules.is_installed(vars(module)):
@@ -173,7 +195,7 @@ class Fingerprint:
         if (parts := objects.unwrapped(thing)) is not None:
             return parts
         try:
-            recipe = objects.recipe(thing)
+            recipe = objects.recipe(thing, self._lazy)
         except Exception:
             self.doubts.append(f"it holds a {type(thing).__name__}, which cannot be pickled")
             return [type(thing), objects.attributes(thing)]
@@ -182,8 +204,9 @@ class Fingerprint:
     def _by_name(self, thing: Any, name: str) -> list[Any]:
         """An object that pickle would look up in its module: `math.exp`, or a singleton."""
         module = getattr(thing, "__module__", None)
-        if module is None or modules.is_installed(modules.variables_of(module)):
+        if modules.is_offered(thing, name, module):
             self.packages.add(str(module).partition(".")[0])
-            return [name, module]
-        self.doubts.append(f"it holds {module}.{name}, which pickle knows only by its name")
+        else:
+            kind = type(thing).__name__
+            self.doubts.append(f"it holds the {kind} {name!r}, which is known only by its name")
         return [name, module]

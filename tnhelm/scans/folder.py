@@ -11,10 +11,11 @@ from ..storage.atomic import checked_path, replacing
 from . import settings
 from .fingerprint import Fingerprint
 from .parcel import dumps
-from .released import ReleasedFingerprint
+from .released import FirstRelease, SecondRelease
 from .task import Outcome
 
 _SUFFIX = ".result"
+_EDITION = 3  # keeps today's names apart from those that earlier releases gave to other values
 _CHECKSUM = hashlib.sha256().digest_size
 
 
@@ -32,33 +33,55 @@ class Folder:
         os.makedirs(self.path, exist_ok=True)
         tempfile.TemporaryFile(dir=self.path).close()  # fail before the work, if it is read-only
         self._present = {file.name.partition("-")[0] for file in self.path.glob(f"*{_SUFFIX}")}
-        used = {*function.packages, *function.names, "tensorly"}
-        altered = {name: value for name, value in settings.current().items() if name in used}
-        self._prefix = Fingerprint([function.digest, altered] if key is None else key).digest
-        self._released = None
-        if key is None and not altered and self._present - {self._prefix}:
-            self._released = ReleasedFingerprint(function.thing).digest
+        self._is_keyed, self._settings = key is not None, _settings_of(function)
+        name = [function.digest, self._settings] if key is None else key
+        self._prefix = Fingerprint([_EDITION, name]).digest
+        self._released = self._earlier_prefixes(key) if self._present - {self._prefix} else {}
 
     def find(self, value: Fingerprint) -> Outcome | None:
-        """The outcome for a value, under its name of today or that which version 0.1 gave it."""
-        found = _read(self._file(self._prefix, value))
-        if found is None and self._released in self._present:
-            released = ReleasedFingerprint(value.thing, self._function.names)
-            found = _read(self._file(self._released, released))
+        """The outcome for a value, under its name of today or that which a release gave it."""
+        found = _read(self._file(value))
+        for prefix, release in self._released.items():
+            if found is None and not self._own_settings(value):
+                old = release(value.thing, self._function.names)
+                found = None if old.doubts else _read(self.path / f"{prefix}-{old.digest}{_SUFFIX}")
         return found
 
     def keep(self, value: Fingerprint, outcome: Outcome) -> None:
         """Write an outcome, atomically."""
         data = dumps(tuple(outcome))
-        with replacing(self._file(self._prefix, value)) as stream:
+        with replacing(self._file(value)) as stream:
             stream.write(hashlib.sha256(data).digest() + data)
 
     def is_anothers(self) -> bool:
         """Whether there are results here, but none of this function."""
-        return bool(self._present) and self._present.isdisjoint([self._prefix, self._released])
+        return bool(self._present) and self._present.isdisjoint([self._prefix, *self._released])
 
-    def _file(self, prefix: str | None, value: Fingerprint) -> Path:
-        return self.path / f"{prefix}-{value.digest}{_SUFFIX}"
+    def _file(self, value: Fingerprint) -> Path:
+        digest = Fingerprint([value.digest, self._own_settings(value)]).digest
+        return self.path / f"{self._prefix}-{digest}{_SUFFIX}"
+
+    def _own_settings(self, value: Fingerprint) -> dict[str, Any]:
+        """The settings that only the value brings into play: `x / 3` does not name mpmath."""
+        found = {} if self._is_keyed else _settings_of(value)
+        return {name: found[name] for name in found if name not in self._settings}
+
+    def _earlier_prefixes(self, key: str | None) -> dict[str, type[Fingerprint]]:
+        """The names that releases gave to the function, if they are present and can be trusted."""
+        found: dict[str, type[Fingerprint]] = {}
+        if key is not None:
+            found[Fingerprint(key).digest] = SecondRelease
+        elif self._settings.keys() & settings.by_context():
+            return {}  # threads computed without such a setting, and kept their results under it
+        elif not (second := SecondRelease(self._function.thing)).doubts:
+            found[Fingerprint([second.digest, self._settings]).digest] = SecondRelease
+            if not self._settings:
+                found[FirstRelease(self._function.thing).digest] = FirstRelease
+        return {prefix: release for prefix, release in found.items() if prefix in self._present}
+
+
+def _settings_of(walk: Fingerprint) -> dict[str, Any]:
+    return settings.of_results({*walk.packages, *walk.names, "tensorly"})
 
 
 def _read(file: Path) -> Outcome | None:

@@ -38,6 +38,16 @@ def is_installed(variables: Mapping[str, Any]) -> bool:
     return getattr(variables.get("__spec__"), "origin", None) in ("built-in", "frozen")
 
 
+def is_offered(thing: Any, name: str, module: str | None) -> bool:
+    """Whether an installed module has this very thing under that name: the given module, or any."""
+    first, *others = name.split(".")
+    for home in map(variables_of, [module, *list(sys.modules)]):
+        found = functools.reduce(lambda a, b: getattr(a, b, None), others, home.get(first))
+        if found is thing and is_installed(home):
+            return True
+    return False
+
+
 def variables_of(name: Any) -> Mapping[str, Any]:
     """The variables of the loaded module of that name, if there is one."""
     return getattr(sys.modules.get(name), "__dict__", {})

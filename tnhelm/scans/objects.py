@@ -8,14 +8,17 @@ import sys
 import threading
 import types
 import weakref
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from array_api_compat import is_torch_array
 
 from ..problems.solution import SweepRecord
 
 LOCKS = type(threading.Lock()), type(threading.RLock())
+LAZY = {"_transform", "_vertex_to_simplex", "_vertex_neighbor_vertices", "_vertices"}
+LAZY |= {"_diff_cij", "_diff_baryint"}
+"""What SciPy's triangulations and interpolators work out on first use."""
 
 _CONTAINERS = list, tuple, set, frozenset, dict, types.MappingProxyType, np.ndarray
 _SPARSE_FLAGS = {"_has_sorted_indices", "_has_canonical_format"}  # SciPy sets them on first use
@@ -40,10 +43,6 @@ def known_parts(thing: Any) -> list[Any] | None:
         return [thing.func]
     if isinstance(thing, weakref.ref):
         return [thing()]
-    if is_torch_array(thing):
-        values = thing.detach().to_dense()
-        values = values.cdouble() if values.is_complex() else values.double()
-        return [str(thing.dtype), str(thing.device), thing.requires_grad, values.numpy(force=True)]
     return [] if _is_inert(thing) else None
 
 
@@ -77,14 +76,17 @@ def unwrapped(thing: Any) -> list[Any] | None:
     return [thing.__wrapped__, own] if own else [thing.__wrapped__]
 
 
-def recipe(thing: Any) -> list[Any] | str:
+def recipe(thing: Any, lazy: Collection[str]) -> list[Any] | str:
     """What pickle would keep of an object, or the name by which it would look the object up."""
     reduce = copyreg.dispatch_table.get(type(thing))
     reduced: Any = reduce(thing) if reduce else thing.__reduce_ex__(4)
     if isinstance(reduced, str):
         return reduced
     make, arguments, state, *items = list(reduced) + [None] * 3
-    state = _uncached(thing, state) if isinstance(state, dict) else state
+    if isinstance(state, dict):
+        state = _uncached(thing, state)
+        if type(thing).__module__.startswith(("scipy.spatial", "scipy.interpolate")):
+            state = {key: value for key, value in state.items() if key not in lazy}
     return [make, arguments, state, *(list(part) for part in items[:2] if part is not None)]
 
 

@@ -1,7 +1,8 @@
-"""The digests of version 0.1, by which its folders are still found.
+"""The digests of earlier releases, by which their folders are still found.
 
-They left out much that a function can depend on. The walk of today adds such parts only where a
-function has them, so the digest of that function matches no old one, and it is computed again.
+Those of 0.1 left out much that a function can depend on. The walk of today adds such parts only
+where a function has them, so that function matches no old digest, and it is computed again. Those
+of 0.2 left out the types of scalars and some digits of tensors: where that matters, it is a doubt.
 """
 
 import types
@@ -45,8 +46,29 @@ _MODULES = {
 _HOMES = {name: f"tnhelm.{path}" for path, names in _MODULES.items() for name in names.split()}
 
 
-class ReleasedFingerprint(Fingerprint):
-    """A fingerprint whose digest is the one that version 0.1 gave to a plain function or value."""
+class SecondRelease(Fingerprint):
+    """A fingerprint whose digest is the one that release 0.2 gave."""
+
+    _lazy = ()
+
+    def _scalar(self, number: np.generic) -> Any:
+        if number.dtype.itemsize > 8 and number.dtype != complex:
+            return repr(number)
+        # The digits of a single-precision 0.1 show its type, but those of 0.5 do not.
+        is_narrow = number.dtype.char in "efF" and complex(str(number)) == number.item()
+        if is_narrow or number.dtype.kind in "mM":
+            self.doubts.append(f"it holds a {number.dtype}")
+        return number.item()
+
+    def _tensor(self, tensor: Any) -> list[Any]:
+        *kind, values = super()._tensor(tensor)
+        if values.dtype.kind in "iu" and (np.abs(values.astype(float)) >= 2**53).any():
+            self.doubts.append("it holds integers that a double cannot")
+        return [*kind, values if values.dtype.kind in "fc" else values.astype(float)]
+
+
+class FirstRelease(SecondRelease):
+    """A fingerprint whose digest is the one that release 0.1 gave to a plain function or value."""
 
     def _code(self, code: types.CodeType) -> list[Any]:
         return super()._code(code)[:3]

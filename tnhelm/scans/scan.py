@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..storage.atomic import Path
-from .plan import Plan
+from .schedule import Schedule
 from .task import Outcome
 
 Result = TypeVar("Result")
@@ -55,7 +55,8 @@ def scan(
 
     The workers get your modules as they are now, with the variables that you have set, and the
     precision and backend of JAX, PyTorch, TensorLy and mpmath. The values run here, in order, if
-    they share a random generator or if the function cannot be pickled.
+    they share a random generator, if the function cannot be pickled, or if a worker would compute
+    under other settings than yours.
 
     Args:
         function: Any function of one value, a lambda or a bound method included. Each worker
@@ -90,14 +91,14 @@ def scan(
     """
     values = _checked(function, values, executor)
     _check_key(key, folder)
-    plan = Plan(function, values, folder, key)
-    outcomes = plan.outcomes
+    schedule = Schedule(function, values, folder, key)
+    outcomes = schedule.outcomes
 
     def results() -> list[Any]:
         return [outcomes.get(index, Outcome()).result for index in range(len(values))]
 
     try:
-        plan.run(executor, progress)
+        schedule.run(executor, progress)
     except KeyboardInterrupt as interrupt:
         interrupt.results = results()  # type: ignore[attr-defined]
         interrupt.add_note("tnhelm: the results so far are this exception's .results")

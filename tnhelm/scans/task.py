@@ -42,6 +42,10 @@ class SharedStream(Undelivered):
         super().__init__(message)
 
 
+class OtherSettings(Undelivered):
+    """A library is set otherwise where the value would run than in the caller."""
+
+
 def evaluate(function: Callable[[Any], Any], value: Any) -> Outcome:
     """Call the function here."""
     result, error = None, None
@@ -68,10 +72,19 @@ class Task:
         self.function, self.variables, self.generators = function, variables, generators
         self.name, self.settings = os.urandom(8).hex(), settings.current()
         self.context = contextvars.copy_context()  # NumPy's error state, the decimal precision
+        self._threads: set[int] = set()
         _tasks[self.name] = self
 
     def __call__(self, value: Any) -> Outcome:
-        return self.context.copy().run(_in_any_order, self.function, self.generators, value)
+        return self.context.copy().run(self._on_a_thread, value)
+
+    def _on_a_thread(self, value: Any) -> Outcome:
+        """A thread is compared once: what a value then sets, it would set in a loop as well."""
+        if threading.get_ident() not in self._threads:
+            if refusal := _refusal(self.settings, per_thread=True):
+                return refusal
+            self._threads.add(threading.get_ident())
+        return _in_any_order(self.function, self.generators, value)
 
     @functools.cached_property
     def parcel(self) -> bytes | Undelivered:
@@ -80,6 +93,12 @@ class Task:
             return pack((self.function, self.generators), self.variables)
         except Exception as error:
             return Undelivered(f"it cannot be pickled: {error}")
+
+
+def _refusal(wanted: dict[str, Any], *, per_thread: bool = False) -> Outcome | None:
+    if names := settings.differing(wanted, per_thread=per_thread):
+        return Outcome(error=OtherSettings(f"a worker does not have {' and '.join(names)} as here"))
+    return None
 
 
 def _in_any_order(function: Callable[[Any], Any], generators: Collection[str], x: Any) -> Outcome:
@@ -129,6 +148,8 @@ def _run_remotely(
                     settings.adopt(wanted)
                     task, modules = _unpacked(name, parcel)
                     stack.enter_context(modules)
+                    if refusal := _refusal(wanted):
+                        return dumps(refusal)
                 value = pickle.loads(pickled)
         except Exception as error:
             return dumps(Outcome(error=Undelivered(f"a worker cannot load it: {error!r}")))

@@ -1,9 +1,12 @@
 """Hand values to an executor, by default to processes on this machine."""
 
 import contextlib
+import io
+import multiprocessing
 import os
 import queue
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -83,6 +86,8 @@ def _run_in_processes(task: Task, left: dict[int, Any], report: Report) -> None:
     """Empty `left`. A worker's death breaks its pool: the values in hand are then tried singly."""
     from loky import cpu_count
 
+    if multiprocessing.current_process().daemon:
+        raise Undelivered("a daemonic process may start no other")
     if isinstance(task.parcel, Undelivered):
         raise task.parcel
 
@@ -105,13 +110,27 @@ def _pool(workers: int) -> Iterator[Executor]:
     """Fresh interpreters, which do not run the main script."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, initializer=_serve, initargs=[os.getpid()], env=_ONE_THREAD)
-    try:
-        yield pool
-    except BaseException:
-        pool.shutdown(kill_workers=True)
-        raise
-    pool.shutdown()
+    # A worker without a standard error would die of loky's fault handler.
+    env = _ONE_THREAD | ({"PYTHONFAULTHANDLER": ""} if sys.__stderr__ is None else {})
+    with _flushable_streams():
+        pool = ProcessPoolExecutor(workers, initializer=_serve, initargs=[os.getpid()], env=env)
+        try:
+            yield pool
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        pool.shutdown()
+
+
+@contextlib.contextmanager
+def _flushable_streams() -> Iterator[None]:
+    """loky flushes both standard streams for each worker, but a windowed program has neither."""
+    redirects = (sys.stdout, contextlib.redirect_stdout), (sys.stderr, contextlib.redirect_stderr)
+    with contextlib.ExitStack() as stack:
+        for stream, redirect in redirects:
+            if stream is None or getattr(stream, "closed", False):
+                stack.enter_context(redirect(io.StringIO()))
+        yield
 
 
 def _serve(parent: int) -> None:

@@ -13,7 +13,7 @@ from ...tensors import LowRank, Train, backend_of, dot
 from ..controls import Controls
 from ..methods import chosen_step
 from ..sweep import converge
-from .step import Search
+from .step import EigenSearch
 from .steps import STEPS
 
 _TOL, _MOST_SWEEPS = 0.02, 20  # of each solve: finer keeps a faint nearer state, and costs rank
@@ -29,7 +29,7 @@ def unit_system(operator: Operator, source: Sequence[Hadamard], x: LowRank) -> S
 
 
 def focused(
-    search: Search, near: complex, x: LowRank, found: Sequence[LowRank], controls: Controls
+    search: EigenSearch, near: complex, x: LowRank, found: Sequence[LowRank], controls: Controls
 ) -> LowRank:
     """Apply (H - near)⁻¹ to `x`, less the states `found`, until it hardly turns any more."""
     rough = dataclasses.replace(

@@ -17,7 +17,7 @@ from ..sweep import Status, converge, iterates
 from .eigenproblem import SPARE, Eigenproblem
 from .inverse_iteration import focused, unit_system
 from .product_states import mixture
-from .step import Search
+from .step import EigenSearch
 from .steps import STEPS
 from .wells import Well
 
@@ -86,7 +86,7 @@ class Spectrum:
             return
         scales = problem.floor, problem.gap, problem.scale
         avoid, mixed = [pair.left for pair in self.found], not problem.is_nodeless
-        search = Search(
+        search = EigenSearch(
             problem.shifted, *scales, problem.near is None, avoid, problem.penalty, mixed
         )
         start = self._start(well, search, is_ground)
@@ -104,7 +104,7 @@ class Spectrum:
                 return
         self._keep(well, status, limit)
 
-    def _start(self, well: Well, search: Search, is_ground: bool) -> Any:
+    def _start(self, well: Well, search: EigenSearch, is_ground: bool) -> Any:
         """A mixture of the product states that the well's next state is likely to resemble."""
         near, found = self.problem.near, [pair.x for pair in self.found]
         count = 1 if is_ground else len(found) + SPARE
@@ -138,7 +138,9 @@ class Spectrum:
         if problem.is_hermitian or problem.is_symmetric:
             return x if problem.is_hermitian else _conjugate(x)
         scales = problem.floor, problem.gap, problem.scale
-        search = Search(lambda value: problem.shifted(value.conjugate()).adjoint(), *scales, False)
+        search = EigenSearch(
+            lambda value: problem.shifted(value.conjugate()).adjoint(), *scales, False
+        )
         value = self.step.element(x, problem.operator, x).conjugate()
         start = focused(search, value, x, (), self.controls)
         system = unit_system(problem.operator.adjoint(), (), start)

@@ -22,7 +22,7 @@ _SETTLED = 1e-3  # below this residual, a state is solved for as finely as the l
 
 
 @dataclass(frozen=True)
-class Search:
+class EigenSearch:
     """Which eigenpair of an operator H to find.
 
     Attributes:
@@ -57,7 +57,7 @@ class EigenStep(Step):
 
     shift: complex = 0
 
-    def __init__(self, search: Search, first: Any, more: Sequence[Any] = ()) -> None:
+    def __init__(self, search: EigenSearch, first: Any, more: Sequence[Any] = ()) -> None:
         """The lowest state is first sought in the frames of `first` and of `more` together."""
         self.search, self._first, self._more, self.value = search, first, more, 0j
         self._is_picking = False

@@ -12,10 +12,10 @@ from ..storage.atomic import Path
 from . import randomness, workers
 from .fingerprint import Fingerprint
 from .folder import Folder
-from .task import Outcome, SharedStream, Task, Undelivered, evaluate
+from .task import OtherSettings, Outcome, SharedStream, Task, Undelivered, evaluate
 
 
-class Plan:
+class Schedule:
     """One scan. Its arguments are those of `scan`.
 
     Attributes:
@@ -77,6 +77,8 @@ class Plan:
             self._distrust(str(reason))
             remedy = "for speed, give each value its own, as in np.random.default_rng(value)"
             warn(f"{message}; {remedy}", UserWarning)
+        elif isinstance(reason, OtherSettings):
+            warn(f"{message}; for speed, make that setting inside the function", UserWarning)
         elif executor is not None:
             warn(message, UserWarning)
 
