@@ -12,6 +12,7 @@ from .physics.inverse import ForwardModel
 from .physics.scattering import scatter
 from .problems.hamiltonian import Hamiltonian
 from .problems.helmholtz import Helmholtz
+from .problems.linear import LinearSystem
 from .problems.solution import Solution
 from .scans import ScanError, scan
 from .solvers.eigen.eigenstates import eigenstates
@@ -27,6 +28,7 @@ __all__ = [
     "ForwardModel",
     "Hamiltonian",
     "Helmholtz",
+    "LinearSystem",
     "SamplingWarning",
     "ScanError",
     "Solution",

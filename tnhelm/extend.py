@@ -2,6 +2,7 @@
 
 from .grids import Axis
 from .operators import KroneckerProduct, Term
+from .operators.train_matrix import TrainMatrix
 from .solvers.local import LocalSystem
 from .solvers.projectors import projector
 from .solvers.run import Run
@@ -10,6 +11,7 @@ from .solvers.steps.step import Step
 from .solvers.steps.updates import core_update, thin_update, wide_update
 from .tensors import Train, Tucker, from_tensorly
 from .tensors.contraction import contract, fold, mode_product, unfold
+from .tensors.rounded import rounded_sum
 
 __all__ = [
     "Adaptive",
@@ -20,6 +22,7 @@ __all__ = [
     "Step",
     "Term",
     "Train",
+    "TrainMatrix",
     "Tucker",
     "contract",
     "core_update",
@@ -27,6 +30,7 @@ __all__ = [
     "from_tensorly",
     "mode_product",
     "projector",
+    "rounded_sum",
     "thin_update",
     "unfold",
     "wide_update",

@@ -2,6 +2,7 @@
 
 import sys
 import unicodedata
+from collections.abc import Sequence
 
 _PLAIN = {"×": "x", "²": "^2", "³": "^3", "Δ": "Laplacian", "≥": ">=", "≤": "<=", "π": "pi"}
 _PLAIN |= {"·": "*", "−": "-", "½": "1/2", "±": "+-", "⁻": "-", "√": "sqrt", "≈": "~", "‖": "||"}
@@ -19,3 +20,10 @@ def printable(text: str) -> str:
     """`text`, with the characters that standard output cannot encode spelled out."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return "".join(c if c.encode(encoding, "ignore") else spelled_out(c) for c in text)
+
+
+def describe_shape(shape: Sequence[int]) -> str:
+    """Write a grid's shape for people."""
+    if len(shape) > 4 and len(set(shape)) == 1:
+        return f"{shape[0]}^{len(shape)}"
+    return " × ".join(map(str, shape))

@@ -11,20 +11,22 @@ from .. import backend as backends
 from .._util.progress import Progress
 from ..operators.term import has_sites
 from ..problems.helmholtz import Helmholtz
+from ..problems.linear import LinearSystem
 from ..problems.solution import Solution
 from ..solvers.controls import DEFAULT_TOL, Controls
 from ..solvers.driver import Driver
-from ..solvers.guess import nodal_guess
+from ..solvers.guess import nodal_guess, plain_guess
 from ..solvers.local import LocalSolver
 from ..solvers.methods import chosen_format, chosen_step
 from ..solvers.steps.adaptive import Adaptive
 from ..solvers.steps.full import FullGrid
 from ..storage.checkpoints import Checkpoint
+from ..tensors import LowRank
 from .guards import check_problem
 
 
 def solve(
-    problem: Helmholtz,
+    problem: Helmholtz | LinearSystem,
     *,
     tol: float | None = None,
     rank: int | Sequence[int] | None = None,
@@ -49,7 +51,7 @@ def solve(
     the residual, after Dolgov and Savostyanov, SIAM J. Sci. Comput. 36 (2014).
 
     Args:
-        problem: A `Helmholtz` problem, or `Hamiltonian.driven(...)`.
+        problem: A `Helmholtz` problem, `Hamiltonian.driven(...)`, or any `LinearSystem`.
         tol: The relative residual to reach. By default 1e-6, or none if `rank` is given.
         rank: Fixes the ranks: one integer, or one for each mode (Tucker) or bond (train). Ranks
             that a tensor on this grid cannot have are lowered.
@@ -77,7 +79,8 @@ def solve(
             `rtol` times the norm of `system.rhs`, or less.
 
     Returns:
-        The best iterate, with its `residual` and the `history` of the sweeps.
+        The best iterate, with its `residual` and the `history` of the sweeps. That of a
+        `LinearSystem` has `tensor`, `full`, `ranks` and `save` too, but no points or observables.
 
     Raises:
         ConvergenceError: The tolerance was missed. Its `.solution` is the best one found.
@@ -94,10 +97,10 @@ def solve(
         >>> u.format, u.residual < 1e-4, max(u.ranks) < 20
         ('tucker', True, True)
     """
-    if not isinstance(problem, Helmholtz):
+    if not isinstance(problem, Helmholtz | LinearSystem):
         raise TypeError(
-            "problem must be a Helmholtz problem or Hamiltonian.driven(energy, source), "
-            f"not {type(problem).__name__}"
+            "problem must be a Helmholtz problem, Hamiltonian.driven(energy, source) or a "
+            f"LinearSystem, not {type(problem).__name__}"
         )
     if method is None or (type(method) is Adaptive and format == "tt"):
         method = "adaptive"
@@ -122,7 +125,7 @@ def solve(
     device = backends.get(backend, problem._template())
     file = None if checkpoint is None else Checkpoint(checkpoint, problem)
     guess = guess if file is None or file.saved is None else file.saved
-    start = None if guess is None else nodal_guess(guess, problem.axes)._map(device.asarray)
+    start = None if guess is None else _start(guess, problem)._map(device.asarray)
 
     driver = Driver(problem, step, controls, format, device, strict)
     threads = (
@@ -130,7 +133,8 @@ def solve(
     )
     try:
         with threads, Progress(progress, "sweeps", controls.sweeps) as bar:
-            check_problem(problem)
+            if isinstance(problem, Helmholtz):
+                check_problem(problem)
             for latest in driver.sweeps(start):
                 bar.advance(f"residual {latest.residual:.1e}, rank {max(latest.x.ranks)}")
                 if file is not None and driver.best is not None:
@@ -143,6 +147,12 @@ def solve(
         interrupt.add_note("tnhelm: the best solution so far is this exception's .solution")
         raise
     return driver.result()
+
+
+def _start(guess: Any, problem: Helmholtz | LinearSystem) -> LowRank:
+    if isinstance(problem, LinearSystem):
+        return plain_guess(guess, problem.shape)
+    return nodal_guess(guess, problem.axes)
 
 
 def _is_true(answer: Any) -> bool:

@@ -45,7 +45,7 @@ class Banded:
     def shifted_solver(self, shifts: Array) -> Solver:
         """Factorise. The result solves (A + shifts[j]) xⱼ = bⱼ for the rows bⱼ of its argument."""
         if self.backend.name != "numpy":
-            levels = cyclic.factorise(self._blocks, shifts + 1e3j * _EPS * self.norm)
+            levels = cyclic.factorise(self._blocks, shifts + 1e3j * _EPS * (self.norm or 1.0))
             return lambda b: cyclic.solve(b, levels)
         if self.width == 1:
             return self._tridiagonal(shifts)
@@ -89,7 +89,7 @@ class Banded:
             below, diagonal, above, overwrite_dl=True, overwrite_d=True, overwrite_du=True
         )
         if singular:
-            pivots[pivots == 0] = _EPS * self.norm
+            pivots[pivots == 0] = _EPS * (self.norm or 1.0)
         return lambda b: lapack.zgttrs(lower, pivots, *rest, b.reshape(-1, 1))[0].reshape(b.shape)
 
     def _condensed(self, elements: Elements, shifts: np.ndarray) -> Solver:
@@ -122,7 +122,7 @@ class Banded:
         bands[:, 2 * width] += np.repeat(shifts, len(self._bands))
         lu, order, singular = lapack.zgbtrf(bands.T, width, width, overwrite_ab=True)
         if singular:
-            lu[2 * width, lu[2 * width] == 0] = _EPS * self.norm
+            lu[2 * width, lu[2 * width] == 0] = _EPS * (self.norm or 1.0)
         return lambda b: lapack.zgbtrs(lu, width, width, b.reshape(-1, 1), order)[0].reshape(
             b.shape
         )

@@ -39,25 +39,40 @@ class TrainOperator:
         matrices: Sequence[ModeMatrix | None],
         terms: Sequence[dict[int, Any]],
         backend: Backend,
+        is_general: bool = False,
     ) -> None:
         self.matrices, self.terms, self.backend = matrices, terms, backend
+        self.is_general = is_general
         self._extents = [(min(sites), max(sites)) for sites in terms]
         starts = [k for k, matrix in enumerate(matrices) if matrix is not None]
         self._last_start = max([*starts, *(first for first, _ in self._extents)], default=-1)
 
     @classmethod
-    def of(cls, operator: Operator, backend: Backend) -> "TrainOperator":
+    def of(cls, operator: Operator) -> "TrainOperator":
         """Write each term of `operator` as a train."""
         matrices = operator.separable.matrices
-        shape = [matrix.shape[0] for matrix in matrices]
-        return cls(matrices, [checked_sites(t, shape, backend) for t in operator.terms], backend)
+        shape, backend = [matrix.shape[0] for matrix in matrices], matrices[0].backend
+        terms = [checked_sites(term, shape, backend) for term in operator.terms]
+        return cls(matrices, terms, backend, operator.is_general)
+
+    @property
+    def ranks(self) -> list[int]:
+        """At most how many ways there are to cross each of the d + 1 bonds."""
+        ranks = [1, *[2] * (len(self.matrices) - 1), 1]
+        for sites, (first, last) in zip(self.terms, self._extents, strict=True):
+            bond = 1
+            for mode in range(first, last):
+                site = sites.get(mode)
+                bond = site.shape[-1] if getattr(site, "ndim", 0) > 2 else bond
+                ranks[mode + 1] += bond
+        return ranks
 
     @cached_property
     def mirrored(self) -> "TrainOperator":
         """The same operator, read from right to left."""
         last = len(self.matrices) - 1
         terms = [{last - k: mirrored_site(site) for k, site in t.items()} for t in self.terms]
-        return TrainOperator(self.matrices[::-1], terms, self.backend)
+        return TrainOperator(self.matrices[::-1], terms, self.backend, self.is_general)
 
     @cached_property
     def edge(self) -> Blocks:
@@ -108,9 +123,8 @@ class TrainOperator:
             for key, (first, last) in enumerate(self._extents)
             if first <= modes[-1] and mode <= last
         ]
-        return Operator(
-            KroneckerSum([ModeMatrix(sides[0]), *matrices, ModeMatrix(sides[1])]), terms
-        )
+        separable = KroneckerSum([ModeMatrix(sides[0]), *matrices, ModeMatrix(sides[1])])
+        return Operator(separable, terms, self.is_general)
 
 
 @kernel()

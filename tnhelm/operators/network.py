@@ -69,7 +69,7 @@ class Network(Term):
         kept = [operand for operand in self.operands if own & {*operand[1]}]
         others = [operand for operand in self.operands if not own & {*operand[1]}]
         bonds = tuple(sorted({label for _, labels in kept for label in labels} - own))
-        if {*bonds} & {*self.inputs, *self.outputs} or any(a.ndim > 3 for a, _ in kept):
+        if {*bonds} & {*self.inputs, *self.outputs} or any(a.ndim > 2 + len(own) for a, _ in kept):
             return super().merge(mode, rows, shape)
         p = self._fresh_label()
         q = p + 1

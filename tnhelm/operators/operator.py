@@ -1,34 +1,43 @@
 """Laplacian plus Hadamard: L = A₁ ⊕ … ⊕ A_d + Σ terms."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from ..backend import Array, Backend, to_host
+from ..backend import Array, Backend, norm, to_host
+from ..tensors.bases import EPS
+from .fitted import LONGEST, fitted_inverse
 from .kronecker import KroneckerSum
 from .mode_matrices import BandedMatrix, ModeMatrix
 from .network import Network, Uniform
 from .product import ModeProduct
-from .sites import as_chain
+from .sites import Chain, as_chain
 from .term import Frame, Term, has_sites
 
 _SHORT, _WIDER = 300, 4
 """A term joins its axis's matrix if that has at most so many rows, or its band grows at most so
 many times: that saves iterations, but a long, wide matrix takes n³ to diagonalise."""
 
+_UNSOUND = 1e3
+"""A preconditioner is passed over if the operator then magnifies a random tensor so many times."""
+
 
 class Operator(Term):
     """A separable part, whose inverse is cheap, plus terms that couple the modes.
 
-    `separable` is a `KroneckerSum`, or any term that has its `inverse` method.
+    `separable` is a `KroneckerSum`, or any term that has its `inverse` method. It is the
+    preconditioner, unless the operator `is_general`: then the terms may outweigh it, or be all.
     """
 
-    def __init__(self, separable: Any, terms: Sequence[Term] = ()) -> None:
+    def __init__(
+        self, separable: Any, terms: Sequence[Term] = (), is_general: bool = False
+    ) -> None:
         self.separable: KroneckerSum = separable
-        self.terms = terms
+        self.terms, self.is_general = terms, is_general
 
     @property
     def size(self) -> float:  # type: ignore[override]
@@ -47,10 +56,16 @@ class Operator(Term):
 
     def project(self, test: Frame, trial: Frame) -> "Operator":
         terms = [term.project(test, trial) for term in self.terms]
-        return Operator(self.separable.project(test, trial), terms)
+        return Operator(self.separable.project(test, trial), terms, self.is_general)
 
     def adjoint(self) -> "Operator":
-        return Operator(self.separable.adjoint(), [self._adjoint_of(term) for term in self.terms])
+        terms = [self._adjoint_of(term) for term in self.terms]
+        return Operator(self.separable.adjoint(), terms, self.is_general)
+
+    @cached_property
+    def transposed(self) -> "Operator":
+        """The adjoint, kept for many products."""
+        return self.adjoint()
 
     def _adjoint_of(self, term: Term) -> Term:
         """A term without an adjoint of its own gets one from its sites, if it has those."""
@@ -66,7 +81,8 @@ class Operator(Term):
         # A term that does not involve the mode is now one small matrix, and so is separable.
         uniform = [term.matrix for term in terms if isinstance(term, Uniform)]
         separable = KroneckerSum([own, ModeMatrix(sum(uniform, others.matrix))])
-        return Operator(separable, [term for term in terms if not isinstance(term, Uniform)])
+        rest = [term for term in terms if not isinstance(term, Uniform)]
+        return Operator(separable, rest, self.is_general)
 
     def with_terms(self, terms: Sequence[Term], backend: Backend) -> "Operator":
         """The sum with a user's terms. Those of one axis join the separable part, if cheap."""
@@ -81,15 +97,31 @@ class Operator(Term):
                 mode = min(sites, default=0)
                 added = sites[mode].to_scipy() if sites else scipy.sparse.eye_array(shape[0])
                 old = matrices[mode].to_scipy()
-                if shape[mode] <= _SHORT or _width(added) <= _WIDER * _width(old):
-                    matrices[mode] = BandedMatrix(scipy.sparse.csr_array(old + added), backend)
+                is_cheap = shape[mode] <= _SHORT or _width(added) <= _WIDER * _width(old)
+                if is_cheap or self.is_general:
+                    matrices[mode] = BandedMatrix(_sum(old, added), backend)
                     continue
             rest.append(term)
-        return Operator(KroneckerSum(matrices), rest)
+        separable = KroneckerSum(matrices)
+        is_outweighed = sum(term.size for term in rest[len(self.terms) :]) > separable.size
+        return Operator(separable, rest, self.is_general or is_outweighed)
 
     def preconditioner(self, shift: complex = 0) -> Callable[[Array], Array]:
         """An approximate inverse of L + shift."""
-        return self.separable.inverse(shift)
+        if not (self.is_general and self.terms):
+            return self.separable.inverse(shift)
+        shape = [matrix.shape[0] for matrix in self.separable.matrices]
+        probe = self.separable.matrices[0].backend.random(np.random.default_rng(0), *shape)
+        for inverse in self._inverses(shift, max(shape)):
+            if norm(self.apply(x := inverse(probe)) + shift * x) < _UNSOUND * norm(probe):
+                return inverse
+        return lambda b: b
+
+    def _inverses(self, shift: complex, longest: int) -> Iterator[Callable[[Array], Array]]:
+        if longest <= LONGEST:
+            yield fitted_inverse(self.separable, self.terms, shift)
+        if self.separable.size:
+            yield self.separable.inverse(shift)
 
     def to_scipy(self, backend: Backend) -> scipy.sparse.csr_array:
         """Assemble a Galerkin projection."""
@@ -107,6 +139,17 @@ class Operator(Term):
                     f"to_scipy cannot assemble a {type(term).__name__}; use linear_operators"
                 )
         return matrix
+
+    def pattern(self, mode: int) -> scipy.sparse.csr_array:
+        """A matrix with an entry for each two nodes of a mode that a term is known to couple."""
+        total = abs(self.separable.matrices[mode].to_scipy())
+        for term in self.terms:
+            site = term.sites().get(mode) if isinstance(term, ModeProduct | Chain) else None
+            if isinstance(site, ModeMatrix):
+                total = total + abs(site.to_scipy())
+            elif site is not None and site.ndim == 4:
+                total = total + scipy.sparse.csr_array(abs(to_host(site)).sum(axis=(0, 3)))
+        return total
 
     def _sparse_entries(self, shape: tuple[int, ...]) -> int:
         lines = zip(self.separable.matrices, shape, strict=True)
@@ -133,6 +176,14 @@ def _probed(
         columns.append(np.broadcast_to(index[pick], shape).ravel())
     where = np.tile(index.ravel(), len(values)), np.concatenate(columns)
     return scipy.sparse.csr_array((np.concatenate(values), where), shape=(index.size,) * 2)
+
+
+def _sum(a: scipy.sparse.sparray, b: scipy.sparse.sparray) -> scipy.sparse.csr_array:
+    """a + b, where entries that cancel leave zero, and no rounding error for an inverse to find."""
+    total = scipy.sparse.csr_array(a + b)
+    total = scipy.sparse.csr_array(total.multiply(abs(total) > 8 * EPS * abs(a)))
+    total.eliminate_zeros()
+    return total
 
 
 def _width(matrix: scipy.sparse.sparray) -> int:

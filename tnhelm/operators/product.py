@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from ..backend import Array, Backend, to_host
+from ..fields.gradients import refuse_gradient
 from ..tensors.bases import overlap
 from ..tensors.contraction import contract, fold, unfold
 from .mode_matrices import BandedMatrix, ModeMatrix
@@ -58,7 +59,7 @@ class KroneckerProduct(Term):
                 f"[matrix, None, None]; it was given {type(matrices).__name__} {matrices!r:.40}"
             )
         self.matrices = [m if m is None else _checked(m, k) for k, m in enumerate(matrices)]
-        self._norms = [1.0 if m is None else _norm(m) for m in self.matrices]
+        self._norms = [1.0 if m is None else largest_singular(m)[0] for m in self.matrices]
         self.size = math.prod(self._norms)
 
     def apply(self, x: Array) -> Array:
@@ -96,7 +97,8 @@ class KroneckerProduct(Term):
             if matrix is not None and matrix.shape[0] != size:
                 raise ValueError(
                     f"matrix {mode} of a KroneckerProduct has shape {matrix.shape}, but axis "
-                    f"{mode} has {size} nodes, layers included; build it with len(axis) rows"
+                    f"{mode} has {size} nodes, layers included; build it with as many rows as mode "
+                    f"{mode} has entries"
                 )
 
     def _on_backend(self, backend: Backend) -> "ModeProduct":
@@ -153,6 +155,10 @@ class ModeProduct(Term):
     def sites(self) -> dict[int, Any]:
         return {mode: matrix for mode, matrix in enumerate(self.matrices) if matrix is not None}
 
+    def _sparse_entries(self, shape: tuple[int, ...]) -> int:
+        pairs = zip(self.matrices, shape, strict=True)
+        return math.prod(n if m is None else m.to_scipy().nnz for m, n in pairs)
+
     def _sparse_matrix(self, shape: tuple[int, ...]) -> scipy.sparse.csr_array:
         pairs = zip(self.matrices, shape, strict=True)
         parts = [scipy.sparse.eye_array(n) if m is None else m.to_scipy() for m, n in pairs]
@@ -163,6 +169,7 @@ class ModeProduct(Term):
 def _checked(given: Any, mode: int) -> Any:
     """A complex copy on the host."""
     name, is_sparse = f"matrix {mode} of a KroneckerProduct", scipy.sparse.issparse(given)
+    refuse_gradient(given, name)
     try:
         matrix: Any = scipy.sparse.csr_array(given) if is_sparse else to_host(given)
         matrix = matrix.astype(complex)
@@ -182,12 +189,16 @@ def _checked(given: Any, mode: int) -> Any:
     return matrix
 
 
-def _norm(matrix: Any) -> float:
-    """The largest singular value, by the power method. Cheaper bounds would multiply up with d."""
-    vector, size = np.random.default_rng(0).standard_normal(matrix.shape[0]), 0.0
+def largest_singular(matrix: Any) -> tuple[float, np.ndarray, np.ndarray]:
+    """The largest singular value and its left and right vectors, by the power method.
+
+    Cheaper bounds of the norm would multiply up with d.
+    """
+    ket = bra = np.random.default_rng(0).standard_normal(matrix.shape[0])
     for _ in range(_POWER_STEPS):
-        image = matrix @ (vector / np.linalg.norm(vector))
+        image = matrix @ (ket := ket / np.linalg.norm(ket))
         if not (size := float(np.linalg.norm(image))):
             break
-        vector = ((image / size).conj() @ matrix).conj()
-    return size
+        bra = image / size
+        ket = (bra.conj() @ matrix).conj() / size
+    return size, bra / np.linalg.norm(bra), ket / np.linalg.norm(ket)

@@ -4,8 +4,13 @@ An array (a, n, n, b), or (a, n, b) if it is diagonal, joins two bonds. A diagon
 `ModeMatrix` leave the bond as it is, and so does a mode without a site.
 """
 
+import math
 from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
+
+import numpy as np
+import scipy.sparse
 
 from ..backend import Array, Backend, kernel, namespace, to_host
 from ..tensors.contraction import contract
@@ -32,6 +37,57 @@ class Chain(Network):
 
     def sites(self) -> dict[int, Array]:
         return self._sites
+
+    def span(self, mode: int, columns: Array) -> Array:
+        if mode not in self._sites:
+            return columns[:, :0]
+        images = contract("isj", (self._slices[mode], "sin"), (columns, "nj"))
+        return images.reshape(len(columns), -1)
+
+    @cached_property
+    def _slices(self) -> dict[int, Array]:
+        """Each site's matrices. Their shares depend on the other sites, so each gets all."""
+        found = {}
+        for mode, site in self._sites.items():
+            matrices = _matrices(site)
+            stack = matrices.reshape(-1, *matrices.shape[2:])
+            sizes = np.linalg.norm(stack, axis=(1, 2), keepdims=True) / len(stack[0]) ** 0.5
+            used = np.flatnonzero(sizes) if sizes.any() else [0]
+            scale = self.size / np.where(sizes, sizes, 1)
+            found[mode] = Backend.of(site).asarray((stack * scale)[used])
+        return found
+
+    def _sparse_entries(self, shape: tuple[int, ...]) -> int:
+        """The entries of each path through the bonds, added up; but no more than all."""
+        counts = np.ones(1, object)
+        for mode, size in enumerate(shape):
+            if (site := self._sites.get(mode)) is None:
+                counts = counts * size
+            else:
+                counts = counts @ np.count_nonzero(_matrices(site), axis=(2, 3)).astype(object)
+        return min(counts.item(), math.prod(shape) ** 2)
+
+    def _sparse_matrix(self, shape: tuple[int, ...]) -> scipy.sparse.csr_array:
+        kron = partial(scipy.sparse.kron, format="csr")
+        parts = [scipy.sparse.csr_array([[1.0]])]
+        for mode, size in enumerate(shape):
+            if (site := self._sites.get(mode)) is None:
+                parts = [kron(part, scipy.sparse.eye_array(size)) for part in parts]
+            else:
+                columns = _matrices(site).swapaxes(0, 1)
+                sparse = ([scipy.sparse.csr_array(m) for m in column] for column in columns)
+                parts = [sum(map(kron, parts, column)) for column in sparse]
+        return scipy.sparse.csr_array(parts[0])
+
+
+def _matrices(site: Array) -> np.ndarray:
+    """Any site as an array (a, b, n, n) on the host."""
+    site = to_host(site)
+    if site.ndim == 2:
+        site = site[:, :, None] * np.eye(len(site))[:, None]
+    if site.ndim == 3:
+        site = site[:, :, None] * np.eye(site.shape[1])[:, :, None]
+    return site.transpose(0, 3, 1, 2)
 
 
 def as_chain(term: Term, shape: Sequence[int], backend: Backend) -> Term:

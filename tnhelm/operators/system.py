@@ -6,19 +6,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import truediv
 from typing import Any
 
 import numpy as np
 
 from .._util import memory
-from ..backend import Array, Backend, kernel, norm, qr, to_host, triangle
+from ..backend import Array, Backend, norm, qr, to_host
 from ..tensors.bases import column_basis, extended, side_by_side
 from ..tensors.contraction import unfold
 from ..tensors.factored import SHORT_AXIS
-from ..tensors.formats import LowRank, Tucker
+from ..tensors.formats import LowRank, Train, Tucker
 from .contrast import Contrast
+from .environments import TrainOperator
 from .hadamard import Hadamard
+from .images import fibre_basis, train_image
 from .kronecker import KroneckerSum
+from .maps import LinearMaps
 from .operator import Operator
 from .term import Frame, Term
 from .tucker_residual import distance_from_image
@@ -28,7 +32,7 @@ _COPIES = 40  # of the source's core that must fit in memory, for it to be forme
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class System(LinearMaps):
     """L x = f for x = scales ∘ u / unit, where u holds the nodal values.
 
     Attributes:
@@ -38,6 +42,8 @@ class System:
         backend: Where the arrays live.
         unit: The magnitude that was taken out of the source.
         problem: What it was made from, or None. A factorisation is kept for its medium.
+        held: The part of the scales that u holds already, if u are not nodal values.
+        is_wave: Whether the separable part is a wave's, with a Green's function to match.
     """
 
     operator: Operator
@@ -46,6 +52,8 @@ class System:
     backend: Backend
     unit: float = 1.0
     problem: Any = None
+    held: Sequence[Array] | None = None
+    is_wave: bool = True
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -62,11 +70,34 @@ class System:
 
     def from_nodal(self, u: LowRank) -> LowRank:
         """Scale nodal values."""
-        return u._times(1 / self.unit)._map_modes([scale.__mul__ for scale in self.scales])
+        return u._times(1 / self.unit)._map_modes([scale.__mul__ for scale in self._to_apply])
 
     def to_nodal(self, x: LowRank) -> LowRank:
         """Undo `from_nodal`."""
-        return x._map_modes([scale.__rtruediv__ for scale in self.scales])._times(self.unit)
+        return x._map_modes([scale.__rtruediv__ for scale in self._to_apply])._times(self.unit)
+
+    @property
+    def _to_apply(self) -> Sequence[Array]:
+        return self.scales if self.held is None else list(map(truediv, self.scales, self.held))
+
+    def _operator_on(self, backend: Backend) -> Operator:
+        if backend.name != self.backend.name:
+            raise TypeError(
+                f"x holds {backend.name} arrays, but the solve runs on the backend "
+                f"{self.backend.name!r}; convert them with run.backend.asarray"
+            )
+        return self.operator
+
+    def _right_side(self, format: str) -> LowRank:
+        return self._source_train if format == "tt" else self.source_tensor
+
+    @cached_property
+    def _source_train(self) -> Train:
+        ones = Train([scale[None] for scale in self.scales])
+        if not self.source:
+            return ones._times(0)
+        terms = [term.sites() for term in self.source]
+        return train_image(TrainOperator([None] * len(self.shape), terms, self.backend), ones, 0)
 
     def rhs(self, test: Frame) -> Array:
         """The source, projected on a frame."""
@@ -101,6 +132,7 @@ class System:
         """
         terms = [term for term in self.operator.terms if isinstance(term, Hadamard)]
         is_plain = isinstance(self.operator.separable, KroneckerSum) and len(self.shape) == 3
+        is_plain = is_plain and self.is_wave
         if not is_plain or len(terms) < len(self.operator.terms) or self.backend.name == "jax":
             return None
         if self.backend.name != "numpy" and all(term.is_short for term in terms):
@@ -157,14 +189,8 @@ class System:
 
         It begins with `factor`, where factor @ unfolded is x in orthonormal bases of the others.
         """
-        if factor is None:
-            return None
-        weighted = _weighted(factor, unfolded)
-        blocks = [t.span(mode, weighted) for t in (self.operator.separable, *self.operator.terms)]
-        blocks += [self._source_fibres[mode]] if self.source else []
-        if any(block is None for block in blocks):
-            return None
-        return column_basis(side_by_side(blocks), error, factor)
+        source = (self._source_fibres[mode],) if self.source else ()
+        return fibre_basis(self.operator, mode, factor, unfolded, error, source)
 
     def source_basis(self, mode: int) -> Array | None:
         """A small basis that holds the source's fibres along `mode`, or None for the whole axis."""
@@ -188,9 +214,3 @@ class System:
             lengths = self.backend.xp.linalg.vector_norm(columns, axis=0)
             fibres.append(columns / (lengths + (lengths == 0)))
         return fibres
-
-
-@kernel()
-def _weighted(factor: Array, unfolded: Array) -> Array:
-    """Few columns with the same span and the same singular values as factor @ unfolded."""
-    return factor @ triangle(unfolded.T).T

@@ -81,7 +81,7 @@ class TrainSystem:
         source = [term.sites() for term in system.source]
         return cls(
             system,
-            TrainOperator.of(system.operator, system.backend),
+            TrainOperator.of(system.operator),
             TrainOperator([None] * len(system.shape), source, system.backend),
         )
 

@@ -106,11 +106,14 @@ def checked_modes(name: str, given: Any, u: Wave, counts: Sequence[int]) -> tupl
     return tuple(mode % d for mode in modes)
 
 
-def labelled(name: str, given: Any, kind: type) -> dict[str, Any]:
+def labelled(name: str, given: Any, kind: type, *others: type) -> dict[str, Any]:
     """One item, a list, or a mapping from labels to items, as such a mapping."""
     if isinstance(given, list | tuple):
         given = {f"run {k}": item for k, item in enumerate(given, 1)}
     items = given if isinstance(given, Mapping) else {"": given}
     if not items:
         raise ValueError(f"{name} is empty; give at least one {kind.__name__}")
-    return {str(label): checked(item, kind, name) for label, item in items.items()}
+    return {
+        str(label): item if isinstance(item, others) else checked(item, kind, name)
+        for label, item in items.items()
+    }

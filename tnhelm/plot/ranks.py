@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._util import checks
+from ..problems.linear import LinearSolution
 from ..problems.solution import Solution, Wave
 from . import canvas
 from .sampling import even_steps, singular_vectors
@@ -72,7 +73,8 @@ def singular_values(
         'log'
     """
     spectra = {
-        label: u.singular_values(mode) for label, u in canvas.labelled("waves", waves, Wave).items()
+        label: u.singular_values(mode)
+        for label, u in canvas.labelled("waves", waves, Wave, LinearSolution).items()
     }
     ax = canvas.axes_for(ax)
     for label, values in spectra.items():
@@ -108,7 +110,7 @@ def convergence(
     """
     names = {"sweeps": "sweep", "seconds": "time (s)", "rank": "largest rank"}
     checks.choice("against", against, names)
-    solutions = canvas.labelled("runs", runs, Solution)
+    solutions = canvas.labelled("runs", runs, Solution, LinearSolution)
     ax = canvas.axes_for(ax)
     for label, u in solutions.items():
         x = {

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from ..backend import Backend
 from ..fields import Expansion
 from ..operators import Hadamard, Operator, System, driven_system, helmholtz_operator
 from ..tensors import Dense
-from .helmholtz import Helmholtz
 from .medium import FINEST
 
 
@@ -39,7 +39,7 @@ class Compression:
 
 
 def compressed_system(
-    problem: Helmholtz, accuracy: float, backend: Backend
+    problem: Any, accuracy: float, backend: Backend
 ) -> tuple[System, Compression]:
     """The system with both fields as low-rank terms."""
     k2, source = problem._expanded(accuracy)
@@ -65,7 +65,7 @@ def compressed_system(
     return replace(system, problem=problem), compression
 
 
-def sampled_system(problem: Helmholtz, backend: Backend) -> tuple[System, Compression]:
+def sampled_system(problem: Any, backend: Backend) -> tuple[System, Compression]:
     """The system with both fields held in full. The additive part of k² goes in the lines."""
     modes = tuple(range(len(problem.axes)))
     k2, source = problem._sampled()

@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-import math
-import os
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial, singledispatch
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tensorly.tt_tensor import TTTensor
-from tensorly.tucker_tensor import TuckerTensor
 
-from .._util import checks, memory
-from ..backend import Array, to_host
+from .._util import checks
+from ..backend import Array
 from ..grids import Axis
 from ..tensors import LowRank
 from ..tensors.sampling import at_rows
-from .helmholtz import describe_shape
 from .sections import coordinate_lists, labelled, section
+from .values import Path as Path
+from .values import Values
+from .values import write as write
 
-Path = str | bytes | os.PathLike
 Contraction = Callable[[list[Array]], np.ndarray]  # of the nodal values with a matrix for each axis
 
 
-class Wave:
+class Wave(Values):
     """Nodal values on a grid, in low-rank form.
 
     Attributes:
@@ -34,54 +31,6 @@ class Wave:
 
     def __init__(self, axes: Sequence[Axis], values: LowRank) -> None:
         self.axes, self._values = tuple(axes), values
-
-    @property
-    def tensor(self) -> TuckerTensor | TTTensor:
-        """A copy of the nodal values, as a TensorLy object whose arrays are the backend's."""
-        return self._values._map(lambda array: 1 * array).to_tensorly()
-
-    @property
-    def format(self) -> str:
-        """`"tucker"` or `"tt"`."""
-        return self._values.format
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The number of nodes on each axis."""
-        return self._values.shape
-
-    @property
-    def ranks(self) -> tuple[int, ...]:
-        """The ranks as TensorLy counts them: d for Tucker, and d + 1 for a train."""
-        return self._values.ranks
-
-    def full(self) -> Array:
-        """All of the nodal values, layers included, as one array of the backend.
-
-        Raises:
-            ValueError: They do not fit in memory.
-        """
-        memory.require(
-            2 * math.prod(self.shape),
-            f"the full array of {describe_shape(self.shape)} nodes",
-            "use u(points) or u.on_grid(...) for values, or work with the factors in u.tensor",
-        )
-        values = self._values.full()
-        return 1 * values if len(self._values._arrays()) == 1 else values
-
-    def singular_values(self, mode: int = 0) -> np.ndarray:
-        """The singular values of the nodal values, largest first.
-
-        Args:
-            mode: The axis that gives the rows of the unfolding; all others give its columns.
-
-        Raises:
-            ValueError: There is no such axis.
-        """
-        modes = len(self.axes)
-        if checks.integer("mode", mode, -modes) >= modes:
-            raise ValueError(f"mode must be between 0 and {modes - 1}, but it is {mode}")
-        return self._host._singular_values(mode % modes)
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
         """The wave at points in the box, by the axes' own interpolation.
@@ -156,29 +105,6 @@ class Wave:
         values = self.on_grid(*coordinates, total=total)
         return labelled(values, coordinate_lists(coordinates, len(self.axes)))
 
-    def save(self, path: Path) -> None:
-        """Write the wave to one .npz file, for `load` or for plain NumPy.
-
-        A solution is written with its problem, and an eigenstate with its axes and energy.
-
-        Args:
-            path: The file's name, to which no suffix is added. An earlier file of that name
-                stays whole until the new one is complete.
-
-        Raises:
-            OSError: The file cannot be written.
-            ValueError: The problem has terms of its own, which a file cannot hold.
-
-        Examples:
-            >>> import tempfile, tnhelm as tn
-            >>> u = tn.solve(tn.gallery.gaussian_2d(points=60))
-            >>> with tempfile.TemporaryDirectory() as folder:
-            ...     u.save(f"{folder}/wave.npz")
-            ...     tn.load(f"{folder}/wave.npz").ranks == u.ranks
-            True
-        """
-        write(self, path)
-
     def _read(self, coordinates: Sequence[np.ndarray], contract: Contraction) -> np.ndarray:
         """The values at d broadcastable arrays of coordinates."""
         return contract(self._interpolations(coordinates))
@@ -189,11 +115,6 @@ class Wave:
     def _incident(self, coordinates: Sequence[np.ndarray]) -> np.ndarray | float:
         """The wave that comes in from outside, at d broadcastable arrays of coordinates."""
         return 0.0
-
-    @cached_property
-    def _host(self) -> LowRank:
-        """The nodal values in NumPy arrays."""
-        return self._values._map(to_host)
 
     def _interpolation(self, mode: int, x: np.ndarray) -> Array:
         """The sparse matrix from the nodes of one axis to points in its box."""
@@ -206,9 +127,3 @@ class Wave:
                 "or use far_field for the wave far away"
             )
         return axis.interpolation(np.clip(x, axis.start, axis.stop))
-
-
-@singledispatch
-def write(wave: Wave, path: Path) -> None:
-    """Write a wave to a file. `storage` registers the layout of each kind."""
-    raise TypeError(f"a {type(wave).__name__} cannot be saved")

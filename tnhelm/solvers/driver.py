@@ -3,13 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from .._util.errors import ConvergenceError, warn
 from ..backend import Backend
 from ..findings import CompressionWarning, NotConvergedWarning
 from ..operators import System
 from ..operators.residual import zero
-from ..problems.helmholtz import Helmholtz
+from ..problems.linear import LinearSolution, LinearSystem
 from ..problems.medium import FINEST
 from ..problems.solution import Solution, SweepRecord
 from ..tensors import LowRank, in_format
@@ -30,7 +31,7 @@ class Driver:
 
     def __init__(
         self,
-        problem: Helmholtz,
+        problem: Any,
         step: Step,
         controls: Controls,
         format: str,
@@ -94,15 +95,17 @@ class Driver:
         bound = self.compression.bound(iterate.x._norm())
         return Iterate(system.to_nodal(iterate.x), math.hypot(iterate.residual, bound))
 
-    def solution(self, iterate: Iterate) -> Solution:
+    def solution(self, iterate: Iterate) -> Any:
         """An iterate, in the format that was asked for."""
         values, tol = in_format(iterate.x, self.format), self.controls.tol
         converged = math.isfinite(iterate.residual) if tol is None else iterate.residual <= tol
+        if isinstance(self.problem, LinearSystem):
+            return LinearSolution(self.problem, values, iterate.residual, converged, self.history)
         return Solution(
             self.problem, values, iterate.residual, converged, self.history, tol or math.inf
         )
 
-    def result(self) -> Solution:
+    def result(self) -> Any:
         """The best solution, if it is good enough."""
         assert self.best is not None
         solution = self.solution(self.best)
@@ -110,7 +113,8 @@ class Driver:
             if self.controls.tol is None and self.reason == "field":
                 warn(self.compression.complaint, CompressionWarning)
             return solution
-        closed = not any(any(axis._absorbs) for axis in self.problem.axes)
+        axes = getattr(self.problem, "axes", None)
+        closed = axes and not any(any(axis._absorbs) for axis in axes)
         tol = self.controls.tol or 0
         message = explain(
             self.reason, solution.residual, tol, self.run, closed, self.compression.complaint

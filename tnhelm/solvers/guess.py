@@ -7,8 +7,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..grids import Axis
+from ..operators.maps import require_shape
 from ..problems.solution import Wave
+from ..problems.values import Values
 from ..tensors import LowRank, host_copy
+from ..tensors.formats import compressed
 
 
 def nodal_guess(guess: Any, axes: tuple[Axis, ...]) -> LowRank:
@@ -21,17 +24,28 @@ def nodal_guess(guess: Any, axes: tuple[Axis, ...]) -> LowRank:
             )
         pairs = zip(guess.axes, axes, strict=True)
         return guess._host._map_modes([partial(_transferred, old, new) for old, new in pairs])
-    try:
-        values = host_copy(guess.to_tensorly() if isinstance(guess, LowRank) else guess)
-    except (TypeError, ValueError) as error:
-        raise TypeError(
-            f"guess must be a Solution, a TensorLy tensor or an array, not {type(guess).__name__}"
-        ) from error
+    values = _read(guess)
     if values.shape != shape:
         raise ValueError(
             f"guess has shape {values.shape}, but the grid has {shape} nodes, layers included; "
             "pass a Solution to start from another grid"
         )
+    return values
+
+
+def plain_guess(guess: Any, shape: tuple[int, ...]) -> LowRank:
+    """The unknowns of a `LinearSystem`, from a solution, a tensor or an array."""
+    require_shape("guess", (values := _read(guess)).shape, shape)
+    return compressed(values)
+
+
+def _read(guess: Any) -> LowRank:
+    try:
+        values = host_copy(guess._values if isinstance(guess, Values) else guess)
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"guess must be a Solution, a TensorLy tensor or an array, not {type(guess).__name__}"
+        ) from error
     if not all(np.isfinite(array).all() for array in values._arrays()):
         raise ValueError("guess must be finite, but it holds NaN or infinity")
     return values

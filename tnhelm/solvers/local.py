@@ -14,12 +14,17 @@ from scipy.sparse.linalg import LinearOperator
 from ..backend import Array, Backend, library_of, norm, to_host
 from ..tensors.bases import EPS
 from ..tensors.contraction import unfold
+from .dense_local import affordable_iterations, dense_inverse
 from .gmres import Map, gmres
 
 LocalSolver = Callable[["LocalSystem", Array, float], Array]
 
 _LEAST_GAIN = 0.3
 """Every solve lowers its residual at least so far: lower costs iterations, higher costs sweeps."""
+
+_SEPARATING, _FITTING = 2, 30
+"""The iterations that it costs to set up the inverse of a Kronecker sum, and that of a general
+operator. If LU costs less, it comes at once."""
 
 
 class _Solving(Protocol):
@@ -38,9 +43,10 @@ class _Solving(Protocol):
 class LocalSystem:
     """The Galerkin system Eᴴ L E y = Eᴴ f in an orthonormal frame E. `Run.local` makes it.
 
-    The unknown y is an array of the backend, with the shape of `rhs`. The operator is never
-    assembled. Its separable part, a Kronecker sum, is inverted exactly by fast diagonalisation
-    (Lynch, Rice and Thomas, Numer. Math. 6, 1964), and that inverse is the preconditioner.
+    The unknown y is an array of the backend, with the shape of `rhs`. The operator's
+    separable part, a Kronecker sum, is inverted exactly by fast diagonalisation
+    (Lynch, Rice and Thomas, Numer. Math. 6, 1964), and that inverse is the preconditioner. A system
+    is assembled and factorised only if it is so small that this costs less than GMRES.
 
     Attributes:
         operator: Eᴴ L E, as a term.
@@ -112,11 +118,7 @@ class LocalSystem:
         target = min(run.target, _LEAST_GAIN * start) if rtol is None else rtol * size
         target = max(target, EPS * size)
         if run.local_solver is None or self._delegated:
-            most = run.most_iterations and max(1, run.most_iterations - run.iterations)
-            inverse = preconditioner or self._inverse
-            x, count = gmres(self._apply, inverse, guess, residual, target, most)
-            run.iterations += count
-            return x
+            return self._improved(guess, residual, target, preconditioner)
         if not 0 < size < math.inf:
             return 0 * self.rhs
         # The solver gets copies, which it may overwrite.
@@ -163,6 +165,31 @@ class LocalSystem:
         return (
             matrix + self.shift * scipy.sparse.eye_array(matrix.shape[0]) if self.shift else matrix
         )
+
+    def _improved(self, x: Array, residual: Array, target: float, inverse: Map | None) -> Array:
+        """GMRES, until it has cost as much as LU would; and then LU."""
+        run = self._run
+        most = run.most_iterations and max(1, run.most_iterations - run.iterations)
+        few = None if inverse else affordable_iterations(self.operator, self.shape)
+        if few is None or (most is not None and most < few):
+            x, count = gmres(self._apply, inverse or self._inverse, x, residual, target, most)
+            run.iterations += count
+            return x
+        is_general = self.operator.is_general
+        if "_dense" not in vars(self) and few > (_FITTING if is_general else _SEPARATING):
+            x, count = gmres(self._apply, self._inverse, x, residual, target, few)
+            run.iterations += count
+            if count < min(few, _FITTING) and not is_general:
+                return x
+            if norm(residual := self.rhs - self._apply(x)) <= 2 * target:
+                return x
+        x, count = gmres(self._apply, self._dense, x, residual, target, 3)
+        run.iterations += count
+        return x
+
+    @cached_property
+    def _dense(self) -> Map:
+        return dense_inverse(self.operator, self.shift, self.rhs)
 
     def _apply(self, x: Array) -> Array:
         return self.operator.apply(x) + self.shift * x if self.shift else self.operator.apply(x)

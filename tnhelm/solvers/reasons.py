@@ -6,9 +6,9 @@ from .run import Run
 
 
 def explain(
-    reason: str, residual: float, tol: float, run: Run, closed: bool, complaint: str = ""
+    reason: str, residual: float, tol: float, run: Run, closed: bool | None, complaint: str = ""
 ) -> str:
-    """The cause and the remedy. `closed` says that no axis has an absorbing layer."""
+    """The cause and the remedy. `closed`: whether no axis has a layer, or None without axes."""
     top = max(run.history[-1].ranks)
     resonance = "move k² off the resonance, give it an imaginary part, or add an absorbing layer"
     causes = {
@@ -30,6 +30,16 @@ def explain(
             else "loosen tol, try another method or format, or check that k² has no gain"
         ),
     }
+    if closed is None:
+        causes |= {
+            "memory": f"ranks above {top} would not fit in memory; loosen tol, or try the other "
+            "format",
+            "rounding": f"rounding puts a floor of about {residual:.0e} under the residual, which "
+            "is ε ‖A‖ ‖x‖ / ‖b‖; loosen tol",
+            "singular": "the operator is singular or nearly so; check its terms, or add a shift",
+            "stall": f"the sweeps stalled at rank {top}; check that the operator is regular, or "
+            "try another format or method, such as 'least-squares' if it is far from definite",
+        }
     if not math.isfinite(run.history[-1].residual):
         causes[reason] = (
             "the last sweep returned NaN or infinity; unless that is the fault of your own method "

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..problems import Helmholtz, Solution
+from ..problems import Helmholtz, Solution, State
+from ..problems.linear import LinearSolution, LinearSystem
 from ..problems.residual import true_residual
 from .atomic import checked_path
 from .files import load
@@ -29,18 +30,19 @@ class Checkpoint:
             file is never overwritten.
     """
 
-    def __init__(self, path: Any, problem: Helmholtz) -> None:
+    def __init__(self, path: Any, problem: Helmholtz | LinearSystem) -> None:
         self._name, self._problem = checked_path("checkpoint", path), problem
         file = Path(self._name)
         if not file.parent.is_dir() or file.is_dir():
             raise ValueError(
                 f"checkpoint must name a file in a folder that exists, not {self._name!r}"
             )
-        problem._refuse_terms()
+        if isinstance(problem, Helmholtz):
+            problem._refuse_terms()
         self.saved = self._read() if file.exists() else None
         self._written, self._has_warned = math.inf, False
 
-    def offer(self, u: Solution) -> None:
+    def offer(self, u: Solution | LinearSolution) -> None:
         """Save `u`, unless the file holds a better solution of this problem. Failing warns."""
         if not u.residual < self._written:
             return
@@ -69,12 +71,20 @@ class Checkpoint:
         is_same = residual - bound <= _SAME_PROBLEM * claimed + 1e-13
         return max(claimed, residual - bound) if is_same else math.inf
 
-    def _read(self) -> Solution:
+    def _read(self) -> Solution | LinearSolution:
         saved, problem = load(self._name), self._problem
-        if not isinstance(saved, Solution):
+        if isinstance(saved, LinearSolution) and isinstance(problem, LinearSystem):
+            if saved.shape == problem.shape:
+                return saved
             raise ValueError(
-                f"checkpoint {self._name!r} holds an eigenstate, and would be overwritten; choose "
-                "a new file"
+                f"checkpoint {self._name!r} holds a solution of shape {saved.shape}, not "
+                f"{problem.shape}, and would be overwritten; choose a new file"
+            )
+        if not isinstance(saved, Solution) or not isinstance(problem, Helmholtz):
+            held = "an eigenstate" if isinstance(saved, State) else "another kind of solution"
+            raise ValueError(
+                f"checkpoint {self._name!r} holds {held}, and would be overwritten; choose a "
+                "new file"
             )
         pairs = zip(saved.axes, problem.axes, strict=False)
         if saved.shape != problem.shape or not all(

@@ -2,23 +2,24 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from .. import backend as backends
 from ..grids import Axis
 from ..problems.helmholtz import checked_axes
-from ..problems.solution import Solution, SweepRecord
+from ..problems.linear import LinearSolution
+from ..problems.solution import Solution
 from ..problems.solution import write as writer
 from ..problems.state import State
-from .archive import Archive, Entries, reading, within, write
+from .archive import Entries, reading, within, write
 from .atomic import Path
 from .axes import axis_entries, read_axes
+from .history import history_entries, read_history
+from .linear import read_linear
 from .problems import problem_entries, read_problem
 from .states import read_state
 from .tensors import read_tensor, tensor_entries
 
 
-def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution | State:
+def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution | State | LinearSolution:
     """Read a file that `Solution.save` or `State.save` wrote. No code in it is run.
 
     Args:
@@ -29,7 +30,7 @@ def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution | State:
     Returns:
         The solution or the state, in arrays of TensorLy's active backend. A solution's problem
         holds the fields as low-rank terms on the saved grid, so it gives observables, and can be
-        solved again with any source.
+        solved again with any source. That of a `LinearSystem` comes without its system.
 
     Raises:
         ValueError: The file is damaged, foreign, too large, or from a newer release.
@@ -44,13 +45,15 @@ def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution | State:
         True
     """
     with reading(path) as archive:
+        if "unknowns" in archive:
+            return read_linear(archive)
         grid = read_axes(archive, None if axes is None else checked_axes(axes))
         if "content" in archive:
             return read_state(archive, grid)
         converged = archive.value("converged", bool)
         residual = archive.value("residual", float, finite=converged)
         values = read_tensor(archive, tuple(map(len, grid)), finite=converged)
-        problem, history = read_problem(archive, grid), _read_history(archive / "history")
+        problem, history = read_problem(archive, grid), read_history(archive / "history")
         error, tol = (
             archive.value(key, float, finite=False) if key in archive else None
             for key in ("error", "tol")
@@ -61,17 +64,6 @@ def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution | State:
     return u
 
 
-def _read_history(group: Archive) -> list[SweepRecord]:
-    residuals = group.array("residual", float, [None], finite=False).tolist()
-    ranks = map(tuple, group.array("ranks", int, [len(residuals), None]).tolist())
-    seconds = group.array("seconds", float, [len(residuals)]).tolist()
-    iterations = group.array("iterations", int, [len(residuals)]).tolist()
-    methods = [""] * len(residuals)
-    if "method" in group:
-        methods = group.array("method", str, [len(residuals)]).tolist()
-    return list(map(SweepRecord, residuals, ranks, seconds, iterations, methods))
-
-
 @writer.register
 def _write_solution(u: Solution, path: Path) -> None:
     entries: Entries = {"shape": u.shape, "residual": float(u.residual)}
@@ -80,16 +72,5 @@ def _write_solution(u: Solution, path: Path) -> None:
         entries |= within(f"axis{mode}", axis_entries(axis))
     optional = {"error": u.error, "tol": u._tol}
     entries |= {key: float(value) for key, value in optional.items() if value is not None}
-    entries |= within("history", _history_entries(u.history))
+    entries |= within("history", history_entries(u.history))
     write(path, entries | problem_entries(u.problem, u._fields, u._accuracy))
-
-
-def _history_entries(history: Sequence[SweepRecord]) -> Entries:
-    ranks = np.array([record.ranks for record in history], np.int64)
-    return {
-        "residual": np.array([record.residual for record in history], float),
-        "ranks": ranks if history else ranks.reshape(0, 0),
-        "seconds": np.array([record.seconds for record in history], float),
-        "iterations": np.array([record.iterations for record in history], np.int64),
-        "method": np.array([record.method for record in history], str),
-    }

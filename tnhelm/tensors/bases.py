@@ -5,7 +5,18 @@ import math
 import numpy as np
 import scipy.linalg
 
-from ..backend import Array, Backend, kernel, later_columns, namespace, norm, qr, svd, triangle
+from ..backend import (
+    Array,
+    Backend,
+    kernel,
+    later_columns,
+    namespace,
+    norm,
+    qr,
+    svd,
+    to_host,
+    triangle,
+)
 
 EPS = float(np.finfo(float).eps)
 _BLOCK = 12  # random probes at a time: fewer mean more rounds, more mean wasted columns
@@ -53,10 +64,29 @@ def extended(basis: Array, directions: Array) -> Array:
 
 
 @kernel()
+def row_weighted(factor: Array, unfolded: Array) -> Array:
+    """Few columns with the same span and the same singular values as factor @ unfolded."""
+    return factor @ triangle(unfolded.T).T
+
+
+@kernel()
 def row_split(factor: Array, unfolded: Array) -> tuple[Array, Array]:
     """Write factor @ unfolded as a matrix of few columns, times orthonormal rows."""
     q, r = qr(unfolded.T)
     return factor @ r.T, q.T
+
+
+def principal(matrix: Array, allowance: float, least: int = 0) -> Array:
+    """The leading left singular vectors times their values, less those within `allowance`."""
+    if 2 * matrix.shape[1] > 3 * len(matrix):
+        matrix = triangle(matrix.T).T
+    if allowance > 1e-6 * norm(matrix):  # the Gram matrix is faster, but squares the precision
+        squares, vectors = namespace(matrix).linalg.eigh(adjoint(matrix) @ matrix)
+        count = max(least, int((np.cumsum(to_host(squares)) > allowance**2).sum()))
+        return namespace(matrix).flip(matrix @ vectors[:, len(vectors) - count :], axis=1)
+    u, s, _ = svd(matrix)
+    count = max(least, int((np.cumsum(to_host(s)[::-1] ** 2) > allowance**2).sum()))
+    return u[:, :count] * s[:count]
 
 
 def dominant(matrix: Array, count: int, rng: np.random.Generator) -> Array:

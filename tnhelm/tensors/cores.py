@@ -71,6 +71,17 @@ def truncated(cores: Cores, error: float, ranks: Sequence[int] = ()) -> tuple[li
     return mirrored([*short[:-1], short[-1] * math.exp(log_size)]), math.hypot(*lost)
 
 
+def decomposed(array: Array) -> list[Array]:
+    """The TT-SVD of an array, less what is rounding."""
+    cores, rest, size = [], array.reshape(1, -1), peak(array) or 1.0
+    for length in array.shape[:-1]:
+        u, s, v = svd(rest.reshape(len(rest) * length, -1))
+        rank = kept(s / size, 4 * EPS * norm(s / size))
+        cores.append(u[:, :rank].reshape(len(rest), length, rank))
+        rest = s[:rank, None] * v[:rank]
+    return [*cores, rest[:, :, None]]
+
+
 def block_sum(first: Cores, second: Cores) -> list[Array]:
     """The cores of the sum, whose bonds add."""
     xp, cores = namespace(first[0]), []

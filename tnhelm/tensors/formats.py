@@ -9,6 +9,7 @@ from tensorly.tucker_tensor import TuckerTensor
 
 from .._util import memory
 from ..backend import Backend, device_of, inner, namespace, to_host
+from .cores import decomposed
 from .cp import CP
 from .train import Train as Train
 from .tucker import Tucker as Tucker
@@ -60,11 +61,13 @@ def from_tensorly(tensor: CPTensor | TuckerTensor | TTTensor) -> LowRank:
 
 
 def host_copy(tensor: Any) -> LowRank:
-    """A complex NumPy copy of a TensorLy tensor or a plain array. A CP tensor becomes a train."""
+    """A complex NumPy copy of any tensor, or of a plain array. A CP tensor becomes a train."""
 
     def copy(array: Any) -> np.ndarray:
         return np.array(to_host(array), dtype=complex)
 
+    if isinstance(tensor, LowRank):
+        return tensor._map(copy)
     if isinstance(tensor, CPTensor):
         factors = [copy(factor).reshape(len(factor), -1) for factor in tensor.factors]
         weights: Any = 1 if tensor.weights is None else copy(tensor.weights)
@@ -75,6 +78,13 @@ def host_copy(tensor: Any) -> LowRank:
         return from_tensorly(tensor)._map(copy)
     array = copy(tensor)
     return Tucker(array, [None] * array.ndim)
+
+
+def compressed(x: LowRank) -> LowRank:
+    """A plain array at its exact ranks, as a train if it has many modes. Any other `x` as it is."""
+    if not is_full(x):
+        return x
+    return x.rounded() if len(x.shape) in (2, 3) else Train(decomposed(x.full()))
 
 
 def backend_of(x: LowRank) -> Backend:

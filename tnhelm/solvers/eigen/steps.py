@@ -55,7 +55,7 @@ class TrainEigenStep(EigenStep, TrainStep):
 
     @staticmethod
     def element(bra: Train, operator: Operator, ket: Train) -> complex:
-        train = TrainOperator.of(operator, backend_of(ket))
+        train = TrainOperator.of(operator)
         side = train.edge
         for mode, (test, trial) in enumerate(zip(bra.cores, ket.cores, strict=True)):
             side = tested(train.absorb(mode, side, trial), test)

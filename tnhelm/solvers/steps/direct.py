@@ -23,6 +23,9 @@ Each lives only as long as its problem does."""
 _ASSEMBLY_WORK, _ASSEMBLY_ENTRIES = 400, 6
 """For each entry of the sparse matrix: its time, in multiplications, and its copies."""
 
+_FEW_ENTRIES = 10**6
+"""So small a matrix is assembled even if it is dense."""
+
 
 class _Kept(NamedTuple):
     lu: GridLU
@@ -128,8 +131,8 @@ def _forget(room: float) -> None:
 
 def _cuts(run: Run) -> list[list[int]]:
     if "cuts" not in run.state:
-        matrices = run.system.operator.separable.matrices
-        run.state["cuts"] = [joints_of(matrix.to_scipy()).tolist() for matrix in matrices]
+        patterns = map(run.system.operator.pattern, range(len(run.shape)))
+        run.state["cuts"] = [joints_of(pattern).tolist() for pattern in patterns]
     return run.state["cuts"]
 
 
@@ -141,7 +144,7 @@ def _cost(run: Run) -> tuple[float, int] | None:
     if not all(isinstance(matrix, BandedMatrix) for matrix in operator.separable.matrices):
         return None
     nodes, entries = math.prod(run.shape), operator._sparse_entries(run.shape)
-    if nodes > 1e15 or entries > nodes * sum(run.shape):
+    if nodes > 1e15 or entries > max(nodes * sum(run.shape), _FEW_ENTRIES):
         return None
     work, held = lu_cost(run.shape, _cuts(run))
     return work + _ASSEMBLY_WORK * entries, held + _ASSEMBLY_ENTRIES * entries

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...backend import Array, namespace, norm, svd, to_host, triangle
+from ...backend import Array, namespace, norm
 from ...operators import BandedMatrix
 from ...tensors import Tucker
-from ...tensors.bases import adjoint, extended, side_by_side
+from ...tensors.bases import extended, principal, side_by_side
 from ...tensors.contraction import unfold
 from ..run import Run
 from .green import AxisBases, times
@@ -21,19 +21,6 @@ _SCATTERED = 0.3
 
 _SAMPLES = 24
 """Random fibres that stand for a tensor, at the least: more cost time, and miss less."""
-
-
-def principal(matrix: Array, allowance: float, least: int = 0) -> Array:
-    """The leading left singular vectors times their values, less those within `allowance`."""
-    if 2 * matrix.shape[1] > 3 * len(matrix):
-        matrix = triangle(matrix.T).T
-    if allowance > 1e-6 * norm(matrix):  # the Gram matrix is faster, but squares the precision
-        squares, vectors = namespace(matrix).linalg.eigh(adjoint(matrix) @ matrix)
-        count = max(least, int((np.cumsum(to_host(squares)) > allowance**2).sum()))
-        return namespace(matrix).flip(matrix @ vectors[:, len(vectors) - count :], axis=1)
-    u, s, _ = svd(matrix)
-    count = max(least, int((np.cumsum(to_host(s)[::-1] ** 2) > allowance**2).sum()))
-    return u[:, :count] * s[:count]
 
 
 def grown(basis: Array, directions: Array, limit: int) -> Array | None:

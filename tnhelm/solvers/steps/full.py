@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from ...backend import Backend
 from ...operators import System
-from ...problems.discretisation import Compression, sampled_system
+from ...problems.discretisation import Compression
 from ...problems.helmholtz import Helmholtz
+from ...problems.linear import discretised
 from ...tensors.formats import LowRank, Tucker
 from ..run import Run
 from . import workspace
@@ -32,7 +33,7 @@ class FullGrid(Step):
     def discretise(
         self, problem: Helmholtz, accuracy: float, backend: Backend
     ) -> tuple[System, Compression]:
-        return self._normalised(lambda on: sampled_system(problem, on), backend)
+        return self._normalised(lambda on: discretised(problem, None, on), backend)
 
     def true_residual(self, x: Tucker, run: Run) -> float:
         return run.system.residual_norm(x, 0.0)

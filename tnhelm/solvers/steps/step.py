@@ -8,8 +8,9 @@ from typing import Any
 from ...backend import Backend
 from ...operators import System
 from ...operators.residual import residual_norm, settled, source_norm, zero
-from ...problems.discretisation import Compression, compressed_system
+from ...problems.discretisation import Compression
 from ...problems.helmholtz import Helmholtz
+from ...problems.linear import discretised
 from ...tensors.bases import EPS
 from ..run import Run
 from . import workspace
@@ -79,7 +80,7 @@ class Step(ABC):
         self, problem: Helmholtz, accuracy: float, backend: Backend
     ) -> tuple[System, Compression]:
         """`run.system`, with ‖f‖ = 1, and how far its fields are from the user's."""
-        return self._normalised(lambda on: compressed_system(problem, accuracy, on), backend)
+        return self._normalised(lambda on: discretised(problem, accuracy, on), backend)
 
     def true_residual(self, x: Any, run: Run) -> float:
         """‖f - L x‖. Only a step with a kind of tensor or system of its own replaces this."""

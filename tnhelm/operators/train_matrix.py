@@ -1,0 +1,160 @@
+"""Terms that are a train of matrices, also called a matrix product operator."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ..backend import Array, Backend, to_host
+from ..fields.gradients import refuse_gradient
+from .product import largest_singular
+from .sites import Chain
+from .term import Frame, Term
+
+_SWEEPS = 3
+"""For the norm, which only guides the cuts: these find it to within a few percent."""
+
+
+class TrainMatrix(Term):
+    """The term A[i₁ … i_d, j₁ … j_d] = Πₖ cores[k][:, iₖ, jₖ, :].
+
+    This is the TT-matrix of Oseledets, SIAM J. Sci. Comput. 33 (2011), or matrix product operator.
+    It serves a `LinearSystem` or a wave problem, in every method, format and backend. On a train
+    its cost is linear in d. The cores are used as they are given, and never rounded.
+
+    In a wave problem it acts, like every term, on the nodal values times √weights.
+
+    Args:
+        cores: Arrays of shape (rₖ, nₖ, nₖ, rₖ₊₁), with rows before columns, from any backend; or
+            TensorLy's `TTMatrix`. The first and the last rank are 1. They are copied.
+
+    Attributes:
+        cores: The copies, as complex NumPy arrays.
+        shape: The sizes nₖ of the modes.
+        ranks: The d + 1 ranks.
+
+    Raises:
+        TypeError: If `cores` is not a list of arrays, or carries a gradient.
+        ValueError: If a core is not square or not finite, or does not fit its neighbour.
+
+    Examples:
+        The shift by one of 2³ points, whose cores add with a carry:
+
+        >>> import numpy as np
+        >>> from tnhelm.extend import TrainMatrix
+        >>> core = np.zeros((2, 2, 2, 2))  # carry out, new bit, old bit, carry in
+        >>> core[0, 0, 0, 0] = core[0, 1, 1, 0] = core[0, 1, 0, 1] = core[1, 0, 1, 1] = 1
+        >>> shift = TrainMatrix([core[:1], core, core[..., 1:]])
+        >>> shift.apply(np.arange(1.0, 9).reshape(2, 2, 2)).real.ravel().tolist()
+        [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]
+    """
+
+    def __init__(self, cores: Any) -> None:
+        given = getattr(cores, "factors", cores)
+        if not isinstance(given, list | tuple) or not given:
+            raise TypeError(
+                "TrainMatrix takes a list of cores of shape (r, rows, columns, r′), or TensorLy's "
+                f"TTMatrix, not {type(cores).__name__} {cores!r:.40}"
+            )
+        self.cores = [_checked(core, mode) for mode, core in enumerate(given)]
+        self.shape = tuple(core.shape[1] for core in self.cores)
+        self.ranks = (1, *(core.shape[3] for core in self.cores))
+        for mode, core in enumerate(self.cores):
+            right = core.shape[3] if mode < len(self.cores) - 1 else 1
+            if core.shape[::3] != (self.ranks[mode], right):
+                raise ValueError(
+                    f"the core of mode {mode} of a TrainMatrix has shape {core.shape}, but its "
+                    f"ranks must be {self.ranks[mode]} and {right}: each begins with the rank with "
+                    "which the one before ends, and the outermost are 1"
+                )
+        self.size = _norm(self.cores)
+
+    def apply(self, x: Array) -> Array:
+        """The term times an array with one index for each mode."""
+        self._check_shape(tuple(x.shape))
+        backend = Backend.of(x)
+        return self._on_backend(backend).apply(
+            backend.xp.astype(x, backend.xp.complex128, copy=False)
+        )
+
+    def project(self, test: Frame, trial: Frame) -> Term:
+        """The train of the small matrices testₖᴴ coresₖ trialₖ."""
+        basis = next((u for u in (*test, *trial) if u is not None), None)
+        return self if basis is None else self._on_backend(Backend.of(basis)).project(test, trial)
+
+    def adjoint(self) -> "TrainMatrix":
+        """The train of the matrices' conjugate transposes."""
+        return TrainMatrix([core.conj().swapaxes(1, 2) for core in self.cores])
+
+    def span(self, mode: int, columns: Array) -> Array | None:
+        """Each matrix in the core of `mode` times `columns`, scaled to the size of the term."""
+        return self._on_backend(Backend.of(columns)).span(mode, columns)
+
+    def sites(self) -> dict[int, Array]:
+        """The cores."""
+        return dict(enumerate(self.cores))
+
+    def _check_shape(self, shape: tuple[int, ...]) -> None:
+        if len(self.shape) != len(shape):
+            raise ValueError(
+                f"a TrainMatrix has {len(self.shape)} cores, but there are {len(shape)} modes, of "
+                f"sizes {shape}; give a core for each mode"
+            )
+        for mode, (own, size) in enumerate(zip(self.shape, shape, strict=True)):
+            if own != size:
+                raise ValueError(
+                    f"core {mode} of a TrainMatrix has {own} rows and columns, but mode {mode} has "
+                    f"{size} entries (on an axis, layers included)"
+                )
+
+    def _on_backend(self, backend: Backend) -> Chain:
+        sites = dict(enumerate(map(backend.asarray, self.cores)))
+        return Chain(sites, len(sites), self.size)
+
+    def _sparse_entries(self, shape: tuple[int, ...]) -> int:
+        return self._on_backend(Backend())._sparse_entries(shape)
+
+    def _sparse_matrix(self, shape: tuple[int, ...]) -> scipy.sparse.csr_array:
+        return self._on_backend(Backend())._sparse_matrix(shape)
+
+
+def _checked(given: Any, mode: int) -> np.ndarray:
+    """A complex copy on the host."""
+    name = f"the core of mode {mode} of a TrainMatrix"
+    refuse_gradient(given, name)
+    try:
+        core = np.array(to_host(given), complex, order="C")
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be an array, not {type(given).__name__}") from error
+    if core.ndim != 4 or not core.size or core.shape[1] != core.shape[2]:
+        raise ValueError(
+            f"{name} must have a shape (r, n, n, r′), with as many rows as columns, but it has "
+            f"{core.shape}; a plain matrix goes in as matrix[None, :, :, None]"
+        )
+    if not np.isfinite(core).all():
+        raise ValueError(f"{name} must be finite, but it holds NaN or infinity")
+    return core
+
+
+def _norm(cores: list[np.ndarray]) -> float:
+    """The largest |⟨y, A x⟩| for x and y of rank one and norm one, found mode by mode."""
+    rng, size = np.random.default_rng(0), 0.0
+    starts = [Backend().random(rng, core.shape[1]) for core in cores]
+    links = [v.conj() @ (v @ g) for v, g in zip(starts, cores, strict=True)]
+    links = [link / np.vdot(v, v).real for link, v in zip(links, starts, strict=True)]
+    for _ in range(_SWEEPS):
+        rights, left, logs = [np.ones(1)], np.ones(1), [0.0]
+        for link in links[:0:-1]:
+            rights.append(_unit(link @ rights[-1])[0])
+        for mode, core in enumerate(cores):
+            _, bra, ket = largest_singular(np.tensordot(left, core @ rights.pop(), 1))
+            links[mode] = bra.conj() @ (ket @ core)
+            left, logarithm = _unit(left @ links[mode])
+            logs.append(logarithm)
+        size = max(size, float(np.exp(sum(logs))))
+    return size
+
+
+def _unit(vector: np.ndarray) -> tuple[np.ndarray, float]:
+    size = np.abs(vector).max()
+    return (vector / size, np.log(size)) if size else (vector, -np.inf)
