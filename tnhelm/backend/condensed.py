@@ -13,6 +13,9 @@ _SHORTEST, _LONGEST = 10, 64
 """Nodes in an element. Shorter ones are merged, which saves calls; longer ones would cost more
 than the bands do."""
 
+_NEAREST = 1e-9
+"""How near a shift may come to an interior's eigenvalue: nearer loses digits to rounding."""
+
 
 def joints_of(matrix: scipy.sparse.sparray) -> np.ndarray:
     """The inner nodes that no entry reaches across, but for those in the first row and column.
@@ -80,7 +83,9 @@ class Elements:
         The last index is the shift. The joints include the two ends, where the wave is zero.
         """
         poles = self.levels[:, :, None] + shifts
-        poles[poles == 0] = np.finfo(float).eps * np.abs(self.levels).max()
+        # At an interior's own resonance, terms of the size of its pole cancel.
+        floors = np.broadcast_to(_NEAREST * np.abs(self.levels)[:, :, None] + 1e-300, poles.shape)
+        np.copyto(poles, floors, where=np.abs(poles) < floors)
         np.reciprocal(poles, out=poles)
         weights = self.outward[:, :, None, :] * self.inward.mT[:, None, :, :]
         blocks = self.direct[..., None] - weights @ poles[:, None]

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from .._util import memory
-from ..backend import Array, Backend, norm, qr, to_host
-from ..tensors.bases import column_basis, extended, side_by_side
+from ..backend import Array, Backend, inner, norm, qr, to_host
+from ..tensors.bases import column_basis, extended, row_weighted, side_by_side
 from ..tensors.contraction import unfold
 from ..tensors.factored import SHORT_AXIS
 from ..tensors.formats import LowRank, Train, Tucker
@@ -110,12 +110,28 @@ class System(LinearMaps):
         return self.rhs(test) - self.operator.project(test, x.factors).apply(x.core)
 
     @cached_property
-    def bottoms(self) -> list[float]:
-        """For each mode, the typical value of its one-axis potential. Their sum is about -k₀²."""
+    def potentials(self) -> list[np.ndarray]:
+        """For each mode, its one-axis potential at each node, on the host."""
         # -d²/dz² maps a constant to zero, which leaves the potential.
         pairs = zip(self.operator.separable.matrices, self.scales, strict=True)
-        values = [np.sort(to_host(a.apply(scale, 0) / scale).real, axis=None) for a, scale in pairs]
-        return [float(each[len(each) // 2]) for each in values]
+        return [to_host(a.apply(scale, 0) / scale).real.ravel() for a, scale in pairs]
+
+    @cached_property
+    def bottoms(self) -> list[float]:
+        """For each mode, the typical value of its one-axis potential. Their sum is about -k₀²."""
+        return [float(np.sort(values)[len(values) // 2]) for values in self.potentials]
+
+    @cached_property
+    def source_energies(self) -> list[tuple[float, float]]:
+        """For each mode, the mean of its matrix over the source, and the spread about that."""
+        f, found = self.source_tensor, []
+        for mode, matrix in enumerate(self.operator.separable.matrices):
+            rows = unfold(f.core, mode)
+            fibres = rows if f.factors[mode] is None else row_weighted(f.factors[mode], rows)
+            image, size = matrix.apply(fibres, 0), norm(fibres)
+            mean = inner(fibres, image).real / size**2
+            found.append((mean, norm(image - mean * fibres) / size))
+        return found
 
     @cached_property
     def typical_level(self) -> float:
