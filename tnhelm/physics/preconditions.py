@@ -34,8 +34,8 @@ def require_open(axes: Sequence[Axis], observable: str) -> None:
         if not any(axis._absorbs):
             raise ValueError(
                 f"{observable} needs a layer on every axis, but the box is closed along axis "
-                f"{mode}, which has walls at both ends; set absorb='right' or 'both' there, or "
-                "use flux(u)"
+                f"{mode}, which has walls at both ends or is periodic; set absorb='right' or "
+                "'both' there, or use flux(u) or ports"
             )
 
 

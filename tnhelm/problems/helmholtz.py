@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 
 from .._util import memory
 from .._util.text import printable
+from ..backend import Backend
 from ..fields import Expansion, Field, Grid, as_field
+from ..fields.density import Density
 from ..grids import Axis
 from ..operators import Term
-from .incidence import check_incidence, incident_wave, unit_direction
-from .medium import Expanded, Medium, is_projected
-from .plane_waves import IncidentWave
+from .incidence import checked_incidence, incident_wave
+from .incident import Incidence, Incident
+from .medium import FINEST, Expanded, Medium, is_projected
 from .sparse import sparse_entries, sparse_operator
 
 
@@ -39,7 +41,11 @@ class Helmholtz:
             one axis; then k is that of the side that the wave comes from. In one dimension, a slab
             with the same medium on both sides is a scatterer. Toward a wall, u_in includes the
             mirror image. Along a Neumann wall it is the plane wave alone, as in a plane of
-            symmetry.
+            symmetry. Along a periodic axis, k n must match `bloch`. It may also be a `beam`, or
+            one of the `ports`; under a port, u is the whole wave.
+        density: A field ρ, for -ρ ∇·(∇u / ρ) - k² u = f. It may be complex or negative. In
+            two-dimensional optics, ρ = ε gives the other polarisation. Layers belong to the
+            background. Put flat jumps on edges of elements, and wrap curved ones in `averaged`.
         background: The k² that the incident wave and the far field live in, in place of the one
             that is read from the rim: a number, or a field that varies along one axis, such as
             `separable(1, f)`. k² must equal it on the open faces of the box.
@@ -49,12 +55,13 @@ class Helmholtz:
     Attributes:
         axes: The axes, as a tuple.
         shape: The number of nodes on each axis.
-        incident: The unit direction of the plane wave, or None.
+        incident: The unit direction of the plane wave, the beam or the port; or None.
 
     Raises:
         TypeError: An argument is of the wrong kind.
-        ValueError: A field does not fit the axes, nothing drives the wave, or the plane wave
-            cannot come in: out of a wall, or through a background that is none of the above.
+        ValueError: A field does not fit the axes, nothing drives the wave, the density is zero
+            somewhere, or the incident wave cannot come in: out of a wall, against `bloch`, or
+            through a background that is none of the above.
 
     Examples:
         >>> import numpy as np
@@ -68,8 +75,9 @@ class Helmholtz:
     _name = "k2"
     _terms: tuple[Term, ...] = ()
     _given_background: Field | None = None
+    _density: Field | None = None
     _factor = 1.0  # the user's equation is this multiple of the Helmholtz equation
-    _scattering: Field | None = None  # the plane wave's source, unless `_source` is all there is
+    _scattering: Field | None = None  # the incident wave's source, unless `_source` is all there is
 
     def __init__(
         self,
@@ -77,8 +85,9 @@ class Helmholtz:
         k2: Any,
         source: Any = None,
         *,
-        incident: ArrayLike | None = None,
+        incident: ArrayLike | Incidence | None = None,
         background: Any = None,
+        density: Any = None,
         terms: Sequence[Term] = (),
     ) -> None:
         self.axes = checked_axes(axes)
@@ -95,17 +104,22 @@ class Helmholtz:
             self._given_background = checked_field(
                 background, replace(self._k2_grid, name="background")
             )
-            _ = self._medium.background  # a field of several axes is refused now
+        if density is not None:
+            self._density = checked_field(density, replace(self._k2_grid, name="density"))
+        if background is not None or density is not None:
+            _ = self._medium.background  # a field that will not do is refused now
         self._drive(source, incident)
 
-    def with_source(self, source: Any = None, *, incident: ArrayLike | None = None) -> Self:
+    def with_source(
+        self, source: Any = None, *, incident: ArrayLike | Incidence | None = None
+    ) -> Self:
         """The same medium under another source or plane wave. k² is not compressed again.
 
         The problems share their compressions, whichever of them is solved first.
 
         Args:
             source: The new right-hand side. The old one is dropped.
-            incident: The direction of the new plane wave. The old one is dropped too.
+            incident: The new direction, beam or port. The old one is dropped too.
 
         Returns:
             A problem of the same class. This one is not changed.
@@ -129,19 +143,16 @@ class Helmholtz:
         other._drive(source, incident)
         return other
 
-    def _drive(self, source: Any, incident: ArrayLike | None) -> None:
+    def _drive(self, source: Any, incident: ArrayLike | Incidence | None) -> None:
         """Set all that depends on the right-hand side."""
         if source is None and incident is None:
             raise ValueError("nothing drives the wave: give a source, or an incident direction")
         self._given_source = None if source is None else checked_field(source, self._source_grid)
         if self._given_source is not None and self._factor != 1:
             self._given_source /= self._factor
-        self.incident = self._scattering = None
-        if incident is not None:
-            self.incident = unit_direction(incident, self.axes)
-            check_incidence(self._medium, self._incident_wave)
-            self._scattering = self._medium.scattering_field(self._incident_wave)
-        parts = [part for part in (self._given_source, self._scattering) if part is not None]
+        self.incident = None if incident is None else checked_incidence(incident, self.axes)
+        self._scattering = None if incident is None else self._incident_wave.source(self._medium)
+        parts = [part for part in (self._weighted_source, self._scattering) if part is not None]
         self._source: Field = sum(parts[1:], parts[0])
 
     def to_scipy(self) -> tuple[scipy.sparse.csr_array, np.ndarray]:
@@ -159,13 +170,14 @@ class Helmholtz:
             >>> tn.Helmholtz([axis], 0.5, 1).to_scipy()[0].toarray().real.round(9).tolist()
             [[1.5, -1.0], [-1.0, 1.5]]
         """
+        terms = [*self._terms, *self._medium.terms(FINEST, Backend())]
         memory.require(
-            4 * sparse_entries(self.axes, self._terms),
+            4 * sparse_entries(self.axes, terms),
             f"the sparse matrix of {describe_shape(self.shape)} nodes",
             "use fewer points, or solve(problem), which never forms it",
         )
         k2, source = self._sampled()
-        matrix = sparse_operator(self.axes, k2, self._terms)
+        matrix = sparse_operator(self._medium.lines, k2, terms)
         return self._factor * matrix, self._factor * source.ravel()
 
     def __repr__(self) -> str:
@@ -182,22 +194,31 @@ class Helmholtz:
         """The same problem on other axes."""
         self._refuse_terms()
         options: dict[str, Any] = {"incident": self.incident, "background": self._given_background}
-        return Helmholtz(axes, self._k2, self._given_source, **options)
+        return Helmholtz(axes, self._k2, self._given_source, density=self._density, **options)
+
+    @cached_property
+    def _transposed(self) -> Self:
+        """A problem in the medium whose matrix is the transpose: under the opposite Bloch phase."""
+        if (medium := self._medium.transposed) is self._medium:
+            return self
+        other = self.with_source(0)
+        other.axes, other._medium, other._k2_grid = medium.grid.axes, medium, medium.grid
+        other._source_grid = replace(self._source_grid, axes=other.axes)
+        return other
 
     def _equation(self) -> str:
         """The problem in a few words."""
         if self.incident is None:
             return self._formula()
-        direction = ", ".join(f"{component:.3g}" for component in self.incident)
-        return f"{self._formula()}: the scattered wave, for incidence along ({direction})"
+        return f"{self._formula()}: {self._incident_wave._named()}"
 
     def _formula(self) -> str:
-        return "(-Δ - k²) u = f"
+        return "(-Δ - k²) u = f" if self._medium.density is None else "-ρ ∇·(∇u / ρ) - k² u = f"
 
     def _sampled(self) -> tuple[np.ndarray, np.ndarray]:
         """k² and f on the full grid, with no compression."""
         index = np.ix_(*map(np.arange, self.shape))
-        k2 = self._k2.sample(self._k2_grid, index)
+        k2 = self._medium.weighted.sample(self._k2_grid, index)
         source = self._source.sample(self._source_grid, index)
         return np.broadcast_to(k2, self.shape) + 0j, np.broadcast_to(source, self.shape) + 0j
 
@@ -212,12 +233,18 @@ class Helmholtz:
         return terms
 
     def _source_terms(self, accuracy: float) -> Expansion:
-        """f as low-rank terms. A plane wave's share comes from those of k², if they will do."""
+        """f as low-rank terms. An incident wave's share comes from those of k², if they will do."""
         source, scattering = self._source, self._scattering
-        if scattering and (terms := self._medium.scattering_terms(self._incident_wave, accuracy)):
+        if scattering and (terms := self._incident_wave.terms(self._medium, accuracy)):
             source = Expanded(terms)
-            source = source if self._given_source is None else self._given_source + source
+            source = source if self._weighted_source is None else self._weighted_source + source
         return source.expand(self._source_grid, accuracy)
+
+    @cached_property
+    def _weighted_source(self) -> Field | None:
+        """The given source, as the discrete equation holds it under the density."""
+        source = self._given_source
+        return None if source is None else self._medium.weigh(source, self._source_grid)
 
     @cached_property
     def _expansions(self) -> dict[float, tuple[Expansion, Expansion]]:
@@ -230,7 +257,9 @@ class Helmholtz:
 
     @cached_property
     def _medium(self) -> Medium:
-        return Medium(self._k2, self._k2_grid, self._given_background)
+        grid = replace(self._k2_grid, name="density")
+        density = None if self._density is None else Density.checked(self._density, grid)
+        return Medium(self._k2, self._k2_grid, self._given_background, density)
 
     @cached_property
     def _background(self) -> complex:
@@ -244,7 +273,7 @@ class Helmholtz:
         return any(field is not None and is_projected(field, grid) for field, grid in fields)
 
     @cached_property
-    def _incident_wave(self) -> IncidentWave:
+    def _incident_wave(self) -> Incident:
         """u_in, which gives its values when called with d arrays of coordinates."""
         assert self.incident is not None
         return incident_wave(self._medium, self.incident)

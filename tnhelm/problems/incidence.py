@@ -1,13 +1,15 @@
-"""Which plane waves can come into a box."""
+"""Which waves can come into a box."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._util import checks
 from ..grids import Axis
+from .incident import Incidence, Incident
 from .medium import Medium
 from .plane_waves import IncidentWave, PlaneWaves
 
@@ -22,26 +24,33 @@ def unit_direction(incident: ArrayLike, axes: Sequence[Axis]) -> np.ndarray:
     direction = row / np.abs(row).max()
     direction[np.abs(direction) < 1e-12] = 0  # such as cos(π/2)
     for mode, (axis, cosine) in enumerate(zip(axes, direction, strict=True)):
-        enters = axis._absorbs[int(cosine < 0)]
-        if not (enters if cosine else not any(axis._dirichlet)):
-            raise ValueError(
-                f"incident needs an open box on the side that the wave comes from, but along axis "
-                f"{mode} it {'comes out of' if cosine else 'runs along'} a wall"
-                f"{'' if cosine else ' on which it must vanish'}; use absorb='both' there, or "
-                "send the wave toward the wall"
-            )
+        for end in axis._sides if axis._bloch is None else ():
+            if cosine * end.outward <= 0 and (refusal := end.refusal(cosine)):
+                raise ValueError(
+                    "incident needs an open box on the side that the wave comes from, but along "
+                    f"axis {mode} it {refusal}"
+                )
     return direction / np.linalg.norm(direction)
 
 
-def incident_wave(medium: Medium, direction: np.ndarray) -> IncidentWave:
-    """The wave of the layers alone, or the bare plane wave if it does not cross any."""
+def checked_incidence(incident: Any, axes: Sequence[Axis]) -> np.ndarray | Incidence:
+    """A beam or a port as it is, or else the direction of a plane wave."""
+    return incident if isinstance(incident, Incidence) else unit_direction(incident, axes)
+
+
+def incident_wave(medium: Medium, incident: np.ndarray | Incidence) -> Incident:
+    """The wave in a medium. A plane wave that crosses no layer is taken bare."""
+    if isinstance(incident, Incidence):
+        return incident._on(medium)
     background = medium.background
-    if background.mode is not None and not direction[background.mode]:
+    if background.mode is not None and not incident[background.mode]:
         background = replace(background, mode=None)
-    return IncidentWave(PlaneWaves(medium.grid.axes, background, direction[None]))
+    wave = IncidentWave(PlaneWaves.of(medium, background, incident[None]))
+    _check_plane_wave(medium, wave)
+    return wave
 
 
-def check_incidence(medium: Medium, wave: IncidentWave) -> None:
+def _check_plane_wave(medium: Medium, wave: IncidentWave) -> None:
     """Raise unless the wave can travel where it comes from, and the medium there is one."""
     k2 = complex(wave.waves.k2[0])
     if k2.real <= 0:
@@ -49,7 +58,10 @@ def check_incidence(medium: Medium, wave: IncidentWave) -> None:
             f"incident needs a positive k2 far from the scatterer, but it is {k2.real:g} where "
             "the wave comes from, so no wave can travel"
         )
-    if wave.waves.background.mode is not None or medium.given is not None:
+    for mode, (axis, cosine) in enumerate(zip(wave.axes, wave.waves.directions[0], strict=True)):
+        if axis._bloch is not None and (refusal := axis._sides[0].refusal(k2**0.5 * cosine)):
+            raise ValueError(f"along the periodic axis {mode}, the incident wave {refusal}")
+    if wave.background.mode is not None or medium.given is not None:
         return
     corners = []
     for k, axis in enumerate(medium.grid.axes):

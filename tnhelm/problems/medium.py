@@ -1,27 +1,34 @@
-"""k² and all that is derived from it alone. Problems that differ in their source share it."""
+"""k², the density, and all that follows from them. Problems that differ in source share it."""
 
+import copy
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 
-from ..fields import Expansion, Field, Grid, separable
+from ..backend import Backend
+from ..fields import Expansion, Field, Grid
 from ..fields.background import Background, background, given_background
-from ..fields.compression.samples import NOISE
-from ..fields.expansion import from_tensor, total
+from ..fields.density import Coefficients, Density, Layering
+from ..fields.expansion import total
+from ..fields.grid import far_end
 from ..fields.pixels import Pixels
 from ..fields.point import Points
-from ..tensors import CP, Index
-from ..tensors.algebra import log_norm, product
+from ..fields.weighting import weighted
+from ..grids import Axis
+from ..grids.quadrature import quadrature
+from ..operators import Operator, Term, helmholtz_operator
+from ..operators.divergence import divergence_terms, parts_of, steepest, tensors_of
+from ..tensors import CP, Index, Tensor
+from ..tensors.algebra import product
 from ..tensors.bases import EPS, peak
-from .plane_waves import IncidentWave
+from ..tensors.rounded import rounded_product
 
 FINEST = 1e-15
 """The accuracy below which no field is compressed."""
-_SLACK = 100
-"""How much less accurate than asked a plane wave's source may be. Fields are asked for a thousandth
-of the tolerance, and compressing k² again costs more than the tenth that this takes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +37,8 @@ class Expanded(Field):
 
     expansion: Expansion
     projected: bool = field(default=False, kw_only=True)
+
+    is_weighted = True
 
     def check(self, grid: Grid) -> None:
         """The terms were made for the grid."""
@@ -48,14 +57,18 @@ class Medium:
         k2: The field.
         grid: Where it is evaluated.
         given: The background that the user named, if any.
+        density: ρ, if there is one.
         expansions: The latest and the finest, under their exact accuracy, so that an answer does
             not depend on earlier calls. The memory is replaced whole: threads need no lock.
     """
 
     given: Field | None = None
+    density: Density | None = None
 
-    def __init__(self, k2: Field, grid: Grid, given: Field | None = None) -> None:
-        self.k2, self.grid, self.given = k2, grid, given
+    def __init__(
+        self, k2: Field, grid: Grid, given: Field | None = None, density: Density | None = None
+    ) -> None:
+        self.k2, self.grid, self.given, self.density = k2, grid, given, density
         self.expansions: dict[float, Expansion] = {}
 
     @cached_property
@@ -66,43 +79,133 @@ class Medium:
     @cached_property
     def background(self) -> Background:
         """The medium of the incident wave and of the far field."""
-        if self.given is None:
-            return self.rim
-        return given_background(self.given, replace(self.grid, name="background"))
+        found = self.rim
+        if self.given is not None:
+            found = given_background(self.given, replace(self.grid, name="background"))
+        if self.density is None or not (layers := self.density.layers).varies:
+            return found
+        if (mode := layers.mode) != found.mode:
+            flat = {mode: np.zeros(self.grid.shape[mode])}
+            return found if found.mode is not None else Background(found.level, flat, mode)
+        b = self.k2 if self.given is None else self.given
+        edge = [np.arange(len(axis))[[far_end(axis)]] for axis in self.grid.axes]
+        edge[mode] = np.arange(self.grid.shape[mode])
+        change = self.weigh(b, self.grid).sample(self.grid, edge) - b.sample(self.grid, edge)
+        return replace(found, profiles=found.profiles | {mode: found.profiles[mode] + change})
+
+    def layers_along(self, mode: int | None) -> Layering | None:
+        """The layers of the density, if it has some along that axis."""
+        layers = self.density and self.density.layers
+        return layers if layers and layers.varies and layers.mode == mode else None
+
+    def measure(self, mode: int) -> np.ndarray:
+        """The factor that the layers of 1/ρ give to each weight of an axis."""
+        layers = self.density and self.density.layers
+        return layers.means if layers and layers.mode == mode else np.ones(self.grid.shape[mode])
+
+    def weigh(self, function: Field, grid: Grid) -> Field:
+        """k² or a source, as the discrete equation holds it under the density."""
+        return weighted(function, grid, self.density)
+
+    @cached_property
+    def weighted(self) -> Field:
+        """k² as the discrete equation holds it."""
+        return self.weigh(self.k2, self.grid)
+
+    @cached_property
+    def lines(self) -> tuple[Axis, ...]:
+        """The axes, with -ρ (u′ / ρ)′ in place of -u″ across the layers of the density."""
+        axes = list(self.grid.axes)
+        if self.density is not None and (layers := self.density.layers).varies:
+            axis = axes[layers.mode] = copy.copy(axes[layers.mode])
+            vars(axis).pop("_kinetic", None)
+            axis.stiffness = (scipy.sparse.diags_array(1 / layers.means) @ layers.stiffness).tocsr()
+        return tuple(axes)
+
+    @cached_property
+    def transposed(self) -> "Medium":
+        """The same under the opposite Bloch phases. What has been compressed is shared."""
+        axes = tuple(axis._transposed for axis in self.grid.axes)
+        if axes == self.grid.axes:
+            return self
+        other = Medium(self.k2, replace(self.grid, axes=axes), self.given, copy.copy(self.density))
+        other.expansions, other.background = self.expansions, self.background
+        if other.density is not None:
+            other.density.rows = list(map(quadrature, axes))
+        return other
 
     def expanded(self, accuracy: float) -> Expansion:
-        """k² as low-rank terms, which must not be written to."""
+        """k² as low-rank terms, which must not be written to. The error counts the density's."""
         if (terms := self.expansions.get(accuracy)) is None:
             _ = self.background  # read now, in case a callable's variables change later
-            terms = self.k2.expand(self.grid, accuracy)
+            terms = self.weighted.expand(self.grid, accuracy)
+            if self.density is not None:
+                gain = steepest(self.density) * self._k / np.abs(self.density.layers.means).min()
+                parts = self.coefficients(accuracy).values()
+                error = terms.error + 2 * gain * max(part.error for part in parts)
+                remedy = next((p.remedy for p in (terms, *parts) if p.remedy), "")
+                terms = replace(terms, error=float(error), remedy=remedy)
             self.expansions = dict(sorted(self.expansions.items())[:3]) | {accuracy: terms}
         return terms
+
+    def coefficients(self, accuracy: float) -> Coefficients:
+        """The terms of 1/ρ that go with `expanded`. Their error passes through a derivative."""
+        assert self.density is not None
+        return self.density.expanded(
+            max(accuracy * min(self._k / steepest(self.density), 1), FINEST)
+        )
+
+    def terms(self, accuracy: float, backend: Backend) -> list[Term]:
+        """What the density adds to the operator, beside its layers."""
+        if self.density is None:
+            return []
+        return [*divergence_terms(self.density, self.coefficients(accuracy), self._k**2, backend)]
+
+    def operator(self, k2: Expansion, accuracy: float, backend: Backend) -> Operator:
+        """-ρ ∇·(∇u / ρ) - k² u, for these terms of k²."""
+        plain = helmholtz_operator(self.lines, k2, backend)
+        return Operator(plain.separable, [*plain.terms, *self.terms(accuracy, backend)])
 
     def contrast(self, index: Index) -> np.ndarray:
         """The exact values of k² less the uniform or layered background."""
         return self.k2.sample(self.grid, index) - self.background.sample(index)
 
-    def scattering_field(self, wave: IncidentWave) -> Field:
-        """The source (k² - background) × wave, as a formula."""
-        medium, modes = wave.waves.background, range(len(self.grid.axes))
-        contrast = self.k2 - (medium.level if medium.level.imag else medium.level.real)
-        if medium.mode is not None:
-            contrast -= separable(*(medium.profiles[k] if k == medium.mode else 1 for k in modes))
-        return contrast * separable(*(partial(wave.along, k) for k in modes))
+    def induced(self, contrast: Expansion, x: Tensor, accuracy: float, tol: float) -> list[Tensor]:
+        """Terms of the source that the `contrast` of k² and the density make of nodal values."""
+        shape = self.grid.shape
+        terms = _products(contrast.terms(), x, shape, tol)
+        terms += [x._times(contrast.constant)] if contrast.constant else []
+        return terms + self.bent(x, accuracy, tol)
 
-    def scattering_terms(self, wave: IncidentWave, accuracy: float) -> Expansion | None:
-        """The same source from the terms of k², or None if their error is too large for it.
+    def bent(self, x: Tensor, accuracy: float, tol: float) -> list[Tensor]:
+        """Those of the density alone, each to about `tol` of its size."""
+        terms = []
+        for part in parts_of(self.density, self.coefficients(accuracy)) if self.density else ():
+            outer, values, into = part
+            shape = [
+                n if m is None else m.shape[0] for n, m in zip(self.grid.shape, into, strict=True)
+            ]
+            fields = tensors_of(values.scaled(-1), part, self.grid.shape)
+            finer = tol * min(self._k / steepest(self.density), 1)  # type: ignore[arg-type]
+            terms += [_mapped(outer, y) for y in _products(fields, _mapped(into, x), shape, finer)]
+        return terms
 
-        The error of k² is the largest at any node, so that of the source grows with the box.
-        """
-        source = _times_wave(self.expanded(accuracy), wave, self.grid)
-        if source.error > (goal := _SLACK * accuracy) and not source.remedy:
-            finer = accuracy * 10.0 ** -math.ceil(math.log10(10 * source.error / goal))
-            if accuracy > FINEST and finer > FINEST / 10:
-                source = _times_wave(self.expanded(max(finer, FINEST)), wave, self.grid)
-        if source.error <= max(goal, _SLACK * NOISE):
-            return replace(source, remedy="")
-        return source if isinstance(self.k2, Expanded) or source.remedy else None
+    @cached_property
+    def _k(self) -> float:
+        """A typical wave number."""
+        lengths = (axis.stop - axis.start for axis in self.grid.axes if axis._is_spatial)
+        return max(*(math.sqrt(abs(end)) for end in self.background.ends), 1 / max(lengths))
+
+
+def _products(fields: list[Tensor], x: Tensor, shape: Sequence[int], tol: float) -> list[Tensor]:
+    """Terms of (Σ fields) ∘ x. For one product, they have the formats and ranks of the fields."""
+    if not fields or isinstance(x, CP):
+        return [product(each, x, shape) for each in fields]
+    return [rounded_product(fields, x._low_rank(shape), tol / 2).rounded(tol / 2)]
+
+
+def _mapped(matrices: Sequence[scipy.sparse.csr_array | None], x: Tensor) -> Tensor:
+    return x._map_modes([np.asarray if m is None else m.__matmul__ for m in matrices])
 
 
 def is_projected(function: Field, grid: Grid) -> bool:
@@ -138,23 +241,3 @@ def contrast_terms(k2: Expansion, medium: Background) -> Expansion:
         profiles={k: profile for k, profile in profiles.items() if k not in dropped},
         error=k2.error + sum(size for size in dropped.values() if size > rounding),
     )
-
-
-def _times_wave(k2: Expansion, wave: IncidentWave, grid: Grid) -> Expansion:
-    """(k² - background) × wave, in the formats and ranks of k², with its relative error."""
-    medium, weights = wave.waves.background, grid.weights
-    contrast = contrast_terms(k2, medium)
-    rank_one = CP({k: factor[:, None] for k, factor in enumerate(wave.factors)})
-    terms = [product(x, rank_one, grid.shape) for x in contrast.terms()]
-    terms += [rank_one._times(contrast.constant)] if contrast.constant else []
-    source = total(from_tensor(x, source=True) for x in terms)
-    layered = medium.mode in contrast.profiles
-    if not (contrast.error or layered):
-        return source
-    sizes = (np.abs(f) ** 2 @ w for f, w in zip(wave.factors, weights, strict=True))
-    log_rms = log_norm(source.tensors, weights) - sum(map(math.log, sizes)) / 2
-    noise = NOISE * peak(np.asarray(medium.level if medium.mode is None else medium.layers))
-    if contrast.error <= noise and (not terms or (layered and log_rms < math.log(noise / 100))):
-        return Expansion()  # k² is the background, to rounding
-    error = math.exp(min(math.log(contrast.error) - log_rms, 0)) if contrast.error else 0.0
-    return replace(source, error=error, remedy=k2.remedy)

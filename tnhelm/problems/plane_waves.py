@@ -7,13 +7,19 @@ the test functions of the far field.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.linalg.lapack import zgbsv
 
+from ..fields import Field, separable
 from ..fields.background import Background
+from ..fields.density import Layering
 from ..grids import Axis
+from ..grids.ends import cis
+from ..tensors import CP
+from .incident import Incident
+from .medium import Medium
+from .stack import Stack, outgoing
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +30,24 @@ class PlaneWaves:
         axes: The axes.
         background: The medium.
         directions: The (m, d) unit vectors n in which they travel.
+        layers: Those of the density, if they lie along those of the background.
     """
 
     axes: Sequence[Axis]
     background: Background
     directions: np.ndarray
+    layers: Layering | None = None
+
+    @classmethod
+    def of(cls, medium: Medium, background: Background, directions: np.ndarray) -> "PlaneWaves":
+        """The waves in a background of a medium, which must hold the layers of its density."""
+        mode = medium.density and medium.density.layers.mode
+        if medium.layers_along(mode) and background.mode != mode:
+            raise ValueError(
+                f"the density has layers along axis {mode}, so a plane wave must cross them, and "
+                "k2 may have layers along no other axis; tilt the wave, or use a source or ports"
+            )
+        return cls(medium.grid.axes, background, directions, medium.layers_along(mode))
 
     @cached_property
     def sides(self) -> np.ndarray:
@@ -51,6 +70,11 @@ class PlaneWaves:
         k = np.sqrt(self.k2)
         return k if k.imag.any() else k.real
 
+    @cached_property
+    def inverse_density(self) -> np.ndarray:
+        """1/ρ there, or 1 unless it has layers."""
+        return np.ones(len(self.sides)) if self.layers is None else self.layers.means[-self.sides]
+
     def nodal(self, mode: int) -> np.ndarray:
         """The (m, nodes) factors on the box's nodes of one axis."""
         if mode == self.background.mode:
@@ -62,45 +86,51 @@ class PlaneWaves:
         axis = self.axes[mode]
         if mode == self.background.mode:
             return (axis.interpolation(x)[:, axis._box] @ self._across_layers.T).T
-        q = (self.k * self.directions[:, mode])[:, None]
-        if all(axis._absorbs):
-            return _cis(q * x)
-        wall = axis.stop if axis._absorbs[0] else axis.start
-        pair = 2 * np.cos(q * (x - wall)) if any(axis._neumann) else 2j * np.sin(q * (x - wall))
-        return _cis(q * wall) * pair
+        end = max(axis._sides, key=lambda end: abs(end.mirror))
+        return end.factor((self.k * self.directions[:, mode])[:, None], x)
 
     @cached_property
     def _across_layers(self) -> np.ndarray:
-        """φ in -φ″ = (b - k∥²) φ, with the exact conditions for an incoming wave at the box's ends.
-
-        They hold at any angle and for waves that decay, which an absorbing layer would reflect.
-        """
-        mode, b = self.background.mode, self.background.layers
+        mode = self.background.mode
         assert mode is not None
-        axis, ends = self.axes[mode], np.array(self.background.ends)
-        bands, width = _box_bands(axis, b)
-        normal = self.k * np.abs(self.directions[:, mode])
-        along = self.k2 - normal**2
-        outgoing = np.sqrt(ends - self.k2[:, None] + normal[:, None] ** 2)
-        outgoing *= np.where(outgoing.real + outgoing.imag < 0, -1, 1) * axis._absorbs
-        edges = np.where(self.sides, -axis.stop, axis.start)
-        arriving = -2j * normal * _cis(normal * edges)
-        waves = np.zeros((len(normal), bands.shape[1]), complex)
-        waves[np.arange(len(normal)), -self.sides] = arriving
-        for row in np.flatnonzero(arriving):
-            matrix = bands.copy(order="F")
-            matrix[2 * width] += along[row] * axis._box_weights
-            matrix[2 * width, 0] -= 1j * outgoing[row, 0]
-            matrix[2 * width, -1] -= 1j * outgoing[row, 1]
-            waves[row] = zgbsv(width, width, matrix, waves[row], overwrite_ab=True)[2]
-        return waves
+        axis, normal = self.axes[mode], self.k * np.abs(self.directions[:, mode])
+        normals = outgoing(np.array(self.background.ends) - self.k2[:, None] + normal[:, None] ** 2)
+        stack = Stack(axis, self.background.layers, self.layers)
+        waves = stack.lit(self.k2 - normal**2, normals, self.sides.tolist())
+        return waves * cis(normal * np.where(self.sides, -axis.stop, axis.start))[:, None]
 
 
 @dataclass(frozen=True, eq=False)
-class IncidentWave:
+class IncidentWave(Incident):
     """One of the `PlaneWaves`. Along a Neumann wall it is its own mirror image, and counts once."""
 
     waves: PlaneWaves
+
+    @property
+    def axes(self) -> Sequence[Axis]:  # type: ignore[override]
+        return self.waves.axes
+
+    @property
+    def background(self) -> Background:  # type: ignore[override]
+        return self.waves.background
+
+    @cached_property
+    def values(self) -> CP:  # type: ignore[override]
+        return CP({mode: factor[:, None] for mode, factor in enumerate(self.factors)})
+
+    def source(self, medium: Medium) -> Field:
+        """Without a density it is a formula, which can be compressed where k² is too coarse."""
+        if medium.density is not None:
+            return super().source(medium)
+        level, mode, modes = self.background.level, self.background.mode, range(len(self.axes))
+        contrast = medium.k2 - (level if level.imag else level.real)
+        if mode is not None:
+            contrast -= separable(*(self.background.profiles[k] if k == mode else 1 for k in modes))
+        return contrast * separable(*(partial(self.along, k) for k in modes))
+
+    def _named(self) -> str:
+        direction = ", ".join(f"{component:.3g}" for component in self.waves.directions[0])
+        return f"the scattered wave, for incidence along ({direction})"
 
     @cached_property
     def factors(self) -> list[np.ndarray]:
@@ -121,33 +151,3 @@ class IncidentWave:
     def _share(self, mode: int) -> float:
         parallel = not self.waves.directions[0, mode]
         return 0.5 if parallel and any(self.waves.axes[mode]._neumann) else 1.0
-
-
-def _cis(phase: np.ndarray) -> np.ndarray:
-    """exp(i·phase), which is quicker to find for a real phase."""
-    if np.iscomplexobj(phase):
-        return np.exp(1j * phase)
-    result = np.empty(phase.shape, complex)
-    np.cos(phase, out=result.real)
-    np.sin(phase, out=result.imag)
-    return result
-
-
-def _box_bands(axis: Axis, b: np.ndarray) -> tuple[np.ndarray, int]:
-    """The box's own share of ∫ (φᵢ′ φⱼ′ - b φᵢ φⱼ), as LAPACK factorises it, and its bandwidth."""
-    box, x = axis._box, axis._clamped[axis._box]
-    matrix = axis.stiffness[box, box].tocoo()
-    if np.count_nonzero(axis.stiffness[box.start + 1 : box.stop - 1, : box.start].data):
-        raise TypeError(
-            "layers in k2 need an axis whose box meets its absorbing layers in single nodes; "
-            "use fd_axis or dvr_axis across them"
-        )
-    width = int(np.abs(matrix.row - matrix.col).max())
-    bands = np.zeros((3 * width + 1, len(x)), complex, order="F")
-    bands[2 * width + matrix.row - matrix.col, matrix.col] = matrix.data
-    bands[2 * width] -= (axis.weights * b)[box]
-    for end, distance in ((0, axis.stop - x), (-1, x - axis.start)):
-        if axis._absorbs[end]:  # without the layer, the slope of `distance` would come out as 1
-            bands[2 * width, end] -= ((matrix @ distance)[end] - 1) / distance[end]
-            bands[2 * width, end] += (axis.weights[box] - axis._box_weights)[end] * b[end]
-    return bands, width

@@ -9,8 +9,11 @@ from ..fields.background import Background
 from ..grids import Axis
 from ..problems.hamiltonian import Driven, Hamiltonian
 from ..problems.helmholtz import Helmholtz
+from ..problems.incident import Incidence
 from .archive import Archive, Entries, within
+from .density import StoredDensity, density_entries
 from .fields import StoredField, field_entries, read_field
+from .waves import read_wave, wave_entries
 
 
 def problem_entries(
@@ -22,14 +25,20 @@ def problem_entries(
         "accuracy": float(accuracy),
         "background": problem._background,
         "energy": np.array([problem.energy] if isinstance(problem, Driven) else [], complex),
-        "incident": np.array([] if problem.incident is None else problem.incident, float),
+        "incident": problem.incident if isinstance(problem.incident, np.ndarray) else np.zeros(0),
         "source_given": problem._given_source is not None,
     }
     entries |= {"projected": True} if problem._projected else {}
     background = problem._medium.background
     named = problem._medium.given is not None
     entries |= {"background_given": True} if named else {}
-    if background.mode is not None and (named or problem.incident is not None):
+    if (density := problem._medium.density) is not None:
+        entries |= within(
+            "density", density_entries(density, problem._medium.coefficients(accuracy))
+        )
+    if isinstance(problem.incident, Incidence):
+        entries |= within("wave", wave_entries(problem._incident_wave))
+    if background.mode is not None and (named or density or problem.incident is not None):
         entries |= {"layered": background.mode, "layers": background.profiles[background.mode]}
     return entries | within("k2", field_entries(k2)) | within("source", field_entries(source))
 
@@ -59,7 +68,7 @@ def read_problem(archive: Archive, axes: tuple[Axis, ...]) -> Helmholtz:
         )
     else:
         problem = Helmholtz(axes, k2, source)
-    problem._k2, problem._source = k2, source
+    problem._k2, problem._source, problem._weighted_source = k2, source, source
     problem._given_source, problem._expansions = (
         source,
         {accuracy: (k2.expansion, source.expansion)},
@@ -67,18 +76,26 @@ def read_problem(archive: Archive, axes: tuple[Axis, ...]) -> Helmholtz:
     medium, level = problem._medium, archive.value("background", complex)
     if named := "background_given" in archive:
         medium.given = k2  # only its nodal values were kept, and they are set below
-    if named or len(incident):
+    if "density/axis" in archive:
+        problem._density = StoredField(Expansion(1.0), shape, accuracy)  # it fits no other grid
+        with archive.checking():
+            grid = replace(medium.grid, name="density")
+            medium.density = StoredDensity(archive / "density", problem._density, grid)
+    if named or len(incident) or medium.density or "wave/kind" in archive:
         medium.background = _read_background(archive, level, shape)
     else:
         medium.background = _without_noise(replace(medium.rim, level=level), k2.expansion.error)
-    if not len(incident):
+    if "wave/kind" in archive:
+        problem.incident = read_wave(archive / "wave", medium)
+    elif len(incident):
+        archive.require(abs(np.linalg.norm(incident) - 1) < 1e-9, "incident", "is no unit vector")
+        problem.incident = incident
+    else:
         return problem
-    archive.require(abs(np.linalg.norm(incident) - 1) < 1e-9, "incident", "is no unit vector")
-    problem.incident = incident
-    wave = problem._incident_wave
-    archive.require(wave.waves.k2[0].real > 0, "background", "carries no incident wave")
-    given = archive.value("source_given", bool)  # the saved source holds the plane wave's share too
-    problem._given_source = source - medium.scattering_field(wave) if given else None
+    with archive.checking():
+        scattering = problem._incident_wave.source(medium)
+    given = archive.value("source_given", bool)  # the saved source holds the incident wave's too
+    problem._given_source = source - scattering if given else None
     return problem
 
 

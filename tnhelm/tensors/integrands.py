@@ -25,13 +25,6 @@ def summed(terms: Sequence[LowRank], shape: Sequence[int]) -> LowRank:
     return rounded_sum([term._train() for term in terms], _ROUNDING)
 
 
-def plus_product(x: LowRank, vectors: Sequence[np.ndarray]) -> LowRank:
-    """`x` plus the product of one vector for each mode, in the format of `x`."""
-    if isinstance(x, Train):
-        return x + Train([vector[None, :, None] for vector in vectors])
-    return x + Tucker(np.ones([1] * len(vectors)), [vector[:, None] for vector in vectors])
-
-
 def slice_sizes(x: LowRank) -> list[np.ndarray]:
     """For each mode, the norm of each slice across it. For a large core they are estimates."""
     return list(map(row_norms, x._unfoldings() if isinstance(x, Train) else _sketches(x)))

@@ -12,6 +12,7 @@ from ...fields import Expansion, Field
 from ...fields.background import background
 from ...findings import CompressionWarning, CutOffWarning
 from ...problems.helmholtz import Helmholtz, checked_field
+from ...problems.incident import Incidence
 from ...problems.medium import FINEST
 from ...tensors.parameters import Layout
 from ..scattering.receivers import background_of
@@ -73,7 +74,8 @@ def check_shape(shape: tuple[int, ...], problem: Helmholtz) -> None:
 
 def expanded(change: Field, problem: Helmholtz, tol: float) -> Expansion:
     """A change as low-rank terms, as much more accurate than `tol` as those of k² are."""
-    terms = change.expand(replace(problem._k2_grid, name="change"), max(1e-3 * tol, FINEST))
+    grid = replace(problem._k2_grid, name="change")
+    terms = problem._medium.weigh(change, grid).expand(grid, max(1e-3 * tol, FINEST))
     if terms.remedy:
         complaint = f"change could be compressed only to an error of {terms.error:.1e}"
         warn(f"{complaint}. {terms.remedy}", CompressionWarning)
@@ -103,17 +105,23 @@ def with_contrast(problems: Sequence[Helmholtz], contrast: Field) -> list[Helmho
 
     The background is not read again: the data would then jump with the contrast's corner values.
     """
-    media: dict[tuple[int, int | None], Helmholtz] = {}
-    keys = [(id(problem._k2), background_of(problem).mode) for problem in problems]
+    media: dict[tuple[Any, ...], Helmholtz] = {}
+    keys = [(p._k2, p._density, p.axes, background_of(p).mode) for p in problems]
     for problem, key in zip(problems, keys, strict=True):
         if key not in media:
             media[key] = Helmholtz(problem.axes, problem._k2 + contrast, 0)
-            media[key]._medium.background = background_of(problem)
+            media[key]._density, medium = problem._density, media[key]._medium
+            medium.background, medium.density = background_of(problem), problem._medium.density
     try:
         pairs = zip(problems, keys, strict=True)
-        return [media[key].with_source(p._given_source, incident=p.incident) for p, key in pairs]
+        return [media[key].with_source(p._given_source, incident=_sent(p)) for p, key in pairs]
     except ValueError as error:
         raise ValueError(
             "under a plane wave, the contrast must vanish toward the edge of the box; put what "
             f"goes on for ever in the problems' k2. With the contrast added, {error}"
         ) from error
+
+
+def _sent(problem: Helmholtz) -> Any:
+    """What comes in. A beam is not found again, since its background stays."""
+    return problem._incident_wave if isinstance(problem.incident, Incidence) else problem.incident

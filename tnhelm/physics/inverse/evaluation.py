@@ -60,8 +60,10 @@ class Evaluator:
     def derivative(self, solved: Sequence[Linearisation], change: Field) -> np.ndarray:
         """The derivative of the data along a field."""
         with self._working():
-            terms = expanded(change, self.problems[0], self.tol)
-            return np.array([each.derivative(terms) for each in solved])
+            by_density = {p._density: p for p in self.problems}
+            terms = {rho: expanded(change, p, self.tol) for rho, p in by_density.items()}
+            pairs = zip(solved, self.problems, strict=True)
+            return np.array([each.derivative(terms[p._density]) for each, p in pairs])
 
     def weights(self, value: Any) -> np.ndarray:
         """`value` as a finite complex array in the shape of the data."""

@@ -1,9 +1,10 @@
 """One problem's wave at one contrast, and how its data change with the contrast.
 
-With W the quadrature weights, W L is complex symmetric. A change δ of k² changes the wave by
-L⁻¹(δ∘t), where t is the total wave. So data cᵀu change by Σ δ·G, with G = W v∘t and L v = c / W.
-Far fields are sums cᵀg over g = f + (k² - background) u, which also changes by δ∘t itself. Then
-L v = (k² - background) c / W, and G = W (v + c / W)∘t.
+With W the quadrature weights, times the layers of 1/ρ, the transpose of W L is W L′, where L′ has
+the opposite Bloch phases. A change δ of k² changes the wave by L⁻¹(δ∘t), where t is the total wave.
+So data cᵀu change by Σ δ·G, with G = W v∘t and L′ v = c / W. Far fields are sums cᵀg over the
+sources g = f + C u, where C is the contrast. They also change by δ∘t itself. Then L′ v = C c / W,
+and G = W (v + c / W)∘t. The rest of 1/ρ multiplies δ, and so G.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,8 +18,9 @@ from ..._util.recording import recording
 from ...accuracy.guards import unguarded
 from ...accuracy.solve import solve
 from ...fields import Expansion
+from ...fields.expansion import from_tensor, total
 from ...problems.helmholtz import Helmholtz
-from ...problems.medium import contrast_terms
+from ...problems.medium import Expanded, contrast_terms
 from ...problems.solution import Solution
 from ...tensors import CP, LowRank, Tensor
 from ...tensors.rounded import rounded_product, rounded_sum, sum_of_products
@@ -57,27 +59,30 @@ class Linearisation:
         self.data = receivers.read(self.wave)
 
     def derivative(self, change: Expansion) -> np.ndarray:
-        """The derivative of the data along a change of k²."""
+        """The derivative of the data along a change of k², as the discrete equation holds it."""
         source = _product(self._terms(change), self._total, ROUNDING * self._tol)
-        response = self._response(source, "derivative")
+        response = self._response(self._problem, [source], "derivative")
         with recording():  # the wave has warned of its own cuts, and a change may fill the box
             return self._receivers.read(response)
 
     def gradient(self, weights: np.ndarray) -> LowRank:
         """G, such that weights · derivative(change) = Σ G · change."""
-        axes, tol = self._problem.axes, ROUNDING * self._tol
-        rows = self._receivers.factors(self._problem)
-        factors = [matrix.T / a.weights[:, None] for matrix, a in zip(rows, axes, strict=True)]
+        problem, medium, tol = self._problem, self._problem._medium, ROUNDING * self._tol
+        sizes = [(a.weights * medium.measure(k))[:, None] for k, a in enumerate(problem.axes)]
+        factors = [m.T / w for m, w in zip(self._receivers.factors(problem), sizes, strict=True)]
         factors[0] = factors[0] * weights
         used = np.flatnonzero(weights) if weights.any() else [0]
         sent = sum_of_products([factor[:, used] for factor in factors], self.wave.format, tol)
         if self._receivers.radiated:
-            contrast = contrast_terms(self.wave._fields[0], self._problem._medium.background)
-            source = _product(self._terms(contrast), sent, tol)
-            adjoint = _sum(sent, self._response(source, "adjoint wave")._host, tol)
+            contrast = contrast_terms(self.wave._fields[0], medium.background)
+            source = medium.induced(contrast, sent, self.wave._accuracy, tol)
+            adjoint = _sum(sent, self._response(problem, source, "adjoint wave")._host, tol)
         else:
-            adjoint = self._response(sent, "adjoint wave")._host
-        weighted = adjoint._map_modes([partial(np.multiply, a.weights[:, None]) for a in axes])
+            adjoint = self._response(problem._transposed, [sent], "adjoint wave")._host
+        if medium.density is not None and not medium.density.is_layered:
+            adjoint = _product(self._terms(medium.density.means(tol / 100)), adjoint, tol)
+            sizes = [axis.weights[:, None] for axis in problem.axes]
+        weighted = adjoint._map_modes([partial(np.multiply, w) for w in sizes])
         return _product([weighted], self._total, tol)
 
     @cached_property
@@ -85,17 +90,18 @@ class Linearisation:
         """The wave and, in the box, the incident one."""
         if self._problem.incident is None:
             return self.wave._host
-        factors = [factor[:, None] for factor in self._problem._incident_wave.factors]
-        return _sum(self.wave._host, sum_of_products(factors, self.wave.format, 0), 0)
+        incident = self._problem._incident_wave.values._low_rank(self._problem.shape)
+        return _sum(self.wave._host, incident, 0)
 
     def _terms(self, field: Expansion) -> Sequence[Tensor]:
         constant = CP({0: np.full((self._problem.shape[0], 1), field.constant)})
         return [*field.terms(), *[constant] * bool(field.constant)]
 
-    def _response(self, source: LowRank, name: str) -> Solution:
-        """The wave of a source in this medium. With no guess, it is the same on every call."""
+    def _response(self, problem: Helmholtz, source: Sequence[Tensor], name: str) -> Solution:
+        """The wave of a source in a medium. With no guess, it is the same on every call."""
         with self._solving(name), unguarded():
-            problem = self._problem.with_source(source.to_tensorly())
+            terms = total(from_tensor(x._train(problem.shape), source=True) for x in source)
+            problem = problem.with_source(Expanded(terms))
             problem._projected = self._problem._projected  # it decides the weights on the edge
             return solve(problem, tol=self._tol, backend="numpy", progress=False)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...backend import single_blas_thread
-from ...problems.plane_waves import PlaneWaves
+from ...problems.plane_waves import IncidentWave, PlaneWaves
 from ...problems.solution import Solution, require_solution
 from ...tensors import dot
 from ...tensors.sampling import at_rows
@@ -31,6 +31,7 @@ def far_field(u: Solution, directions: ArrayLike) -> np.ndarray:
 
     over the box, where ψ is exp(-i k n·y) with all that layers and walls make of it, and k is the
     wave number of the half-space into which n points. Waves that a film guides are not part of A.
+    With a density, g also holds what its changes scatter, and the integral is weighted by 1/ρ.
 
     Args:
         u: A solution.
@@ -75,7 +76,8 @@ def cross_section(u: Solution, directions: ArrayLike | None = None) -> np.ndarra
     It is a power, over the power that the incident wave carries through a unit area across its
     direction. The differential one is |A|² Re k / Re k_in, with k of the half-space that is looked
     into. The total is Im ∫ ū_in g / k_in, which in a uniform medium is the optical theorem. It
-    counts all that is scattered, into guided waves too, and what a complex k² absorbs.
+    counts all that is scattered, into guided waves too, and what a complex k² absorbs. With a
+    density, k / ρ takes the place of k.
 
     Args:
         u: The scattered wave.
@@ -101,27 +103,29 @@ def cross_section(u: Solution, directions: ArrayLike | None = None) -> np.ndarra
     """
     require_solution(u)
     problem = u.problem
-    if problem.incident is None:
+    if problem.incident is None or not isinstance(incident := problem._incident_wave, IncidentWave):
         raise ValueError(
-            "cross_section needs a plane wave, but u was driven by a source; solve "
+            "cross_section needs a plane wave, but u was driven by a source, beam or port; solve "
             "Helmholtz(..., incident=direction), or use flux(u), far_field(u, directions) or "
             "breakup(u)"
         )
     if problem._given_source is not None:
         raise ValueError("cross_section needs a plane wave alone; drop the problem's source")
-    incident = problem._incident_wave
-    k, background = incident.waves.k[0].real, incident.waves.background
+    background, layers = incident.background, incident.waves.layers
+    k = (incident.waves.k * incident.waves.inverse_density)[0].real
     if directions is not None:
         waves = returning_waves(problem, directions)
-        return np.abs(_amplitudes(u, waves)) ** 2 * waves.k.real / k
+        return np.abs(_amplitudes(u, waves)) ** 2 * (waves.k * waves.inverse_density).real / k
     values = np.ravel(background.level if background.mode is None else background.layers)
-    if (lossy := values[np.abs(values.imag) > _LOSSLESS * np.abs(values).max()]).size:
-        raise ValueError(
-            f"a total cross section needs a real k2 far away, but it is {lossy[0]:g}, so the "
-            "background absorbs too; use cross_section(u, directions) or flux(u)"
-        )
+    for name, own in (("k2", values), ("density", 1 / (layers.along if layers else np.ones(1)))):
+        if (lossy := own[np.abs(own.imag) > _LOSSLESS * np.abs(own).max()]).size:
+            raise ValueError(
+                f"a total cross section needs a real {name} far away, but it is {lossy[0]:g}, so "
+                "the background absorbs too; use cross_section(u, directions) or flux(u)"
+            )
     factors = [
-        factor[None, axis._box].conj() * box.rule(problem, mode)
+        (factor.conj() * (layers.factor(mode) if layers else 1))[None, axis._box]
+        * box.rule(problem, mode)
         for mode, (factor, axis) in enumerate(zip(incident.factors, u.axes, strict=True))
     ]
     with single_blas_thread():
@@ -132,7 +136,8 @@ def flux(u: Solution) -> float:
     """The total flux Im ∫ f̄ u that the source sends out, whatever the potential.
 
     For real k² it all leaves the box, and where there is a far field it equals ∫ k |A|² dΩ, plus
-    what films guide. For (H - E) u = s it is the probability current 2 Im ⟨s|u⟩.
+    what films guide. For (H - E) u = s it is the probability current 2 Im ⟨s|u⟩. With a density,
+    f / ρ takes the place of f, and k / ρ that of k.
 
     Args:
         u: A solution.
@@ -141,7 +146,7 @@ def flux(u: Solution) -> float:
         The flux, which includes what a complex k² absorbs.
 
     Raises:
-        ValueError: The problem has terms of its own.
+        ValueError: The problem has terms of its own, or a port drives it.
 
     Examples:
         >>> import numpy as np
@@ -152,10 +157,16 @@ def flux(u: Solution) -> float:
         0.1063
     """
     _, source = preconditions.fields_of(u)
+    if u.problem.incident is not None and not u.problem._incident_wave.is_scattered:
+        raise ValueError(
+            "a port sends in unit power, so flux has nothing to add; |port.amplitude(u)|² is the "
+            "share that leaves by a port"
+        )
     with single_blas_thread():
         f = box.source_values(source, u.axes)
         if not u.problem._projected:
             preconditions.check_source(box.profiles(f, u.axes), u.axes, driven_by(u))
         rules = [box.rule(u.problem, k) / np.sqrt(box.weights(a)) for k, a in enumerate(u.axes)]
-        f = f._map_modes([rule[:, None].__mul__ for rule in rules])
+        measures = [u.problem._medium.measure(k)[a._box] for k, a in enumerate(u.axes)]
+        f = f._map_modes([(r * m)[:, None].__mul__ for r, m in zip(rules, measures, strict=True)])
         return dot(f, box.restricted(u._host, u.axes)).imag

@@ -23,7 +23,7 @@ def returning_waves(problem: Helmholtz, directions: ArrayLike) -> PlaneWaves:
     """The plane waves that come in from the directions, which are checked."""
     preconditions.require_open(problem.axes, "far_field")
     rows = preconditions.unit_directions(directions, problem.axes)
-    waves = PlaneWaves(problem.axes, background_of(problem), -rows)
+    waves = PlaneWaves.of(problem._medium, background_of(problem), -rows)
     length = max(axis.stop - axis.start for axis in problem.axes)
     if (np.abs(waves.k2) * length**2 < 1e-6).any():
         raise ValueError(
@@ -44,6 +44,9 @@ def weighted_factors(problem: Helmholtz, waves: PlaneWaves) -> list[np.ndarray]:
     """The same for functions on the box. The Green's factor is shared out, lest it overflow."""
     k = waves.k[:, None]
     shares = [green_factor(k, 1), *[_per_axis(k)] * (len(problem.axes) - 1)]
+    if (layers := waves.layers) is not None:
+        inside = layers.means[problem.axes[layers.mode]._box]
+        shares[layers.mode] = shares[layers.mode] * inside / waves.inverse_density[:, None]
     return [
         waves.nodal(mode) * (box.rule(problem, mode) * share) for mode, share in enumerate(shares)
     ]
@@ -53,7 +56,7 @@ def background_of(problem: Helmholtz) -> Background:
     """The medium against which the problem's wave is the scattered one."""
     if problem.incident is None:
         return problem._medium.background
-    return problem._incident_wave.waves.background
+    return problem._incident_wave.background
 
 
 def green_factor(k: complex | np.ndarray, dimension: int) -> np.ndarray:

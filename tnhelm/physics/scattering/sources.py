@@ -11,7 +11,6 @@ from ...grids import Axis
 from ...problems.medium import contrast_terms
 from ...problems.solution import Solution
 from ...tensors import LowRank
-from ...tensors.integrands import plus_product
 from .. import box, preconditions
 from .receivers import background_of
 
@@ -26,7 +25,7 @@ def radiating(u: Solution) -> list[LowRank]:
     k2, source = preconditions.fields_of(u)
     problem, axes, background = u.problem, u.axes, background_of(u.problem)
     x, given = u._host, []
-    if problem.incident is None or problem._given_source is not None:
+    if not _is_scattered(u) or problem._given_source is not None:
         given = [box.source_values(source, axes)]
     else:  # f = contrast × incident, so one product will do
         if len(axes) == 1 and background.mode is not None:
@@ -35,13 +34,14 @@ def radiating(u: Solution) -> list[LowRank]:
                 "field are zero; read the reflection and the transmission from u.total(points)",
                 NoFarFieldWarning,
             )
-        x = plus_product(x, problem._incident_wave.factors)
-    x, contrast = box.restricted(x, axes), contrast_terms(k2, background)
+        x = x + problem._incident_wave.values._low_rank(u.shape)._in(x.format)
     accuracy = min(_SHARE_OF_RESIDUAL * u.residual, _LOOSEST)
+    bent = [box.restricted(g, axes) for g in problem._medium.bent(x, u._accuracy, accuracy)]  # type: ignore[arg-type]
+    x, contrast = box.restricted(x, axes), contrast_terms(k2, background)
     induced = box.times(contrast, x, axes, accuracy)
     if not problem._projected:
         _check_faces(u, given, induced, x)
-    return [*given, induced]
+    return [*given, induced, *bent]
 
 
 def _check_faces(u: Solution, given: list[LowRank], induced: LowRank, x: LowRank) -> None:
@@ -79,4 +79,8 @@ def _contrasts(
 
 def driven_by(u: Solution) -> str:
     """What to call f in a message."""
-    return "source" if u.problem.incident is None else "scatterer"
+    return "scatterer" if _is_scattered(u) else "source"
+
+
+def _is_scattered(u: Solution) -> bool:
+    return u.problem.incident is not None and u.problem._incident_wave.is_scattered

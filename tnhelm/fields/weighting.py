@@ -1,0 +1,182 @@
+"""k² and sources under a density.
+
+The weak form holds them divided by ρ, and each node's equation is divided by its mean of the
+layers' 1/ρ. So under layers alone, a field changes only where it jumps on an interface.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..tensors import CP, Index
+from ..tensors.algebra import product
+from .averaged import Averaged
+from .compression.compress import compress
+from .compression.samples import Samples
+from .density import MEAN, Density
+from .expansion import Expansion, from_tensor, total
+from .field import Field, Modified, Multiple
+from .function import Function
+from .grid import Grid
+from .nodal import Nodal
+from .point import Points
+from .structured import Separable
+
+_FINE = 1e-12  # the accuracy of 1/ρ at a point source, if it has no formula
+
+
+def weighted(field: Field, grid: Grid, density: Density | None) -> Field:
+    """The field as the discrete equation holds it."""
+    if density is None or (density.is_layered and not density.layers.varies):
+        return field
+    parts, formulas = [], []
+    for term in _summands(field):
+        if isinstance(term, Points):
+            strengths = term.strengths * _at_points(density, term.positions)
+            parts.append(_divided(Points(term.positions, strengths), density))
+        elif _is_weighted(term, grid) or (
+            density.is_layered and not _feels_layers(term, grid, density)
+        ):
+            parts.append(term)
+        elif density.is_layered and (own := _by_factor(term, grid, density)) is not None:
+            parts.append(own)
+        elif term.is_formula and density.field.is_formula:
+            formulas.append(term)
+        else:
+            parts.append(term if density.is_layered else term * _divided(Inverse(density), density))
+    if formulas:
+        parts.append(_quotient(sum(formulas[1:], formulas[0]), grid, density))
+    return sum(parts[1:], parts[0])
+
+
+def _summands(field: Field) -> list[Field]:
+    """The terms of a sum, also where `averaged` wraps it."""
+    if isinstance(field, Averaged):
+        terms = _summands(field.parts[0])
+        return [term if isinstance(term, Points) else Averaged((term,)) for term in terms]
+    terms = list(field._terms())
+    return terms if terms == [field] else [own for term in terms for own in _summands(term)]
+
+
+def _is_weighted(field: Field, grid: Grid) -> bool:
+    """Whether the field was made from the terms of a problem, as those in a file are."""
+    return any(getattr(leaf, "is_weighted", False) for leaf, _ in field.leaves(grid))
+
+
+def _is_averaged(field: Field, grid: Grid) -> bool:
+    return any(own.averaged for _, own in field.leaves(grid))
+
+
+def _feels_layers(term: Field, grid: Grid, density: Density) -> bool:
+    """Whether a node's mean of the term is taken across a change of the layers."""
+    axis = grid.axes[density.layers.mode]
+    return term.is_formula and (
+        density.is_averaged
+        or _is_averaged(term, grid)
+        or any(
+            len(nodes) and own_axis is axis
+            for leaf, own in term.leaves(grid)
+            for own_axis, nodes in zip(own.axes, leaf._jumps(own), strict=True)
+        )
+    )
+
+
+def _by_factor(term: Field, grid: Grid, density: Density) -> Field | None:
+    """A product of one-axis factors, of which the layers weigh only one. It keeps its form."""
+    if isinstance(term, Multiple):
+        inner = _by_factor(term.field, grid, density)
+        return None if inner is None else term.factor * inner
+    if not isinstance(term, Separable) or not density.field.is_formula:
+        return None
+    mode, parts = density.layers.mode, list(term.parts)
+    own = term._grids(grid)[mode]
+    line: Field = Function(_Line(parts[mode], own, density), 0.0)
+    line = Averaged((line,)) if density.is_averaged or _is_averaged(parts[mode], own) else line
+    values = line.sample(own, [np.arange(own.shape[0])]) / density.layers.means
+    parts[mode] = Nodal.of(values, own.name)
+    return Separable(tuple(parts))
+
+
+def _quotient(field: Field, grid: Grid, density: Density) -> Field:
+    formula: Field = Function(_Quotient(field, grid, density), 0.0)
+    is_averaged = density.is_averaged or _is_averaged(field, grid)
+    return _divided(Averaged((formula,)) if is_averaged else formula, density)
+
+
+@dataclass(frozen=True, eq=False)
+class _Quotient:
+    field: Field
+    grid: Grid
+    density: Density
+
+    def __call__(self, *x: np.ndarray) -> np.ndarray:
+        return self.field.at(self.grid, x) * self.density.inverse(*x)
+
+
+class _Line(_Quotient):
+    def __call__(self, *x: np.ndarray) -> np.ndarray:
+        return self.field.at(self.grid, x) * self.density.on_edge(self.density.layers.mode, x)
+
+
+def _at_points(density: Density, positions: np.ndarray) -> np.ndarray:
+    """1/ρ at each row. On an interface it is the mean of the two sides."""
+    box = np.array([(axis.start, axis.stop) for axis in density.grid.axes]).T
+    sides = [np.clip(positions + sign * np.array(density.margins), *box).T for sign in (-1, 1)]
+    if density.field.is_formula:
+        return sum(density.inverse(*x) for x in sides) / 2
+    layers, x = density.layers, np.hstack(sides)
+    rest = density.expanded(_FINE)[MEAN].mapped(
+        lambda k, a: density.rows[k].interpolation(x[k]) @ a
+    )
+    values = rest.sample([np.arange(x.shape[1])] * len(x))
+    return (
+        (values + layers.rows.interpolation(x[layers.mode]) @ layers.along).reshape(2, -1).mean(0)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Inverse(Field):
+    """The mean of 1/ρ on each node, layers included."""
+
+    density: Density
+
+    def check(self, grid: Grid) -> None:
+        """The density was made for the grid."""
+
+    def sample(self, grid: Grid, index: Index) -> np.ndarray:
+        return np.array(self.density.means(_FINE).sample([np.asarray(nodes) for nodes in index]))
+
+    def _expand(self, grid: Grid, tol: float) -> Expansion:
+        if grid.source:
+            return compress(Samples.on(grid, lambda index: self.sample(grid, index)), tol)
+        return self.density.means(tol)
+
+
+def _divided(field: Field, density: Density) -> Field:
+    layers = density.layers
+    if not layers.varies:
+        return field * (1 / layers.means[0])
+    return Scaled((field,), layers.mode, 1 / layers.means)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled(Modified):
+    """A field's nodal values, times a factor for each node of one axis."""
+
+    mode: int
+    factors: np.ndarray
+
+    is_formula = False
+
+    def sample(self, grid: Grid, index: Index) -> np.ndarray:
+        return super().sample(grid, index) * self.factors[index[self.mode]]
+
+    def _expand(self, grid: Grid, tol: float) -> Expansion:
+        inner, line = super()._expand(grid, tol), CP({self.mode: self.factors[:, None]})
+        profiles = dict(inner.profiles)
+        own = (inner.constant + profiles.pop(self.mode, 0)) * self.factors
+        rest = replace(inner, profiles=profiles).terms()
+        parts = [from_tensor(product(x, line, grid.shape), grid.source) for x in rest]
+        scaled = total([Expansion(own[-1], {self.mode: own - own[-1]}), *parts])
+        error = inner.error * (1 if grid.source else np.abs(self.factors).max())
+        return replace(scaled, error=error, remedy=inner.remedy, rounding=inner.rounding)

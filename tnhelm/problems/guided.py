@@ -1,0 +1,168 @@
+"""The modes of a cross-section: of unit power, orthogonal, and with a definite phase and order."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..grids import Axis, ElementAxis
+from ..grids.quadrature import quadrature
+from ..tensors.contraction import mode_product, unfold
+from .cross_section import CUTOFF, CrossSection
+from .stack import outgoing
+
+
+class Guided(NamedTuple):
+    """A mode. Its tables have the shape of the cross-section.
+
+    Attributes:
+        beta: Its wave number along the axis.
+        impedance: -i u′/u of its outgoing wave, as the grid has it. It is β but for differences.
+        order: The Fourier order that holds most of it, for each periodic axis.
+        profile: Its nodal values.
+        dual: The sum of this times nodal values is their amplitude in the mode.
+        flux: The profile times the impedance and 1/ρ.
+    """
+
+    beta: complex
+    impedance: complex
+    order: tuple[int, ...]
+    profile: np.ndarray
+    dual: np.ndarray
+    flux: np.ndarray
+
+
+def guided_modes(section: CrossSection) -> tuple[list[Guided], bool]:
+    """The modes that carry power, by falling β; and whether another is right at its cutoff."""
+    squares, right = section.eigenpairs(section.matrix)
+    axes = [section.medium.grid.axes[k] for k in section.free]
+    weights = section.weights * section.inverse_density
+    slack = CUTOFF * abs(section.largest) + sum(_splitting(a, section.largest.real) for a in axes)
+    if not (travels := squares.real > min(slack, 100 * CUTOFF * abs(section.largest))).any():
+        return [], bool(len(squares))
+    squares, right = squares[travels], right[:, travels]
+    left = weights[:, None] * right
+    if any(axis._transposed is not axis for axis in axes):
+        left = section.eigenpairs(section.matrix.T)[1]
+    duals = np.linalg.pinv(left.T @ right) @ left.T
+    squares = squares.real if section.is_lossless else squares
+    impedances = _impedance(section, squares)
+    modes = []
+    for cluster in np.split(
+        np.arange(len(squares)), np.flatnonzero(abs(np.diff(squares)) > slack) + 1
+    ):
+        mixing = _orthonormal(section, right[:, cluster], duals[cluster], impedances[cluster])
+        if mixing is None:
+            continue
+        mixing = mixing @ _told_apart(section, right[:, cluster] @ mixing)
+        found = []
+        for column, row in zip(mixing.T, np.linalg.inv(mixing), strict=True):
+            profile, square = right[:, cluster] @ column, row @ (squares[cluster] * column)
+            square = square.real if section.is_lossless else square
+            impedance, order = _impedance(section, square).item(), _order(section, profile)
+            phase = _phase(section, profile, order, impedance * (weights @ profile**2))
+            flux = section.inverse_density * (right[:, cluster] @ (impedances[cluster] * column))
+            tables = profile * phase, row @ duals[cluster] / phase, flux * phase
+            beta = math.sqrt(square) if section.is_lossless else complex(outgoing(square))
+            found.append(
+                Guided(beta, impedance, order, *(t.reshape(section.shape) for t in tables))
+            )
+        modes += sorted(found, key=lambda mode: mode.order)
+    return modes, not travels.all()
+
+
+def _splitting(axis: Axis, k2: float) -> float:
+    """By how much a periodic axis's own error can set apart two orders that travel."""
+    if axis._bloch is None:
+        return 0.0
+    exact = np.sort(_wave_numbers(axis)[1] ** 2)
+    levels = scipy.linalg.eigvalsh(axis._kinetic.toarray())
+    return 4 * float(np.abs(levels - exact[: len(levels)])[levels < k2].max(initial=0))
+
+
+def _wave_numbers(axis: Axis) -> tuple[np.ndarray, np.ndarray]:
+    """The orders that a periodic axis holds, and their wave numbers."""
+    step, bloch = 2 * np.pi / (axis.stop - axis.start), axis._bloch or 0.0
+    orders = np.arange(len(axis) // 2 + 1, -len(axis) // 2 - 1, -1) - round(bloch / step)
+    return orders, bloch + step * orders
+
+
+def _impedance(section: CrossSection, squares: np.ndarray) -> np.ndarray:
+    axis = section.medium.grid.axes[section.mode]
+    if isinstance(axis, ElementAxis) and axis._order == 2:
+        squares = squares * (1 - squares * axis._last_size(section.ends[section.mode]) ** 2 / 4)
+    return outgoing(np.asarray(squares))
+
+
+def _orthonormal(
+    section: CrossSection, right: np.ndarray, duals: np.ndarray, impedances: np.ndarray
+) -> np.ndarray | None:
+    """The mixtures whose power is the unit matrix, or None if the power runs backward.
+
+    Along the contour of a side layer, the left eigenvectors continue the conjugate profiles.
+    """
+    a, inside = section.inverse_density[:, None], section.box_weights[:, None]
+    partners, root = duals.T / (section.weights[:, None] * a), np.sqrt(inside)
+    conjugates = partners @ np.linalg.lstsq(root * partners, root * right.conj(), rcond=None)[0]
+    tested = inside * right.conj() + (section.weights[:, None] - inside) * conjugates
+    power = tested.T @ (a * right) * np.sqrt(np.outer(impedances, impedances))
+    values, vectors = np.linalg.eigh((power + power.conj().T) / 2)
+    return vectors / np.sqrt(values) if values.min() > 0 else None
+
+
+def _told_apart(section: CrossSection, profiles: np.ndarray) -> np.ndarray:
+    """The rotation of degenerate modes into single orders, and then into patterns along the axes.
+
+    They are the eigenvectors of a sum of observables, in a ratio that no symmetry can cancel.
+    """
+    x = profiles.reshape(*section.shape, -1)
+    image = np.zeros_like(x)
+    for number, k in enumerate(section.free):
+        axis = section.medium.grid.axes[k]
+        length = axis.stop - axis.start
+        if axis._bloch is None:
+            matrix = axis.stiffness.toarray() / axis.weights[:, None] / abs(section.largest)
+            matrix += np.diag(axis._clamped / length)
+        else:
+            rows = quadrature(axis)
+            matrix = (rows.values.conj().T.multiply(rows.masses) @ rows.slopes).toarray()
+            matrix *= -1j * length / axis.weights[:, None]
+        image += mode_product(x, matrix, mode=k) * math.e**-number
+    weights = section.box_weights * section.inverse_density.real
+    small = profiles.conj().T @ (weights[:, None] * image.reshape(profiles.shape))
+    return np.linalg.eigh(small + small.conj().T)[1]
+
+
+def _order(section: CrossSection, profile: np.ndarray) -> tuple[int, ...]:
+    found, x = [], (profile * section.box_weights).reshape(section.shape)
+    for k in section.free:
+        if (axis := section.medium.grid.axes[k])._bloch is not None:
+            orders, numbers = _wave_numbers(axis)
+            resolved = np.abs(numbers) * axis._spacing <= np.pi
+            waves = np.exp(-1j * np.outer(numbers, axis.nodes.real))
+            shares = np.linalg.norm(waves @ unfold(x, k), axis=1) * resolved
+            found.append(int(orders[np.argmax(shares >= 0.999 * shares.max())]))
+    return tuple(found)
+
+
+def _phase(
+    section: CrossSection, profile: np.ndarray, order: tuple[int, ...], square: complex
+) -> complex:
+    """What makes a standing mode real, and its first lobe positive, or an order exp(i q·x).
+
+    `square` is the mode's power without the conjugate, which vanishes for a travelling order.
+    """
+    lines, orders = [], iter(order)
+    for number, k in enumerate(section.free):
+        axis = section.medium.grid.axes[k]
+        x, length = axis._clamped, axis.stop - axis.start
+        if axis._bloch is None:
+            lines.append(np.exp((3 + number) * (axis.start - x) / length))
+        else:
+            lines.append(np.exp(-1j * (axis._bloch + 2 * np.pi * next(orders) / length) * x))
+    overlap = (section.box_weights * section.outer(lines)) @ profile
+    if abs(square) < 0.5:
+        return np.exp(-1j * np.angle(overlap))
+    phase = np.exp(-0.5j * np.angle(square))
+    return phase if (phase * overlap * (1 + 0.3j)).real >= 0 else -phase
