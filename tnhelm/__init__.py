@@ -9,10 +9,12 @@ from .grids import ECS, PML, dvr_axis, fd_axis
 from .physics import breakup, coupled_channels, cross_section, far_field, flux, rank_study
 from .physics.atoms import ThreeElectronAtom, TwoElectronAtom
 from .physics.inverse import ForwardModel
-from .physics.scattering import scatter
+from .physics.scattering import s_matrix, scatter
+from .problems.beams import beam
 from .problems.hamiltonian import Hamiltonian
 from .problems.helmholtz import Helmholtz
 from .problems.linear import LinearSystem
+from .problems.ports import ports
 from .problems.solution import Solution
 from .scans import ScanError, scan
 from .solvers.eigen.eigenstates import eigenstates
@@ -36,6 +38,7 @@ __all__ = [
     "TwoElectronAtom",
     "analytic",
     "averaged",
+    "beam",
     "breakup",
     "coupled_channels",
     "cp_approximation",
@@ -52,8 +55,10 @@ __all__ = [
     "pair",
     "pixels",
     "point",
+    "ports",
     "radial",
     "rank_study",
+    "s_matrix",
     "scan",
     "scatter",
     "separable",

@@ -53,14 +53,14 @@ def beam(profile: Any, position: float = 0, *, axis: int = -1) -> "Beam":
         TypeError: An argument is of the wrong kind.
 
     Examples:
-        A piston of radius a has p = exp(ikz) - exp(ik √(z² + a²)) on its axis.
+        On its axis, a round aperture gives exp(ikz) - (z / r) exp(ikr), r being from its rim.
 
         >>> import numpy as np, tnhelm as tn
         >>> axis = tn.dvr_axis([-2, 0, 2], 14, layer=tn.ECS(wavelength=2))
-        >>> piston = tn.beam(lambda x, y: x**2 + y**2 < 1.5**2, position=-2)
-        >>> u = tn.solve(tn.Helmholtz([axis] * 3, np.pi**2, incident=piston))
-        >>> print(f"{abs(u.total([[0, 0, 0]])[0]):.3f}")  # √2
-        1.414
+        >>> aperture = tn.beam(lambda x, y: x**2 + y**2 < 1.5**2, position=-2)
+        >>> u = tn.solve(tn.Helmholtz([axis] * 3, np.pi**2, incident=aperture))
+        >>> print(f"{abs(u.total([[0, 0, 0]])[0]):.3f}")  # |1 - 0.8i|
+        1.281
     """
     field = as_field(profile, "the profile of a beam")
     return Beam(field, checks.real("position", position), checks.integer("axis", axis, -(2**31)))

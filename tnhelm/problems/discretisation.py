@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backend import Backend
 from ..fields import Expansion
-from ..operators import Hadamard, Operator, System, driven_system, helmholtz_operator
+from ..operators import Hadamard, Operator, System, driven_system
 from ..tensors import Dense
 from .medium import FINEST
 
@@ -43,7 +43,7 @@ def compressed_system(
 ) -> tuple[System, Compression]:
     """The system with both fields as low-rank terms."""
     k2, source = problem._expanded(accuracy)
-    operator = helmholtz_operator(problem.axes, k2, backend)
+    operator = problem._medium.operator(k2, accuracy, backend)
     size = abs(k2.constant) + sum(float(np.abs(line).max()) for line in k2.profiles.values())
     relative = k2.error / (size + operator.coupling or math.inf)
     complaints = [
@@ -69,13 +69,14 @@ def sampled_system(problem: Any, backend: Backend) -> tuple[System, Compression]
     """The system with both fields held in full. The additive part of k² goes in the lines."""
     modes = tuple(range(len(problem.axes)))
     k2, source = problem._sampled()
-    found = problem._k2.expand(problem._k2_grid, 1e-3 if len(modes) > 1 else FINEST)
+    found = problem._medium.weighted.expand(problem._k2_grid, 1e-3 if len(modes) > 1 else FINEST)
     additive = Expansion(found.constant, found.profiles)
     rest = k2 - additive.constant
     for mode, line in additive.profiles.items():
         rest -= line.reshape(-1, *[1] * (len(modes) - mode - 1))
     terms = [Hadamard(Dense(modes, -rest), len(modes), backend)] if rest.any() else []
-    operator = Operator(helmholtz_operator(problem.axes, additive, backend).separable, terms)
+    operator = problem._medium.operator(additive, FINEST, backend)
+    operator = Operator(operator.separable, [*terms, *operator.terms])
     operator = operator.with_terms(problem._terms, backend)
     unit = float(np.abs(source).max())
     pieces = [Hadamard(Dense(modes, source / unit), len(modes), backend)] if unit else []

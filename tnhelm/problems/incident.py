@@ -142,6 +142,8 @@ class NodalWave(Incident):
     background: Background
     values: Tensor
 
+    waves = property(lambda self: self)
+
 
 @dataclass(frozen=True, eq=False)
 class Scattered(Field):

@@ -238,6 +238,7 @@ class Sheet(Incident):
     sheet: np.ndarray
 
     is_scattered = False
+    waves = property(lambda self: self)
 
     @property
     def values(self) -> CP:  # type: ignore[override]

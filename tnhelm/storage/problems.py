@@ -37,7 +37,7 @@ def problem_entries(
             "density", density_entries(density, problem._medium.coefficients(accuracy))
         )
     if isinstance(problem.incident, Incidence):
-        entries |= within("wave", wave_entries(problem._incident_wave))
+        entries |= within("incoming", wave_entries(problem._incident_wave))
     if background.mode is not None and (named or density or problem.incident is not None):
         entries |= {"layered": background.mode, "layers": background.profiles[background.mode]}
     return entries | within("k2", field_entries(k2)) | within("source", field_entries(source))
@@ -81,12 +81,12 @@ def read_problem(archive: Archive, axes: tuple[Axis, ...]) -> Helmholtz:
         with archive.checking():
             grid = replace(medium.grid, name="density")
             medium.density = StoredDensity(archive / "density", problem._density, grid)
-    if named or len(incident) or medium.density or "wave/kind" in archive:
+    if named or len(incident) or medium.density or "incoming/kind" in archive:
         medium.background = _read_background(archive, level, shape)
     else:
         medium.background = _without_noise(replace(medium.rim, level=level), k2.expansion.error)
-    if "wave/kind" in archive:
-        problem.incident = read_wave(archive / "wave", medium)
+    if "incoming/kind" in archive:
+        problem.incident = read_wave(archive / "incoming", medium)
     elif len(incident):
         archive.require(abs(np.linalg.norm(incident) - 1) < 1e-9, "incident", "is no unit vector")
         problem.incident = incident
