@@ -148,3 +148,69 @@ def test_jax_in_practice(jax):
         jax.grad(lambda c: model(tol=1e-19)(c).real.sum())(c)
     with pytest.raises(Exception, match="ForwardModel could not"):
         jax.jit(model(tol=1e-19))(c).block_until_ready()
+
+
+def two_heights(number):
+    """Two shapes, their heights, and the Jacobian of the data by those from `derivative`."""
+    shapes = np.array([nodal(blob(2, 1, shift), AXES).real for shift in (0.5, -0.4)])
+    heights, data = np.array([0.4, -0.2]) * (1 + 0.3j if number is complex else 1), model()
+    with tl.backend_context("numpy"):
+        columns = [data.derivative(np.tensordot(heights, shapes, 1), shape) for shape in shapes]
+    return data, shapes, heights, np.stack(columns, -1)
+
+
+def test_every_route_to_a_first_derivative_in_pytorch(torch):
+    data, shapes, heights, jacobian = two_heights(float)
+    func, functional = torch.func, torch.autograd.functional
+    shapes, heights, along = map(torch.tensor, (shapes, heights, np.array([1.0, -2.0])))
+
+    def f(h):
+        return data(torch.tensordot(h, shapes, 1)).imag
+
+    for found in func.jacrev(f)(heights), func.jacfwd(f)(heights), functional.jacobian(f, heights):
+        assert distance(found, jacobian.imag) < 1e-8
+    assert distance(functional.jvp(f, heights, along)[1], jacobian.imag @ [1, -2]) < 1e-8
+    batch = torch.stack([0.5 * heights, heights], 1)
+    assert distance(func.vmap(f, 1)(batch), np.stack([*map(f, batch.T)])) < 1e-9
+    gradient = func.grad(lambda h: f(h).sum())
+    assert distance(func.vmap(gradient, 1)(batch), np.stack([*map(gradient, batch.T)])) < 1e-8
+    pushed = func.vjp(lambda t: func.jvp(f, (heights,), (t,))[1], along)[1](
+        torch.ones(2, 2).double()
+    )
+    assert distance(pushed[0], jacobian.imag.sum((0, 1))) < 1e-8
+    with pytest.raises(NotImplementedError, match=r"use torch\.func\.jvp"):
+        func.linearize(f, heights)
+    with pytest.raises(NotImplementedError, match=r"use torch\.func\.jacrev"):
+        functional.jacobian(f, heights, vectorize=True)
+    for outer in (func.jacrev, func.jacfwd):
+        for inner in (func.jacrev, func.jacfwd):
+            with pytest.raises(NotImplementedError, match="first derivatives only"):
+                outer(inner(f))(heights)
+
+
+def test_a_complex_directional_derivative_in_pytorch(torch):
+    data, shapes, heights, jacobian = two_heights(complex)
+    shapes, heights, along = map(torch.tensor, (shapes + 0j, heights, np.array([1j, 2 - 1j])))
+    found = torch.autograd.functional.jvp(
+        lambda h: data(torch.tensordot(h, shapes, 1)), heights, along
+    )
+    assert distance(found[1], jacobian @ along.numpy()) < 1e-8
+
+
+@pytest.mark.parametrize("method", ["gmres", "bicgstab"])
+def test_a_gauss_newton_step_by_jaxs_solvers(jax, method):
+    data, shapes, heights, jacobian = two_heights(float)
+    forward = jax.linearize(lambda h: data(jax.numpy.tensordot(h, shapes, 1)).real, heights)[1]
+    backward = jax.linear_transpose(forward, heights)
+    solver, matrix = getattr(jax.scipy.sparse.linalg, method), jacobian.real.reshape(4, 2)
+    step = solver(lambda v: backward(forward(v))[0], jax.numpy.array([1.0, 2.0]), tol=1e-8)[0]
+    assert distance(step, np.linalg.solve(matrix.T @ matrix, [1, 2])) < 1e-6
+
+
+def test_jax_transposes_and_differentiates_a_complex_gradient_by_its_weights(jax):
+    data, shapes, heights, jacobian = two_heights(complex)
+    values, backward = jax.vjp(lambda h: data(jax.numpy.tensordot(h, shapes, 1)), heights)
+    along = np.array([1j, 2 - 1j])
+    assert distance(jax.linear_transpose(backward, values)((along,))[0], jacobian @ along) < 1e-8
+    found = jax.jvp(backward, (values,), (1j * values,))[1][0]
+    assert distance(found, np.tensordot(1j * values, jacobian, 2)) < 1e-8

@@ -47,15 +47,12 @@ def _primitive(name: str, compute: Callable[..., list], shapes: Callable[..., li
         results = [jnp.stack(parts) for parts in zip(*map(one, range(size)), strict=True)]
         return results, [0] * len(results)
 
-    def refuse(*_: Any, **__: Any) -> None:
-        raise NotImplementedError(SECOND_DERIVATIVES)
-
     primitive = Primitive(f"tnhelm_{name}")
     primitive.multiple_results = True
     primitive.def_impl(direct)
     primitive.def_abstract_eval(lambda *arrays, bridge: shapes(bridge, arrays))
     mlir.register_lowering(primitive, mlir.lower_fun(compiled, multiple_results=True))
-    batching.primitive_batchers[primitive], ad.primitive_jvps[primitive] = batched, refuse
+    batching.primitive_batchers[primitive] = batched
     return primitive
 
 
@@ -73,12 +70,12 @@ def _forward(bridge: Bridge, both: Sequence[Any]) -> list:
 
 
 def _backward(bridge: Bridge, given: Sequence[Any]) -> list:
-    weights, *arrays = given
+    *arrays, weights = given
     return bridge.backward(bridge.solved(arrays), arrays, weights)
 
 
 def _array_shapes(bridge: Bridge, given: Sequence[Any]) -> list:
-    return [jax.core.ShapedArray(array.shape, array.dtype) for array in given[1:]]
+    return [jax.core.ShapedArray(array.shape, array.dtype) for array in given[:-1]]
 
 
 def _linearised(arrays: Sequence[Any], tangents: Sequence[Any], *, bridge: Bridge) -> tuple:
@@ -86,14 +83,28 @@ def _linearised(arrays: Sequence[Any], tangents: Sequence[Any], *, bridge: Bridg
     return _DATA.bind(*arrays, bridge=bridge), _FORWARD.bind(*arrays, *tangents, bridge=bridge)
 
 
-def _transposed(cotangents: Sequence[Any], *both: Any, bridge: Bridge) -> list:
-    arrays, tangents = both[: len(both) // 2], both[len(both) // 2 :]
-    derivatives = _BACKWARD.bind(ad.instantiate_zeros(cotangents[0]), *arrays, bridge=bridge)
-    pairs = zip(derivatives, tangents, strict=True)
-    return [None] * len(arrays) + [d if ad.is_undefined_primal(t) else None for d, t in pairs]
+def _linear(primitive: Primitive, transpose: Primitive, count: Callable[[int], int]) -> None:
+    """Give rules to a primitive that is linear in all but its first `count(arguments)`."""
+
+    def jvp(given: Sequence[Any], tangents: Sequence[Any], *, bridge: Bridge) -> tuple:
+        fixed = count(len(given))
+        if not all(isinstance(tangent, ad.Zero) for tangent in tangents[:fixed]):
+            raise NotImplementedError(SECOND_DERIVATIVES)
+        changed = *given[:fixed], *map(ad.instantiate_zeros, tangents[fixed:])
+        return primitive.bind(*given, bridge=bridge), primitive.bind(*changed, bridge=bridge)
+
+    def transposed(cotangents: Sequence[Any], *given: Any, bridge: Bridge) -> list:
+        fixed = count(len(given))
+        back = transpose.bind(*given[:fixed], *map(ad.instantiate_zeros, cotangents), bridge=bridge)
+        pairs = zip(back, given[fixed:], strict=True)
+        return [None] * fixed + [d if ad.is_undefined_primal(x) else None for d, x in pairs]
+
+    ad.primitive_jvps[primitive], ad.primitive_transposes[primitive] = jvp, transposed
 
 
 _DATA = _primitive("data", _data, _data_shape)
 _FORWARD = _primitive("derivative", _forward, _data_shape)
 _BACKWARD = _primitive("gradient", _backward, _array_shapes)
-ad.primitive_jvps[_DATA], ad.primitive_transposes[_FORWARD] = _linearised, _transposed
+ad.primitive_jvps[_DATA] = _linearised
+_linear(_FORWARD, _BACKWARD, lambda arguments: arguments // 2)
+_linear(_BACKWARD, _FORWARD, lambda arguments: arguments - 1)
