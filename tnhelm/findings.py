@@ -1,4 +1,13 @@
-"""The kinds of `AccuracyWarning`, so that each can be filtered alone."""
+"""The kinds of `AccuracyWarning`, so that each can be filtered alone.
+
+Examples:
+    >>> import warnings
+    >>> import tnhelm as tn
+    >>> laser = tn.Helmholtz([tn.fd_axis(0, 1, 40, absorb=None)], 4 - 0.1j, 1)
+    >>> with warnings.catch_warnings(action="ignore", category=tn.findings.GainWarning):
+    ...     tn.solve(laser).converged
+    True
+"""
 
 from ._util.errors import AccuracyWarning
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tnhelm as tn
-from tnhelm import gallery
+from tnhelm import findings, gallery
 from tnhelm.accuracy.guards import check_problem
 
 AXIS = tn.dvr_axis(np.linspace(-6, 6, 7), 10, layer=tn.ECS(wavelength=np.pi))
@@ -223,11 +223,16 @@ def test_the_contour_gives_an_analytic_field_no_gain():
         assert not said_of(tn.Hamiltonian([axis], potential).driven(0.7, lambda r: r * np.exp(-r)))
 
 
-def test_a_formula_that_is_known_only_on_the_nodes_is_left_alone():
-    table = {x: np.exp(-(x**2)) for x in EVEN._clamped}
-    problem = tn.Helmholtz([EVEN], 4, bump())
-    problem._given_source = tn.separable(np.vectorize(table.__getitem__))
-    assert not said_of(problem)
+def test_a_check_that_cannot_run_says_so_and_silences_no_other():
+    def k2(x, y):  # it has no value around the origin, between the nodes
+        return 1 - 0.1j * bump()(x, y) * np.sqrt(x**2 + y**2 - 0.05)
+
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert tn.solve(tn.Helmholtz([tn.fd_axis(-5, 5, 20)] * 2, k2, bump(3))).converged
+    kinds = [warning.category for warning in caught]
+    assert len(kinds) == len(set(kinds))
+    assert {findings.UncheckedWarning, findings.GainWarning, findings.CutOffWarning} <= set(kinds)
+    assert "not checked for: unresolved medium" in str(caught[-1].message)
 
 
 def test_a_medium_is_examined_once_and_warned_of_each_time():

@@ -8,24 +8,29 @@ import pytest
 from scipy.special import erfc
 
 import tnhelm as tn
-from tnhelm.accuracy.features import features
-from tnhelm.accuracy.resolution import wave_faults
-from tnhelm.accuracy.wavenumbers import waves
-from tnhelm.accuracy.whole import Whole
+from tnhelm.accuracy.channels import waves
+from tnhelm.accuracy.guards import unguarded
+from tnhelm.accuracy.resolution import coarse_grid, reflecting_layer
+from tnhelm.accuracy.survey import ProblemSurvey
 
 AXIS = tn.fd_axis(-10, 10, 100)
 HALF = tn.fd_axis(0, 20, 100, absorb="right")
 
 
 def messages(axes, k2):
-    """What the guards say of a medium's waves."""
-    return "\n".join(wave_faults(axes, waves_of(axes, k2)))
+    """What the checks say of a medium's waves, under a point that drives them all."""
+    place = [axis.start + (axis.stop - axis.start) / np.e for axis in axes]
+    problem = tn.Helmholtz(axes, k2, tn.point(place))
+    found = [check(ProblemSurvey(problem)) for check in (coarse_grid, reflecting_layer)]
+    if any(map(callable, found)):
+        with unguarded(), warnings.catch_warnings(action="ignore"):
+            u = tn.solve(problem, rank=8, sweeps=1)
+        found = [each(u) if callable(each) else each for each in found]
+    return "\n".join(str(each) for each in found if each)
 
 
 def waves_of(axes, k2):
-    medium = tn.Helmholtz(axes, k2, 0)._medium
-    lines = Whole(medium.k2, medium.grid).largest(list(features(medium.k2, medium.grid)), np.real)
-    return waves(axes, medium.background, lines)
+    return waves(ProblemSurvey(tn.Helmholtz(axes, k2, 0)))
 
 
 def figure(pattern, text):
@@ -121,7 +126,7 @@ def test_a_small_dense_scatterer_is_found(lens):
 def test_bound_states_open_channels():
     wells = tn.separable(lambda x: 9 * np.exp(-(x**2)), 1)  # binds at E = -1.020304, or -2.04 in k²
     along = waves_of([HALF] * 2, -1.95 + wells)[1]
-    assert along.longest[1] == pytest.approx(2 * 1.020304 - 1.95, abs=0.06)
+    assert along.slowest[1][0].k2 == pytest.approx(2 * 1.020304 - 1.95, abs=0.06)
     assert "layer of axis 1" in messages([HALF] * 2, -1.95 + wells)
     assert not messages([HALF] * 2, -0.5 + wells)
     assert not messages([HALF] * 2, -2.5 + wells)

@@ -166,11 +166,14 @@ def test_values_that_a_point_spoils_warn_and_short_elements_mend_them():
     x = np.array([[2, 0, 0], [1, -2, 2]]) + place
     r = np.linalg.norm(x - place, axis=1)
     exact = np.exp(1j * k * r) / (4 * np.pi * r)
-    u = tn.scatter([(c - 3, c + 3) for c in place], k**2, tn.point(place))
+
+    def solved(edges):
+        layer = tn.ECS(np.pi / 4, wavelength=(3, 40))
+        axes = [tn.dvr_axis(c + np.array(edges), 13, layer=layer) for c in place]
+        return tn.solve(tn.Helmholtz(axes, k**2, tn.point(place)))
+
+    u = solved([-3, 3])
     for read in (lambda: u(x), lambda: u.total(x), lambda: u.on_grid([-1, 2.3], *x[0, 1:])):
-        with pytest.warns(tn.AccuracyWarning, match=r"shares an element with point\(\(0.3, -0.2"):
+        with pytest.warns(tn.findings.NearPointWarning, match=r"with point\(\(0.3, -0.2"):
             read()
-    assert u(x[1]) == pytest.approx(exact[1], rel=1e-2)
-    graded = [c + np.array([-3, -0.6, -0.1, 0.1, 0.6, 3]) for c in place]
-    u = tn.scatter(graded, k**2, tn.point(place))
-    assert u(x) == pytest.approx(exact, rel=1e-3)
+    assert solved([-3, -0.6, -0.1, 0.1, 0.6, 3])(x) == pytest.approx(exact, rel=1e-3)

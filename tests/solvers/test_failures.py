@@ -226,6 +226,6 @@ def test_a_wave_from_another_grid_of_the_same_size_is_no_source():
             tn.Helmholtz(far, 2, field)
 
 
-def test_a_plane_wave_cannot_come_in_over_a_slope():
-    with pytest.raises(ValueError, match="tend to one constant"):
-        tn.Helmholtz([tn.fd_axis(-8, 8, 80)], lambda x: 3 + x / 8, incident=[1])
+def test_a_slope_that_runs_on_under_a_plane_wave_is_cut_off():
+    with pytest.warns(tn.findings.CutOffWarning, match="cuts off the scatterer"):
+        tn.solve(tn.Helmholtz([tn.fd_axis(-8, 8, 80)], lambda x: 3 + x / 8, incident=[1]))

@@ -63,6 +63,20 @@ def row(name: str, value: Any, width: int) -> np.ndarray:
     return rows(name, value, width)[0]
 
 
+def rounding(size: Any, length: float) -> Any:
+    """How far single precision can move a coordinate of that size, in a box of that length.
+
+    Far from the origin it could move it across a real feature, so there is a limit.
+    """
+    return np.minimum(2**-22 * np.abs(size), 1e-5 * length) + 1e-13 * length
+
+
+def distinct_places(places: np.ndarray) -> np.ndarray:
+    """Increasing coordinates, less those that only rounding tells from a neighbour."""
+    apart = np.diff(places) > rounding(places[1:], places[-1] - places[0])
+    return np.r_[places[:-1][np.r_[True, apart[:-1]]][: apart.sum()], places[-1]]
+
+
 def rows(name: str, value: Any, width: int) -> np.ndarray:
     """Return `value` as a finite, real (m, width) array. One row may be given on its own."""
     try:

@@ -1,14 +1,17 @@
-"""The relative distance between two solutions, which may be on different grids of one box."""
+"""Norms of waves: the distance between two on different grids of one box, and shares of one."""
 
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse
+from numpy.polynomial import legendre
 from scipy.spatial import KDTree
 
 from ..backend import norm, to_host
-from ..grids import Axis
+from ..grids import Axis, ElementAxis
+from ..grids.lagrange import lobatto
 from ..problems.solution import Solution
 from ..tensors import LowRank
 from ..tensors.algebra import relative_distance
@@ -79,6 +82,55 @@ def _weighted(u: Solution, axes: Sequence[Axis]) -> LowRank:
         matrix = own.interpolation(axis.nodes[axis._box].real)
         maps.append((matrix * np.sqrt(weights / weights.sum())[:, None]).tocsr().__matmul__)
     return u._host._map_modes(maps)
+
+
+def root_mean_square(u: Solution) -> float:
+    """That of the wave in the box."""
+    return math.exp(_weighted(u, u.axes)._log_norm())
+
+
+def face_share(u: Solution, mode: int, end: int) -> float:
+    """The mean of |u|² on a face of the box, over its mean in the box."""
+    axis = u.axes[mode]
+    row = axis.interpolation(np.array([(axis.start, axis.stop)[end]]))
+    return _share(u, {mode: row * math.sqrt(axis.stop - axis.start)}) ** 2
+
+
+def state_share(u: Solution, vectors: dict[int, np.ndarray]) -> float:
+    """The share of ‖u‖ in these states of some axes, given as nodal values times √weights."""
+    return _share(u, {k: (v.conj() * np.sqrt(u.axes[k].weights))[None] for k, v in vectors.items()})
+
+
+def unresolved_share(u: Solution, mode: int) -> float:
+    """About the relative error of holding the wave on the nodes of one axis, by its own factors.
+
+    That is the share of the two highest Legendre terms of the elements or, at a low order, the
+    error of a second difference.
+    """
+    axis = u.axes[mode]
+    if len(axis._box_weights) < 5:
+        return 1.0
+    if not isinstance(axis, ElementAxis) or axis._order < 5:
+        root = scipy.sparse.diags_array(np.sqrt(axis.weights))
+        inner = slice(axis._box.start + 1, axis._box.stop - 1)
+        return _share(u, {mode: (axis._kinetic @ root)[inner] * (axis._spacing**2 / 12)})
+    order, edges, unit = axis._order, axis._boundaries, lobatto(axis._order)[0]
+    highest = np.linalg.inv(legendre.legvander(2 * unit - 1, order - 1))[-2:] / math.sqrt(2 * order)
+    points = (edges[:-1, None] + np.diff(edges)[:, None] * unit).clip(axis.start, axis.stop)
+    terms = scipy.sparse.kron(scipy.sparse.diags_array(np.sqrt(np.diff(edges))), highest, "csr")
+    return _share(u, {mode: terms @ axis.interpolation(points.ravel())})
+
+
+def _share(u: Solution, matrices: dict[int, Any]) -> float:
+    """The norm of u in the box with matrices in place of some axes' √weights, over its norm."""
+
+    def in_box(axis: Axis) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda rows: np.sqrt(axis._box_weights)[:, None] * rows[axis._box]
+
+    maps = list(map(in_box, u.axes))
+    changed = [matrices[k].__matmul__ if k in matrices else own for k, own in enumerate(maps)]
+    part, whole = (u._host._map_modes(each)._log_norm() for each in (changed, maps))
+    return math.exp(part - whole) if whole > -math.inf else 0.0
 
 
 def anywhere(axes: Sequence[Axis]) -> np.ndarray:

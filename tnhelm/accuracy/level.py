@@ -1,7 +1,6 @@
 """One discretisation of a problem, and the next finer one."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +8,8 @@ import numpy as np
 from ..grids import ECS, Axis, dvr_axis
 from ..grids.growing import GRAZING
 from ..grids.layers import LEAST_REFLECTION
+from ..problems.solution import Solution
+from .distance import unresolved_share
 from .mesh import Mesh
 
 LOWEST_TOL = 1e-13
@@ -17,6 +18,7 @@ LOWEST_TOL = 1e-13
 _ANGLE = math.pi / 4  # a steeper layer is shorter, but conditions the solve worse
 _WIDENING = 1.5  # of the band of wavelengths that each finer layer absorbs
 _MOST_GROWTH = 2  # of an order in one step: a larger one saves a level, and may cost far more
+_TAIL = 0.5  # what elements leave out of a wave, over their last two terms: safety against nodes
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Level:
     Attributes:
         band: The shortest and the longest wavelength that the layers absorb.
         even: Whether the layers repeat the box's elements, as a field that enters them needs.
+        points: Whether there are point sources.
     """
 
     meshes: tuple[Mesh, ...]
@@ -33,6 +36,7 @@ class Level:
     reflection: float
     tol: float
     even: bool
+    points: bool
 
     def axes(self) -> list[Axis]:
         """Equal ones are one object, whose work a solve shares."""
@@ -44,6 +48,13 @@ class Level:
         meshes = dict(zip(keys, self.meshes, strict=True))
         made = {key: dvr_axis(mesh.edges, mesh.order, layer=layer) for key, mesh in meshes.items()}
         return [made[key] for key in keys]
+
+    def fitted(self, u: Solution) -> tuple["Level", float]:
+        """The level as the wave on it shows it to be across a beam, and the error seen there."""
+        across = [k for k, mesh in enumerate(self.meshes) if np.isfinite(mesh.model.limit)]
+        errors = {k: _TAIL * unresolved_share(u, k) for k in across}
+        meshes = tuple(mesh.fitted(errors.get(k, 0)) for k, mesh in enumerate(self.meshes))
+        return replace(self, meshes=meshes), max(errors.values(), default=0.0)
 
     def growth(self, reduction: float) -> list[float]:
         """By what factor each order must grow, for the error to fall by `reduction`."""
@@ -60,7 +71,7 @@ class Level:
         pairs = zip(self.meshes, self.growth(reduction), strict=True)
         meshes = tuple(mesh.raised(mesh.order * min(by, _MOST_GROWTH)) for mesh, by in pairs)
         tol = reduction * min(self.tol, max(1.5 * residual, self.tol / 2))
-        if len(meshes[0].demand.points):
+        if self.points:
             tol *= math.sqrt(math.prod(map(len, self.meshes)) / math.prod(map(len, meshes)))
         return replace(
             self,
@@ -71,7 +82,7 @@ class Level:
         )
 
 
-def band(wavenumbers: np.ndarray, lengths: Sequence[float], gap: float) -> tuple[float, float]:
+def band(wavenumbers: np.ndarray, lengths: np.ndarray, gap: float) -> tuple[float, float]:
     """The wavelengths for the layers to absorb, if the waves start `gap` or more away from them.
 
     Beyond one dimension, they also meet evanescent waves from nearby, and grazing ones from afar.

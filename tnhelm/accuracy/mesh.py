@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from .._util import memory
-from .detail import ORDERS, Bump, Demand
 from .dispersion import points_for
+from .error_model import ORDERS, ErrorModel, Peak
 
 _FIRST_ORDERS = 10, 30  # cells are halved for no lower order, and refining needs room above
 _WAVE_ORDER = 27  # the first cells carry the mean wave at this order, which leaves some room
@@ -22,7 +22,7 @@ _LEAST_STEP = 2  # in the order. One alone gains nothing on a wave that is even 
 class Mesh:
     """Elements of one order."""
 
-    demand: Demand
+    model: ErrorModel
     edges: np.ndarray
     order: int
 
@@ -32,24 +32,34 @@ class Mesh:
     @cached_property
     def _errors(self) -> np.ndarray:
         """The predicted error at each of `ORDERS`."""
-        return np.linalg.norm(self.demand.errors(self.edges[:-1], np.diff(self.edges)), axis=0)
+        return np.linalg.norm(self.model.errors(self.edges[:-1], np.diff(self.edges)), axis=0)
 
     @property
     def error(self) -> float:
         """The predicted error."""
         return float(self._errors[self.order - ORDERS[0]])
 
-    def kinked(self) -> list[Bump]:
-        """The bumps whose error matters, and falls only like a power of the order."""
+    def kinked(self) -> list[Peak]:
+        """The peaks whose error matters, and falls only like a power of the order."""
         higher = min(2 * self.order, ORDERS[-1])
         orders, slow = np.array([self.order, higher]) - ORDERS[0], (self.order / higher) ** _POWER
         if self._errors[orders[1]] < 0.1 * slow * self.error:
             return []
-        details = self.demand.detail_errors(self.edges[:-1], np.diff(self.edges))
-        errors = {bump: np.linalg.norm(cells[:, orders], axis=0) for bump, cells in details}
+        details = self.model.detail_errors(self.edges[:-1], np.diff(self.edges))
+        errors = {peak: np.linalg.norm(cells[:, orders], axis=0) for peak, cells in details}
         return [
-            bump for bump, (now, then) in errors.items() if then > slow * max(now, self.error / 10)
+            peak for peak, (now, then) in errors.items() if then > slow * max(now, self.error / 10)
         ]
+
+    def fitted(self, error: float) -> "Mesh":
+        """The same elements, with a beam's wave number raised to explain a measured error."""
+        mesh = self
+        while mesh.error < error and np.isfinite(limit := mesh.model.limit):
+            wider = Mesh(replace(mesh.model, limit=1.2 * limit), self.edges, self.order)
+            reached = wider.model.phases(self.edges[:-1], np.diff(self.edges)) / np.diff(self.edges)
+            free = Mesh(replace(mesh.model, limit=np.inf), self.edges, self.order)
+            mesh = wider if reached.max() > 1.1 * limit else free
+        return mesh
 
     def order_for(self, error: float) -> float:
         """The order that would have this error. Past `ORDERS`, the error falls like a power."""
@@ -66,7 +76,7 @@ class Mesh:
         if (order := max(math.ceil(order), self.order + _LEAST_STEP)) <= ORDERS[-1]:
             return replace(self, order=order)
         halved = np.sort(np.r_[self.edges, (self.edges[1:] + self.edges[:-1]) / 2])
-        return Mesh(self.demand, halved, min(order // 2 + 2 * _LEAST_STEP, int(ORDERS[-1])))
+        return Mesh(self.model, halved, min(order // 2 + 2 * _LEAST_STEP, int(ORDERS[-1])))
 
 
 def divided(breaks: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -80,18 +90,18 @@ def divided(breaks: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(numbers[-1] + 1), numbers, breaks)
 
 
-def fewest_nodes(demand: Demand, breaks: np.ndarray, error: float) -> Mesh:
+def fewest_nodes(model: ErrorModel, breaks: np.ndarray, error: float) -> Mesh:
     """Halve the cells between `breaks` until each meets `error`, at the order that takes fewest.
 
     A cell is halved only while some order that fails on it could still win.
     """
     longest = 2 * math.pi * (_WAVE_ORDER - 1) / points_for(_WAVE_ORDER, error)
-    edges = divided(breaks, np.ceil(demand.phases(breaks[:-1], np.diff(breaks)) / longest))
+    edges = divided(breaks, np.ceil(model.phases(breaks[:-1], np.diff(breaks)) / longest))
     starts, sizes = edges[:-1], np.diff(edges)
     needed = np.ones((len(starts), len(ORDERS)), bool)
     allowed, counts, levels = _FIRST_ORDERS[1] >= ORDERS, np.zeros(len(ORDERS)), []
     for depth in range(_DEEPEST):
-        failed = needed & (demand.errors(starts, sizes) > error)
+        failed = needed & (model.errors(starts, sizes) > error)
         if depth == _DEEPEST - 1 or len(starts) > _MOST_CELLS:
             failed[:, _FIRST_ORDERS[0] <= ORDERS] = False
         levels.append((starts, needed & ~failed))
@@ -111,4 +121,4 @@ def fewest_nodes(demand: Demand, breaks: np.ndarray, error: float) -> Mesh:
     edges = np.sort(
         np.concatenate([*(cells[kept[:, best]] for cells, kept in levels), breaks[-1:]])
     )
-    return Mesh(demand, edges, int(ORDERS[best]))
+    return Mesh(model, edges, int(ORDERS[best]))

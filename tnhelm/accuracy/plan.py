@@ -1,25 +1,30 @@
-"""From the box and the fields to a first grid, its layers and its tolerance."""
+"""From the box and the surveys of the fields to a first grid, its layers and its tolerance."""
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..fields import Field, Grid
-from ..fields.background import background
-from ..fields.function import Analytic
-from ..fields.point import positions_in
-from ..grids import Axis
-from .breaks import averaged_where, follow, joined
-from .detail import Bump, Demand, bumps
-from .features import features
+from ..fields.arithmetic import Sum
+from ..fields.averaged import Averaged
+from ..fields.part import Part
+from ..fields.point import points_in
+from ..fields.rules import slack
+from ..fields.survey import Survey
+from ..grids import ECS, Axis, dvr_axis
+from .beam import driven_wavenumbers, scattered_wavenumbers
+from .error_model import ErrorModel, Peak, peaks_of, probes
 from .level import LOWEST_TOL, Level, band
-from .mesh import Mesh, fewest_nodes
-from .terms import holds
-from .whole import Whole
+from .mesh import Mesh, divided, fewest_nodes
+from .resonance import coupling
+from .survey import ProblemSurvey
 
+_TRIAL = 64, 32, 12  # elements of a trial axis in 1, 2 and more dimensions: detail against time
+_MOST_BREAKS = 4096, 64, 24  # on such an axis; more cost too many nodes, and are averaged
+_LOOK = 2**12  # values along each axis in which jumps are sought: the smallest face, against time
 _GRID = 2.0  # the first grid's error, in accuracies: less is dearer, more risks a third solve
 _SOLVER = 0.75  # the first residual and reflection, in those errors, with the same trade
 _LOOSEST = 1e-2  # a cruder solve would say too little of the next one's error
@@ -29,108 +34,171 @@ power of the accuracy, so a cheap solve should first show what is within reach."
 _LEAST_PHASE = 1e-3  # k times the box. Slower waves need layers so long that the solve stalls
 
 
-class Plan:
+def trial_axes(breaks: Sequence[np.ndarray]) -> list[Axis]:
+    """Axes on which to survey the fields. They have nodes between any two breaks."""
+    count, made = _TRIAL[min(len(breaks), len(_TRIAL)) - 1], {}
+    for places in breaks:
+        if (key := places.tobytes()) not in made:
+            edges = divided(places, np.ceil(count * np.diff(places) / np.ptp(places)))
+            layer = ECS(1.0, wavelength=np.ptp(places), reflection=0.1)
+            made[key] = dvr_axis(edges, 6, layer=layer)
+    return [copy.copy(made[places.tobytes()]) for places in breaks]  # each tells its mode
+
+
+class GridPlan:
     """What is known of a problem before it has a grid.
 
     Args:
-        trial: Axes on which to look at the fields.
-        breaks: For each axis, its ends and the places where k² is said to jump.
-        k2: The medium.
-        source: The source, if there is one.
-        incident: The unit direction of the plane wave, if there is one.
+        survey: That of the problem on trial axes.
+        listed: For each axis, its ends and the places where k² is said to jump.
         accuracy: What is asked.
 
     Attributes:
-        k2: The field, with its rough terms averaged.
-        source: Likewise, or None.
         first: The level that should be about as accurate as asked.
-        terms: Those of both fields.
-        bumps: Their peaks.
         points: The positions of the point sources, as rows.
         radius: How far from those the wave is to be right.
+        forward: The directions in which the far field may have a narrow peak, as rows.
     """
 
-    def __init__(
-        self,
-        trial: Sequence[Axis],
-        breaks: Sequence[np.ndarray],
-        k2: Field,
-        source: Field | None,
-        incident: np.ndarray | None,
-        accuracy: float,
-    ) -> None:
-        self.trial, self.incident, self._breaks = trial, incident, list(breaks)
-        grid = Grid(tuple(trial), "k2", False, plain=True)
-        driving = replace(grid, name="source", source=True)
-        self.background = background(k2, grid)
-        self.whole, self.terms = Whole(k2, grid), list(features(k2, grid, self.background.mode))
-        self._lines = self.whole.largest(self.terms, np.abs)
-        self.terms += [] if source is None else features(source, driving)
-        self.bumps = [bump for term in self.terms for bump in bumps(term)]
-        self._lengths = [axis.stop - axis.start for axis in trial]
+    def __init__(self, survey: ProblemSurvey, listed: Sequence[np.ndarray], accuracy: float):
+        problem, d = survey.problem, len(listed)
+        self._survey, self._rim, self._incident = survey, problem._medium.rim, problem.incident
+        self._lengths = np.array([np.ptp(places) for places in listed])
+        media = np.ravel(self._rim.level if self._rim.mode is None else self._rim.layers)
+        self._wavenumbers = np.maximum(np.sqrt(np.abs(media)), _LEAST_PHASE / max(self._lengths))
+        k = max(np.sqrt(media + 0j).real.max(), self._wavenumbers.min())
+        self.radius = min(2 * math.pi / k, math.hypot(*self._lengths) / 2) / 4
+        self.points = points_in(problem._given_source, problem._source_grid).positions
+        self.points = self.points[: 0 if d == 1 else None]  # there a point is only a kink
 
-        media = self.background.level if self.background.mode is None else self.background.layers
-        least = _LEAST_PHASE / max(self._lengths)
-        self._wavenumbers = np.maximum(np.sqrt(np.abs(np.ravel(media))), least)
-        k = max(np.sqrt(np.ravel(media) + 0j).real.max(), self._wavenumbers.min())
-        self.radius = min(2 * math.pi / k, math.hypot(*self._lengths) / 2)
-        self.points = positions_in(source, driving)
-        if len(trial) == 1:  # there a point is only a kink in the wave
-            self._breaks[0], self.points = joined(breaks[0], self.points[:, 0]), self.points[:0]
+        self._breaks, self._rough = [places[[0, -1]] for places in listed], set[Part]()
+        parts = [*survey.k2.parts, *(survey.source.parts if survey.source else ())]
+        if (given := problem._medium.given) is not None:
+            parts += Survey(given, problem._k2_grid).parts
+        sharp = {part for part in parts if not self._follow(part)}
+        if problem._given_source is not None:
+            self._follow_known(problem._given_source, problem._source_grid)
+        for mode, places in enumerate(listed):
+            self._join(mode, np.r_[places, self._buffers(mode)])
+        self._peaks = [peak for part in parts for peak in peaks_of(part, part in sharp)]
+        self._limits, self.forward = self._beam(self._wavenumbers.max())
 
-        rough = [bump for bump in self.bumps if not follow(bump, self._breaks)]
-        share = min(accuracy, _LOOSEST) * min(1, 3 / len(trial)) ** 2  # the axes' errors add up
-        error, meshes, kinked = self._first_meshes(_GRID * share)
-        rough += [bump for bump in kinked if len(bump.feature.modes) <= 3]  # else it costs too much
-        self.k2, self.source = averaged_where(k2, rough), source and averaged_where(source, rough)
-        tol = max(_SOLVER * error, 10 * LOWEST_TOL)
-        even = any(holds(field, Analytic) for field in (k2, source) if field is not None)
-        self.first = Level(
-            meshes, band(self._wavenumbers, self._lengths, self._gap()), tol, tol, even
-        )
+        error = _GRID * min(accuracy, _LOOSEST) * min(1, 3 / d) ** 2  # the axes' errors add up
+        hidden = coupling(survey.k2)
+        least, meshes = self._first_meshes(error * math.sqrt(hidden), bool(sharp))
+        reflection = max(_SOLVER * least, 10 * LOWEST_TOL)
+        tol = min(reflection, max(_SOLVER * max(least, error) * hidden, 1e3 * LOWEST_TOL))
+        even = any(part.analytic for part in parts)
+        wavelengths = band(self._wavenumbers, self._lengths, self._gap())
+        self.first = Level(meshes, wavelengths, reflection, tol, even, bool(len(self.points)))
 
-    def _first_meshes(self, error: float) -> tuple[float, tuple[Mesh, ...], set[Bump]]:
-        """This error or, if a field is rough, a larger one; its meshes; and the kinked bumps."""
-        demands = [self._demand(mode) for mode in range(len(self.trial))]
+    def averaged(self, field: Field | None) -> Field | None:
+        """The field, with each term averaged that is rough inside the elements."""
+        if field is None:
+            return None
+        rough = set().union(*(_formulas(part.field, part.grid) for part in self._rough))
+        grid = self._survey.k2.grid
+        terms = [Averaged((t,)) if rough & _formulas(t, grid) else t for t in field._terms()]
+        return Sum(tuple(terms)) if terms[1:] else terms[0]
+
+    def _follow(self, part: Part) -> bool:
+        """Put edges on the planes across which a part jumps. Return whether it has no other."""
+        self._rough |= set() if self._follow_known(part.field, part.grid) else {part}
+        curved = False
+        for k, (mode, axis) in enumerate(zip(part.modes, part.grid.axes, strict=True)):
+            planes, others = part.jumps(k, probes(axis, part.peaks[:, k]), _LOOK, peaks=True)
+            curved |= len(others) > 0
+            self._rough |= {part} if not self._join(mode, planes) or curved else set()
+        return not curved
+
+    def _follow_known(self, field: Field, grid: Grid) -> bool:
+        """The same for the planes that a field knows, such as an image's."""
+        modes = {id(axis): mode for mode, axis in enumerate(self._survey.axes)}
+        known = (zip(own.axes, leaf._breaks(own), strict=True) for leaf, own in field.leaves(grid))
+        pairs = list(itertools.chain(*known))
+        for axis, places in pairs:
+            self._join(modes[id(axis)], np.r_[places[:1], places[-1:]])
+        return all([self._join(modes[id(axis)], places) for axis, places in pairs])  # noqa: C419
+
+    def _join(self, mode: int, places: np.ndarray) -> bool:
+        """Add the places that differ from the breaks by more than rounding, if they are few."""
+        breaks, near = self._breaks[mode], slack(self._survey.axes[mode])
+        places = places[(breaks[0] < places) & (places < breaks[-1])]
+        places = np.sort(places)[np.diff(np.sort(places), prepend=-np.inf) > near]
+        places = places[np.abs(places[:, None] - breaks).min(axis=1, initial=np.inf) > near]
+        if len(places) > _MOST_BREAKS[min(len(self._breaks), len(_MOST_BREAKS)) - 1]:
+            return False
+        self._breaks[mode] = np.union1d(breaks, places)
+        return True
+
+    def _buffers(self, mode: int) -> np.ndarray:
+        """Edges that keep the element of a point, whose ringing is accounted for, off a layer."""
+        if not len(self.points):
+            return np.zeros(0)
+        ends, x = self._breaks[mode][[0, -1]], self.points[:, mode]
+        gaps = np.array([x.min(), x.max()]) - ends
+        return (ends + gaps / 2)[(self.radius / 20 < abs(gaps)) & (abs(gaps) < 16 * self.radius)]
+
+    def _beam(self, k: float) -> tuple[np.ndarray, np.ndarray]:
+        """The largest wave number along each axis, or infinity where that is k; and `forward`."""
+        d, peaks = len(self._lengths), self._peaks
+        sources = [peak for peak in peaks if peak.part.grid.source]
+        limits, forward = driven_wavenumbers(sources, k, d)
+        if len(self.points) or (self._survey.source and not sources):
+            limits += np.inf
+        if self._incident is not None:
+            limits = np.maximum(limits, k * np.abs(self._incident))
+            forward = np.vstack([self._incident, forward])
+        limits += scattered_wavenumbers([peak for peak in peaks if peak not in sources], d)
+        across = (limits < k) & (np.arange(d) != self._rim.mode)
+        return np.where(across, np.maximum(limits, 2 * math.pi / self._lengths), np.inf), forward
+
+    def _first_meshes(self, error: float, sharp: bool) -> tuple[float, tuple[Mesh, ...]]:
+        """This error or, if a field is rough, a larger one; and its meshes."""
+        models = [self._model(mode) for mode in range(len(self._breaks))]
 
         def meshes(error: float) -> tuple[Mesh, ...]:
-            return tuple(map(fewest_nodes, demands, self._breaks, itertools.repeat(error)))
+            return tuple(map(fewest_nodes, models, self._breaks, itertools.repeat(error)))
 
-        if len(self.trial) > 1:
-            sharp = any(bump.sharp for bump in self.bumps)
+        if len(models) > 1:
             found = meshes(least := max(error, _SHARP if sharp else _KINKED))
-            kinked = {bump for mesh in found for bump in mesh.kinked()}
+            kinked = {peak.part for mesh in found for peak in mesh.kinked()}
+            self._rough |= {part for part in kinked if len(part.modes) <= 3}  # else it is too dear
             if sharp or kinked or least == error:
-                return least, found, kinked
-        return error, meshes(error), set()
+                return least, found
+        return (error := max(error, 10 * LOWEST_TOL)), meshes(error)
 
-    def _demand(self, mode: int) -> Demand:
-        details = [self._detail(bump, mode) for bump in self.bumps if mode in bump.feature.modes]
-        length, points = self._lengths[mode], self.points[:, mode]
-        return Demand(mode, length, self._lines, details, points, self.radius, len(self.trial))
+    def _model(self, mode: int) -> ErrorModel:
+        details = [self._detail(peak, mode) for peak in self._peaks if mode in peak.part.modes]
+        return ErrorModel(mode, self._lengths[mode], self._survey.k2, details, self._limits[mode])
 
-    def _detail(self, bump: Bump, mode: int) -> tuple[Bump, complex, float]:
+    def _detail(self, peak: Peak, mode: int) -> tuple[Peak, complex, float]:
         """A source f drives a wave of about f / (k² + 8 / width²), and so does a contrast.
 
         The error that a contrast makes counts against the total wave, if that is what is returned
         or if the contrast is strong.
         """
         k = self._wavenumbers.max()
-        stiffness = k**2 + 8 / bump.widths.min() ** 2
-        if bump.feature.grid.source:
-            return bump, 0.0, stiffness
-        if self.incident is None:
-            return bump, k, bump.height
-        along = k * self.incident[mode] if self.background.mode is None else k
-        return bump, along, max(bump.height, stiffness)
+        stiffness = k**2 + 8 / peak.widths.min() ** 2
+        if peak.part.grid.source:
+            return peak, 0.0, stiffness
+        if self._incident is None:
+            return peak, min(k, self._limits[mode]), peak.height
+        along = k * self._incident[mode] if self._rim.mode is None else k
+        return peak, along, max(peak.height, stiffness)
 
     def _gap(self) -> float:
         """About how far the nearest source or scatterer is from a layer."""
-        box = np.array([(axis.start, axis.stop) for axis in self.trial])
+        box = np.array([places[[0, -1]] for places in self._breaks])
         gaps = [min(self._lengths) / 2]
-        for bump in self.bumps:
-            depths = np.abs(box[bump.feature.modes,] - bump.anchors[0, :, None]).min(axis=1)
-            gaps.append(np.maximum(depths, bump.widths / 2).min())
+        for peak in self._peaks:
+            depths = np.abs(box[peak.part.modes,] - peak.anchors[0, :, None]).min(axis=1)
+            gaps.append(np.maximum(depths, peak.widths / 2).min())
         if len(self.points):
-            gaps.append(max(np.abs(box - self.points[:, :, None]).min(), self.radius / 4))
+            gaps.append(max(np.abs(box - self.points[:, :, None]).min(), self.radius))
         return min(gaps)
+
+
+def _formulas(field: Field, grid: Grid) -> set[Field]:
+    """A source's constant is taken into one of its formulas, which makes a new field of that."""
+    return {getattr(leaf, "origin", None) or leaf for leaf, _ in field.leaves(grid)}

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from .._util import memory
 from .._util.errors import AccuracyWarning, ConvergenceError, warn
 from .._util.recording import recording
+from ..findings import NoFarFieldWarning, NotConvergedWarning
 from ..problems.helmholtz import Helmholtz, describe_shape
 from ..problems.solution import Solution
 from ..tensors import backend_of
@@ -24,6 +25,8 @@ _PATIENCE = 2  # levels in a row that may fail to halve the error
 _MOST_ENTRIES = 2**23  # of a wave in its format. A solve beyond this takes many minutes
 _SLOW = 1.3  # a growth of the nodes beyond this, in one step, means that they converge like a power
 _FAINT = 1e-4  # the wave's error over the far field's, below which the far field is all but zero
+_LEAST = 1e-2  # of the accuracy. The survey passes over faults below it, so no less is claimed
+_UNSETTLED = 0.05  # an error beyond which two levels differ too much to show a rate
 _FULL_GRID = 2**21  # nodes on which a stalled solve is redone in full: seconds, against giving up
 
 
@@ -53,6 +56,7 @@ def solved_again(
 def _quietly(problem: Helmholtz, **options: Any) -> tuple[Solution, list[Warning]]:
     with recording() as log, unguarded():
         u = solve(problem, strict=False, **options)
+    u._singular = options["guess"] is None or options["guess"]._singular
     for warning in log:
         if not isinstance(warning, AccuracyWarning):
             warnings.warn(warning, stacklevel=6)
@@ -64,7 +68,7 @@ def refined(
     build: Callable[[Level], Helmholtz],
     distance: Callable[[Solution, Solution], Distance],
     accuracy: float,
-    unseen: float = 0.0,
+    shared: Callable[[Solution], float],
 ) -> Solution:
     """The first solution whose estimated error, its `.error`, is within `accuracy`.
 
@@ -73,33 +77,37 @@ def refined(
         build: Gives the problem on a level.
         distance: Compares a solution with a finer one.
         accuracy: The relative error to reach.
-        unseen: An error that all levels share. It counts, and none gets far below it.
+        shared: Gives an error that all levels share. It counts, and none gets far below it.
 
     Raises:
         ConvergenceError: There is none within reach. Its `.solution` is the best one.
     """
-    goal = max(math.sqrt(max(accuracy**2 - unseen**2, 0)), unseen)
     best = u = solved_again(build(level), None, level.tol)[0]
     u.error = least = math.inf
+    level, unseen = level.fitted(u)[0], shared(u)
+    goal = max(math.sqrt(max(accuracy**2 - unseen**2, 0)), unseen)
     reduction, idle = _REDUCTION, 0
     for _ in range(_ROUNDS):
-        coarse, level = u, level.finer(reduction, u.residual)
+        coarse, last, level = u, level.tol <= LOWEST_TOL, level.finer(reduction, u.residual)
         try:
             u, held = solved_again(build(level), coarse, level.tol)
         except ValueError as refusal:
             reason = "memory" if isinstance(refusal, memory.TooLargeError) else "field"
             raise _missed(best, str(refusal), reason) from refusal
-        apart = distance(coarse, u)
-        error = max(max(apart) / 2, 0 if u.converged else u.residual, LOWEST_TOL / 10)
-        u.error, idle = math.hypot(error, unseen), 0 if error < least / 2 else idle + 1
-        if error < 3 * least:  # of two that seem about as good, the finer one is
+        apart, (level, across) = distance(coarse, u), level.fitted(u)
+        error = max(max(apart) / 2, across, 0 if u.converged else u.residual, _LEAST * accuracy)
+        # An error that grows, or is of the size of the wave, is a resonance that comes into tune.
+        tuning = not last and error > min(2 * least, _UNSETTLED)
+        u.error, idle = math.hypot(error, unseen), 0 if error < least / 2 or tuning else idle + 1
+        if error < 3 * least or tuning:  # of two that seem about as good, the finer one is
             best, least = u, error
-        faint = apart.wave < min(_FAINT * apart.far_field, goal)
-        if error <= goal or (faint and (idle or level.tol <= LOWEST_TOL)):
-            for message in held[: None if u.converged else -1]:
-                warn(message)
+        faint = idle and apart.wave < min(_FAINT * apart.far_field, goal)
+        if error <= goal or faint:
+            for warning in held:
+                if not isinstance(warning, NotConvergedWarning):
+                    warn(warning)
             if error > goal:
-                warn(_explain_faint(apart))
+                warn(_explain_faint(apart), NoFarFieldWarning)
             return u
         if not u.converged and u.residual > goal:
             raise _missed(best, str(held[-1]), "stall")

@@ -3,14 +3,18 @@
 import cmath
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..findings import CoarseGridWarning, ReflectionWarning
 from ..grids import Axis, ElementAxis
+from ..problems.solution import Solution
+from .channels import waves
 from .dispersion import points_for, wave_error
-from .wavenumbers import Waves
+from .distance import state_share, unresolved_share
+from .survey import Finding, Later, ProblemSurvey, once_per_medium
 
 MOST_DISPERSION = 0.01
 """The error of a wave on one element from which a grid counts as too coarse."""
@@ -26,27 +30,70 @@ _GOOD_REFLECTION = 1e-3  # what a remedy aims at: a wider layer for a smaller er
 
 
 class Fault(NamedTuple):
-    """The factor by which a limit is overstepped on an axis, and the warning."""
+    """The factor by which a limit is overstepped on an axis, and the warning.
+
+    `vectors` are the excited states of other axes in which a wave must be, to meet the fault.
+    """
 
     excess: float
     mode: int
     message: str
+    vectors: dict[int, np.ndarray] | None = None
 
 
-def wave_faults(axes: Sequence[Axis], waves: Sequence[Waves]) -> Iterator[str]:
-    """A warning for the coarsest axis and one for the worst layer, if they are due."""
-    coarse, reflecting, measured = [], [], functools.cache(reflection)
-    for mode, (axis, along) in enumerate(zip(axes, waves, strict=True)):
-        coarse.append(_coarse_grid(mode, axis, along.shortest))
-        for end, value in along.longest.items():
-            if (share := measured(axis, end, value)) > MOST_REFLECTION:
-                message = _explain_reflection(mode, axis, end, value, share)
-                reflecting.append(Fault(share / MOST_REFLECTION, mode, message))
-    for faults in ([fault for fault in coarse if fault], reflecting):
-        if faults:
-            worst = max(faults, key=lambda fault: round(fault.excess, 3))
-            others = ", ".join(map(str, sorted({fault.mode for fault in faults} - {worst.mode})))
-            yield worst.message + (f" (other axes with this fault: {others})" if others else "")
+def coarse_grid(survey: ProblemSurvey) -> Finding | Later:
+    """Whether an axis has too few nodes for the shortest wave that can travel along it.
+
+    If another axis has enough, the wave may be a beam along that one, and is judged by itself.
+    """
+    faults, axes, incident = _coarse_axes(survey), survey.axes, survey.problem.incident
+    if len(faults) in (0, sum(axis._is_spatial for axis in axes)):
+        return _worst(faults, CoarseGridWarning)
+    tilts = np.zeros(len(axes))  # the plane wave itself could look smooth on too few nodes
+    if isinstance(incident, np.ndarray):
+        tilts[[axis._is_spatial for axis in axes]] = (survey.wavenumber * incident) ** 2
+
+    def is_met(mode: int, u: Solution) -> bool:
+        tilt = np.full(len(axes[mode]), tilts[mode])[axes[mode]._box]
+        return bool(_coarse(mode, axes[mode], tilt)) or unresolved_share(u, mode) > MOST_DISPERSION
+
+    return lambda u: _worst([fault for fault in faults if is_met(fault.mode, u)], CoarseGridWarning)
+
+
+@once_per_medium
+def _coarse_axes(survey: ProblemSurvey) -> list[Fault]:
+    rows = enumerate(zip(survey.axes, waves(survey), strict=True))
+    faults = (_coarse(k, axis, along.shortest) for k, (axis, along) in rows if axis._is_spatial)
+    return [fault for fault in faults if fault]
+
+
+@once_per_medium
+def reflecting_layer(survey: ProblemSurvey) -> Finding | Later:
+    """Whether a layer sends back a slow wave. An excited mode counts by its share of the wave."""
+    faults, measured = [], functools.cache(reflection)
+    for mode, (axis, along) in enumerate(zip(survey.axes, waves(survey), strict=True)):
+        for end, channels in along.slowest.items():
+            for k2, vectors in channels:
+                if (share := measured(axis, end, k2)) > MOST_REFLECTION:
+                    message = _explain_reflection(mode, axis, end, k2, share)
+                    faults.append(Fault(share / MOST_REFLECTION, mode, message, vectors))
+    if not all(fault.vectors for fault in faults) or not faults:
+        return _worst([fault for fault in faults if not fault.vectors], ReflectionWarning)
+
+    def is_met(fault: Fault, u: Solution) -> bool:
+        """The reflections can have weakened the mode, by a factor of up to 1 - r."""
+        least = max(1 - fault.excess * MOST_REFLECTION, MOST_REFLECTION)
+        return state_share(u, fault.vectors or {}) * fault.excess > least
+
+    return lambda u: _worst([fault for fault in faults if is_met(fault, u)], ReflectionWarning)
+
+
+def _worst(faults: Sequence[Fault], kind: type[CoarseGridWarning | ReflectionWarning]) -> Finding:
+    if not faults:
+        return None
+    worst = max(faults, key=lambda fault: round(fault.excess, 3))
+    others = ", ".join(map(str, sorted({fault.mode for fault in faults} - {worst.mode})))
+    return kind(worst.message + (f" (other axes with this fault: {others})" if others else ""))
 
 
 def reflection(axis: Axis, end: int, k2: complex) -> float:
@@ -109,7 +156,7 @@ def _explain_reflection(mode: int, axis: Axis, end: int, k2: complex, share: flo
     )
 
 
-def _coarse_grid(mode: int, axis: Axis, k2: np.ndarray) -> Fault | None:
+def _coarse(mode: int, axis: Axis, k2: np.ndarray) -> Fault | None:
     """Count the nodes a wavelength from the phase ∫ k dx over each stretch of a few nodes."""
     order = axis._order if isinstance(axis, ElementAxis) else 2
     if not k2.max() * axis._spacing**2 > (2 * math.pi / ENOUGH_POINTS) ** 2:

@@ -133,14 +133,15 @@ def solve(
     )
     try:
         with threads, Progress(progress, "sweeps", controls.sweeps) as bar:
-            if isinstance(problem, Helmholtz):
-                check_problem(problem)
+            finish_checks = check_problem(problem) if isinstance(problem, Helmholtz) else None
             for latest in driver.sweeps(start):
                 bar.advance(f"residual {latest.residual:.1e}, rank {max(latest.x.ranks)}")
                 if file is not None and driver.best is not None:
                     file.offer(driver.solution(driver.best))
                 if callback is not None and _is_true(callback(driver.solution(latest))):
                     return driver.solution(latest)
+            if finish_checks and driver.best is not None:
+                finish_checks(driver.solution(driver.best))
     except (KeyboardInterrupt, Warning) as interrupt:
         # A warning arrives here if the user has made it an error.
         interrupt.solution = driver.best and driver.solution(driver.best)  # type: ignore[union-attr]

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..tensors.bases import EPS
 from .compression.samples import NOISE, WHOLE, Samples
 from .compression.search import Search, Verdict
 from .expansion import Expansion, total
-from .field import Composite, Constant, Field
+from .field import Composite, Constant, Field, Summand
 from .formulas import formula_reading
 from .grid import Grid
 from .reading import Reading
@@ -30,6 +30,10 @@ class Sum(Composite):
 
     def _terms(self) -> tuple[Field, ...]:
         return self.parts
+
+    def _summands(self, grid: Grid, modes: tuple[int, ...]) -> Iterator[Summand]:
+        for part in self._gathered(grid):
+            yield from part._summands(grid, modes)
 
     def _times(self, factor: complex) -> Field:
         return Sum(tuple(part._times(factor) for part in self.parts))
@@ -84,17 +88,13 @@ class Product(Composite):
             return None
         if not (grid.averaged or grid.remembered(self, "jumps", lambda: self._jumps_meet(grid))):
             return None
-
-        def jumps() -> list[np.ndarray]:
-            found = _jump_nodes(self, grid)
-            return [np.array([i for a, i in found if a == id(axis)], int) for axis in grid.axes]
-
-        return formula_reading(self, functools.partial(self.at, grid), jumps, grid)
+        return formula_reading(self, functools.partial(_all_jumps, self, grid), grid)
 
     def _jumps_meet(self, grid: Grid) -> bool:
         if any(own.averaged for _, own in self.leaves(grid)):
             return False
-        return bool(_jump_nodes(self.parts[0], grid) & _jump_nodes(self.parts[1], grid))
+        pairs = zip(*(_all_jumps(part, grid) for part in self.parts), strict=True)
+        return any(np.minimum(*pair).any() for pair in pairs)
 
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
         if (whole := self._as_one(grid)) is not None:
@@ -128,11 +128,10 @@ class Product(Composite):
         return replace(result, error=first.error + second.error, remedy=remedy)
 
 
-def _jump_nodes(field: Field, grid: Grid) -> set[tuple[int, int]]:
-    """The nodes at which some part of a field jumps, each with the id of its axis."""
-    return {
-        (id(axis), node)
-        for leaf, own in field.leaves(grid)
-        for axis, nodes in zip(own.axes, leaf._jumps(own), strict=True)
-        for node in nodes.tolist()
-    }
+def _all_jumps(field: Field, grid: Grid) -> list[np.ndarray]:
+    """The `_jumps` of all of a field's leaves together."""
+    found = {id(axis): np.zeros(len(axis)) for axis in grid.axes}
+    for leaf, own in field.leaves(grid):
+        for axis, reach in zip(own.axes, leaf._jumps(own), strict=True):
+            found[id(axis)] = np.maximum(found[id(axis)], reach)
+    return [found[id(axis)] for axis in grid.axes]

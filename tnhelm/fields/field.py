@@ -5,7 +5,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,19 @@ from .grid import Grid
 _FORMULA = "do that inside the function or on the array that the field is made from"
 
 
+class Summand(NamedTuple):
+    """`scale` times a field on `grid`, whose axes are the problem's `modes`.
+
+    Along the other modes it is constant or, if it is `thin`, a point.
+    """
+
+    field: "Field"
+    grid: Grid
+    modes: tuple[int, ...]
+    scale: complex = 1.0
+    thin: bool = False
+
+
 class Field(ABC):
     """A function on the grid: a wave number, a potential or a source.
 
@@ -28,6 +41,7 @@ class Field(ABC):
     """
 
     __array_ufunc__ = None
+    _is_point: ClassVar[bool] = False
 
     _read: ClassVar[Callable[[Any, str], "Field"]]
     _sum: ClassVar[type["Composite"]]
@@ -48,8 +62,24 @@ class Field(ABC):
         yield self, grid
 
     def _jumps(self, grid: Grid) -> list[np.ndarray]:
-        """For each axis of a leaf, the nodes that take the mean across a jump."""
-        return [np.zeros(0, int)] * len(grid.axes)
+        """For each node of a leaf, how far off the two sides of a jump on it are read, or zero."""
+        return [np.zeros(len(axis)) for axis in grid.axes]
+
+    def _breaks(self, grid: Grid) -> list[np.ndarray]:
+        """For each axis of a leaf, the planes on which it is known not to be smooth."""
+        return [np.zeros(0)] * len(grid.axes)
+
+    def _summands(self, grid: Grid, modes: tuple[int, ...]) -> Iterator[Summand]:
+        """The terms that add up to the field."""
+        yield Summand(self, grid, modes)
+
+    def _summits(self, grid: Grid) -> np.ndarray | None:
+        """Rows of coordinates at which the field stands out, if its structure tells."""
+        return None
+
+    def _line(self, grid: Grid, anchors: np.ndarray, k: int, x: np.ndarray) -> np.ndarray | None:
+        """The values along axis k through the rows `anchors`, if there is a quick way to them."""
+        return None
 
     @abstractmethod
     def check(self, grid: Grid) -> None:
@@ -151,6 +181,9 @@ class Constant(Field):
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
         return grid.confine(np.full(shape_of(index), self.value), index)
 
+    def _summits(self, grid: Grid) -> np.ndarray:
+        return np.array([[x[len(x) // 2] for x in grid.points]])
+
     def _times(self, factor: complex) -> Field:
         return Constant(factor * self.value)
 
@@ -177,6 +210,10 @@ class Multiple(Field):
 
     def leaves(self, grid: Grid) -> Iterator[tuple[Field, Grid]]:
         return self.field.leaves(grid)
+
+    def _summands(self, grid: Grid, modes: tuple[int, ...]) -> Iterator[Summand]:
+        for summand in self.field._summands(grid, modes) if self.factor else ():
+            yield summand._replace(scale=self.factor * summand.scale)
 
     def check(self, grid: Grid) -> None:
         self.field.check(grid)
@@ -230,6 +267,9 @@ class Modified(Composite):
 
     def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         return self.parts[0].at(grid, coordinates)
+
+    def _summands(self, grid: Grid, modes: tuple[int, ...]) -> Iterator[Summand]:
+        return self.parts[0]._summands(self._grids(grid)[0], modes)
 
     def sample(self, grid: Grid, index: Index) -> np.ndarray:
         return self.parts[0].sample(self._grids(grid)[0], index)

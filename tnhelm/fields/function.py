@@ -17,9 +17,8 @@ from .compression.samples import affordable_nodes, precision_of
 from .compression.search import search_stride
 from .expansion import Expansion
 from .field import Field, Modified, _operand
-from .formulas import formula_reading
+from .formulas import formula_reading, jumps_at_nodes
 from .grid import Grid
-from .jumps import jumps_at_nodes
 from .reading import Reading
 
 
@@ -52,11 +51,11 @@ class Pointwise(Field):
         return require_finite(self._values(grid, list(coordinates)), coordinates, grid.name)
 
     def _jumps(self, grid: Grid) -> list[np.ndarray]:
-        return grid.remembered(self, "jumps", lambda: jumps_at_nodes(partial(self.at, grid), grid))
+        return grid.remembered(self, "jumps", lambda: jumps_at_nodes(self, grid))
 
     def _reading(self, grid: Grid) -> Reading:
         bare = self.origin or self
-        reading = formula_reading(bare, partial(bare.at, grid), partial(bare._jumps, grid), grid)
+        reading = formula_reading(bare, partial(bare._jumps, grid), grid)
         return reading.plus(self.offset - bare.offset)
 
     def check(self, grid: Grid) -> None:

@@ -1,48 +1,17 @@
 """Where a formula jumps, as seen along lines that run parallel to the axes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .grid import Grid
-from .lines import At as At
-from .lines import Lines as Lines
-from .rules import beside_edges, elements
+At = Callable[[Sequence[np.ndarray]], np.ndarray]
+"""A formula's values at d broadcastable arrays of coordinates."""
 
-_LOOKS = 2**13, 2**17  # values an axis, at first and once a jump is seen: faces found against time
 _SLIGHT = 1e-5  # of a formula's range. A smaller jump is not worth the search, and may be noise
 _STEEP = 1.5  # a step so much steeper than a neighbour is looked into; nearer 1, most would be
 _TRIAL = 4  # halvings, after which a step that has shrunk with its interval is called smooth
-
-
-def jumps_at_nodes(at: At, grid: Grid) -> list[np.ndarray]:
-    """For each axis, the nodes on an element's edge across which the formula was seen to jump.
-
-    The first look takes one line through each element. That meets every face of a body whose
-    faces all lie on edges, and any other body has errors of first order whatever is done here.
-    """
-    lines = Lines(at, grid)
-    wanted = [min(len(elements(a)[0]) - 1, n) for a, n in zip(grid.axes, lines.shape, strict=True)]
-    found = [_jumps_along(lines, mode, _LOOKS[0], wanted) for mode in range(len(wanted))]
-    if len(found) == 1 or not any(map(len, found)):
-        return found
-    return [
-        np.union1d(nodes, _jumps_along(lines, k, _LOOKS[1], ())) for k, nodes in enumerate(found)
-    ]
-
-
-def _jumps_along(lines: Lines, mode: int, budget: int, wanted: Sequence[int]) -> np.ndarray:
-    axis = lines.grid.axes[mode]
-    nodes, sides, _ = beside_edges(axis, mode)
-    if len(nodes):
-        coordinates = lines.along(mode, sides.ravel(), budget, wanted)
-        values = lines.at(coordinates)
-        steps = np.abs(values[:, : len(nodes)] - values[:, len(nodes) :]).max(axis=0)
-        nodes = nodes[steps > slight(values)]
-    if len(nodes):  # a pole on the node is no jump, and is refused here
-        lines.at([*coordinates[:mode], axis._clamped[None, nodes], *coordinates[mode + 1 :]])
-    return nodes
+_FADING = 64  # over 12 halvings a jump keeps its size, and the step at a kink falls 4096-fold
 
 
 def slight(values: np.ndarray) -> float:
@@ -117,3 +86,36 @@ def crossings(
     jump = np.abs(found.after - found.before - rise / 2**_TRIAL)
     real = jump > np.maximum(floor, np.abs(suspects.after - suspects.before - rise) / 2)
     return found.only(real), tuple(i[real] for i in first)
+
+
+def flat_and_curved(
+    at: At, lines: Sequence[np.ndarray], mode: int, box: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where the `lines` cross planes, to rounding, and roughly where they cross other surfaces."""
+    found = crossings(at, lines, at(lines), mode, 1)[0]
+    exact = found.halved(at, 12)
+    lasting = np.abs(exact.after - exact.before) > np.abs(found.after - found.before) / _FADING
+    found, exact = found.only(lasting), exact.only(lasting)
+    flat = _is_flat(at, found, 16 * found.width, box) & _is_flat(at, exact, 16 * found.width, box)
+    exact = exact.only(flat)
+    exact = exact.only(np.unique(exact.places, return_index=True)[1]).halved(at, 34)
+    return exact.places, found.places[~flat]
+
+
+def _is_flat(at: At, found: Crossings, reach: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """Whether the jump lies in the same interval on the lines that are `reach` away."""
+    flat = np.ones(len(found.width), bool)
+    for other in set(range(len(box))) - {found.mode} if len(flat) else ():
+        start = shifted(found, other, reach, box)
+        before = at(list(start))
+        start[found.mode] += found.width
+        flat &= np.abs(at(list(start)) - before) > np.abs(found.after - found.before) / 2
+    return flat
+
+
+def shifted(found: Crossings, mode: int, offset: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """The starts of the crossings, moved along another axis towards the middle of the box."""
+    start = found.start.copy()
+    offset = np.minimum(offset, np.ptp(box[mode]) / 2)
+    start[mode] += np.where(start[mode] < box[mode].mean(), offset, -offset)
+    return start

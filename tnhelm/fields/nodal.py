@@ -76,6 +76,14 @@ class Nodal(Field):
         self.check(grid)
         return self.values[tuple(index)]
 
+    def _summits(self, grid: Grid) -> np.ndarray:
+        """Every node is known: the one that stands out most, and the least imaginary part."""
+        values = self.values[tuple(grid.spans)]
+        sizes = np.abs(values - (0 if grid.source else values.flat[-1]))
+        nodes = np.unique([sizes.argmax(), values.imag.argmin()][: 1 + np.iscomplexobj(values)])
+        index = np.unravel_index(nodes, values.shape)
+        return np.transpose([x[i] for x, i in zip(grid.points, index, strict=True)])
+
     def template(self) -> Array | None:
         return self.like
 

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from .expansion import Expansion
-from .fibres import fibres
 
 Node = tuple[int, ...]
 
@@ -88,10 +87,13 @@ def _climbed(
 
 def _lines(field: Expansion, nodes: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     """Re field on the (m, d) lines through `nodes`. Short ones are padded with a low value."""
-    lines = np.full((*nodes.shape, max(shape)), _LOW)
-    for mode, values in enumerate(fibres(field, nodes.T, shape)):
-        lines[:, mode, : shape[mode]] = values.real
-    return lines
+    rows, lines = np.arange(len(nodes)), np.zeros((*nodes.shape, max(shape)))
+    parts = [{k: np.tile(profile, (len(nodes), 1))} for k, profile in field.profiles.items()]
+    for fibres in [*parts, *(tensor._fibres(nodes.T) for tensor in field.tensors)]:
+        for mode, values in fibres.items():
+            lines[:, mode, : shape[mode]] += (values - values[rows, nodes[:, mode], None]).real
+    lines += field.sample(list(nodes.T)).real[:, None, None]
+    return np.where(np.arange(max(shape)) < np.array(shape)[:, None], lines, _LOW)
 
 
 def _hills(lines: np.ndarray, nodes: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ import scipy.sparse
 
 from .._util import checks, memory
 from ..backend import to_host
+from ..grids import Axis
 from ..grids.lagrange import cardinal
 from ..tensors import Index
 from .compression.samples import precision_of
@@ -29,6 +30,7 @@ from .rules import (
     elements,
     multiplied,
     projecting,
+    slack,
 )
 
 _SLAB = 2**19  # values of a memory map that are read at once: memory against the number of reads
@@ -139,21 +141,23 @@ class Pixels(Field):
                     f"[{start:g}, {stop:g}], and the box [{axis.start:g}, {axis.stop:g}]"
                 )
 
-    def _stencil(self, mode: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _stencil(self, axis: Axis, mode: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each coordinate, the cells that it reads and their shares."""
         size, (start, stop) = self.values.shape[mode], self.box[mode]
         width = min(self.order + 1, size)
         place = np.clip((x - start) / self.cell[mode] - 0.5, 0, size - 1)
         first = np.clip(np.floor(place + 1 - width / 2).astype(int), 0, size - width)
         cells = first[:, None] + np.arange(width)
-        slack = 1e-15 * max(abs(start), abs(stop))
-        inside = (x >= start - slack) & (x <= stop + slack)
+        near, ulp = slack(axis), 1e-15 * max(abs(start), abs(stop))
+        inside = (x >= start - ulp) | (start <= axis.start + near)  # it reaches the box's edge
+        inside &= (x <= stop + ulp) | (stop >= axis.stop - near)
         return cells, cardinal(cells + 0.0, place) * inside[:, None]
 
     def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         terms = []
         for mode, x in enumerate(map(np.asarray, coordinates)):
-            cells, shares = (a.T.reshape(-1, *x.shape) for a in self._stencil(mode, x.ravel()))
+            stencil = self._stencil(grid.axes[mode], mode, x.ravel())
+            cells, shares = (a.T.reshape(-1, *x.shape) for a in stencil)
             terms.append(list(zip(cells, shares, strict=True)))
         parts = (zip(*corner, strict=True) for corner in itertools.product(*terms))
         return np.asarray(sum(math.prod(shares) * self.values[cells] for cells, shares in parts))
@@ -161,11 +165,17 @@ class Pixels(Field):
     def _jumps(self, grid: Grid) -> list[np.ndarray]:
         found = []
         for mode, axis in enumerate(grid.axes):
-            nodes, sides, _ = beside_edges(axis, mode)
-            (left, a), (right, b) = (self._stencil(mode, x) for x in sides)
+            nodes, sides, _ = beside_edges(axis, mode, slack(axis))
+            (left, a), (right, b) = (self._stencil(axis, mode, x) for x in sides)
             differ = a.any(axis=1) != b.any(axis=1)
-            found.append(nodes[differ | ((left != right).any(axis=1) & (self.order == 0))])
+            differ |= (left != right).any(axis=1) & (self.order == 0)
+            found.append(slack(axis) * np.isin(np.arange(len(axis)), nodes[differ]))
         return found
+
+    def _breaks(self, grid: Grid) -> list[np.ndarray]:
+        """The rim, and the faces of blocks or the centres between which the rest interpolates."""
+        marks = map(np.linspace, *self.box.T, 2 * np.array(self.values.shape) + 1)
+        return [np.r_[x[0], x[1::2], x[-1]] if self.order else x[::2] for x in marks]
 
     def _rules(self, grid: Grid) -> Sequence[AnyRule]:
         """How each axis reads the interpolated image. The projection is exact."""
@@ -174,10 +184,8 @@ class Pixels(Field):
         if not grid.averaged:
             return list(map(across_jumps, grid.tested, itertools.count(), self._jumps(grid)))
         rules = []
-        for axis, size, (start, stop) in zip(grid.tested, self.values.shape, self.box, strict=True):
+        for axis, breaks in zip(grid.tested, self._breaks(grid), strict=True):
             edges, order = elements(axis)
-            marks = np.linspace(start, stop, 2 * size + 1)
-            breaks = np.r_[start, marks[1::2], stop] if self.order else marks[::2]
             rules.append(projecting(axis, joined(edges, breaks, axis), (order + 5) // 2))
         return rules
 
@@ -186,7 +194,7 @@ class Pixels(Field):
         rules: list[AnyRule] = []
         reductions = []
         for mode, (axis, rule) in enumerate(zip(grid.axes, self._rules(grid), strict=True)):
-            size, (cells, shares) = self.values.shape[mode], self._stencil(mode, rule.points)
+            size, (cells, shares) = self.values.shape[mode], self._stencil(axis, mode, rule.points)
             cells[~shares.any(axis=1)] = size  # one more cell, of value zero, is the outside
             shares[cells[:, 0] == size, 0] = 1
             rows = np.arange(len(cells)).repeat(cells.shape[1])

@@ -14,7 +14,7 @@ from .expansion import Expansion, from_products
 from .field import Field
 from .gradients import refuse_gradient
 from .grid import Grid
-from .rules import nudge
+from .rules import nudge, slack
 
 
 def point(position: Any, strength: complex = 1) -> Field:
@@ -69,6 +69,8 @@ class Points(Field):
     positions: np.ndarray
     strengths: np.ndarray
 
+    _is_point = True
+
     def check(self, grid: Grid) -> None:
         if not grid.source:
             raise ValueError(
@@ -83,7 +85,7 @@ class Points(Field):
             )
         for mode, (axis, x) in enumerate(zip(grid.axes, self.positions.T, strict=True)):
             depths = np.array([x - axis.start, axis.stop - x])
-            if depths.min() < -nudge(axis):
+            if depths.min() < -slack(axis):
                 raise ValueError(
                     f"a point of {grid.name} must lie in the box, but coordinate {mode} of "
                     f"{self._named(depths.min(axis=0).argmin())} is outside "
@@ -95,6 +97,10 @@ class Points(Field):
                     "where it radiates nothing; move it inside, or use walls='neumann'",
                     NoWaveWarning,
                 )
+
+    def _breaks(self, grid: Grid) -> list[np.ndarray]:
+        """Across a sheet of sources, the wave has a kink."""
+        return [self.positions[:, 0]] if len(grid.axes) == 1 else super()._breaks(grid)
 
     def _named(self, number: Any) -> str:
         return f"point(({', '.join(f'{x:g}' for x in self.positions[number])}))"
@@ -125,10 +131,12 @@ class Points(Field):
         return from_products(factors, source=True)
 
 
-def positions_in(source: Field | None, grid: Grid) -> np.ndarray:
-    """The positions of the points in a source, as rows."""
-    leaves = [] if source is None else source.leaves(grid)
-    rows = [
-        leaf.positions for leaf, own in leaves if isinstance(leaf, Points) and own.axes == grid.axes
-    ]
-    return np.vstack([np.zeros((0, len(grid.axes))), *rows])
+def points_in(source: Field | None, grid: Grid) -> Points:
+    """All of the points that are summands of a source."""
+    found = Points(np.zeros((0, len(grid.axes))), np.zeros(0))
+    modes = tuple(range(len(grid.axes)))
+    for field, _, own, scale, _ in [] if source is None else source._summands(grid, modes):
+        if isinstance(field, Points) and own == modes:
+            positions = np.vstack([found.positions, field.positions])
+            found = Points(positions, np.r_[found.strengths, scale * field.strengths])
+    return found

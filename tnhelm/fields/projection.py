@@ -9,9 +9,10 @@ from .._util.errors import warn
 from ..findings import UnresolvedFieldWarning
 from ..grids import Axis, ElementAxis
 from .grid import Grid
-from .jumps import At, Crossings, Lines, crossings
+from .jumps import At
+from .part import Part
 from .rules import AnyRule, Rule, distinct, elements, nudge, projecting
-from .surfaces import projected, shifted
+from .surfaces import projected
 
 # Points along an axis in 1, 2, 3 and more dimensions. Each trades the error against time.
 _SURVEY = 4096, 1024, 256, 256  # on the lines that look for jumps: the thinnest film that is found
@@ -20,7 +21,6 @@ _ACROSS = 1, 640, 56, 24  # across a curved surface: about 1e-6 of its volume in
 
 _LOOK = 2**15  # values on those lines, for each axis: the smallest flat face that is found
 _PER_NODE = 2  # points to a node across a curved surface, so that its error falls with the grid's
-_FADING = 64  # over 12 halvings a jump keeps its size, and the step at a kink falls 4096-fold
 _ZOOMS = 3  # times that a small body gets more points, each at the cost of the whole projection
 _GAIN = 1.8  # the least factor in its points that is worth that
 _THIN = 0.05  # of the surface. Tips and corners stay below it, and a film that may be missed not
@@ -28,12 +28,12 @@ _AFFORDABLE = 3e7  # values that take about a second; beyond, there are fewer po
 _TABLE = 2e7  # the most nodes whose projections are all computed; beyond, they are compressed
 
 
-def projection(at: At, grid: Grid) -> tuple[tuple[AnyRule, ...], np.ndarray | None]:
+def projection(part: Part, grid: Grid) -> tuple[tuple[AnyRule, ...], np.ndarray | None]:
     """Rules that project the formula and, if it is affordable, a table that they are to read."""
-    size, lines = min(len(grid.axes), 4) - 1, Lines(at, grid)
+    size, at = min(len(grid.axes), 4) - 1, part.at
     nodes = math.prod(len(x) for x in grid.points)
     per_node = min(_PER_NODE, math.exp((math.log(_AFFORDABLE) - math.log(nodes)) / len(grid.axes)))
-    surveys = [_survey(lines, mode, _SURVEY[size]) for mode in range(len(grid.axes))]
+    surveys = [_jumps(part, mode, _SURVEY[size]) for mode in range(len(grid.axes))]
     continuous = not any(len(places) for survey in surveys for places in survey)
     cells = []
     for axis, (planes, curved) in zip(grid.axes, surveys, strict=True):
@@ -119,29 +119,7 @@ def _divided(edges: np.ndarray, parts: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(ranks[-1] + 1), ranks, edges)
 
 
-def _survey(lines: Lines, mode: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Where planes across an axis meet it, to rounding, and roughly where other surfaces do."""
-    at, axis = lines.at, lines.grid.axes[mode]
-    edges, order = elements(axis)
+def _jumps(part: Part, mode: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    edges, order = elements(part.grid.axes[mode])
     parts = max(2 * (order - 1), math.ceil(count / (len(edges) - 1)))
-    coordinates = lines.along(mode, _divided(edges, np.full(len(edges) - 1, parts)), _LOOK)
-    found = crossings(at, coordinates, at(coordinates), mode, 1)[0]
-    box = np.array([(other.start, other.stop) for other in lines.grid.axes])
-    exact = found.halved(at, 12)
-    lasting = np.abs(exact.after - exact.before) > np.abs(found.after - found.before) / _FADING
-    found, exact = found.only(lasting), exact.only(lasting)
-    flat = _is_flat(at, found, 16 * found.width, box) & _is_flat(at, exact, 16 * found.width, box)
-    exact = exact.only(flat)
-    exact = exact.only(np.unique(exact.places, return_index=True)[1]).halved(at, 34)
-    return exact.places, found.places[~flat]
-
-
-def _is_flat(at: At, found: Crossings, reach: np.ndarray, box: np.ndarray) -> np.ndarray:
-    """Whether the jump lies in the same interval on the lines that are `reach` away."""
-    flat = np.ones(len(found.width), bool)
-    for other in set(range(len(box))) - {found.mode} if len(flat) else ():
-        start = shifted(found, other, reach, box)
-        before = at(list(start))
-        start[found.mode] += found.width
-        flat &= np.abs(at(list(start)) - before) > np.abs(found.after - found.before) / 2
-    return flat
+    return part.jumps(mode, _divided(edges, np.full(len(edges) - 1, parts)), _LOOK)

@@ -9,7 +9,7 @@ import scipy.special
 from .._util import checks
 from ..tensors.bases import peak
 from .calls import Formula, check_arguments, require_finite
-from .compression.compress import compress
+from .compression.compress import compress, first_that_fits
 from .compression.gaussians import fit
 from .compression.points import cloud
 from .compression.samples import NOISE, WHOLE, Samples
@@ -94,6 +94,17 @@ class Radial(Pointwise):
         """A sphere touches the edge of an element in one point at most."""
         return super()._jumps(grid) if len(grid.axes) == 1 else Field._jumps(self, grid)
 
+    def _summits(self, grid: Grid) -> np.ndarray:
+        """Just off the centre, where a formula may have a pole."""
+        first, last = np.array([x[[0, -1]] for x in grid.points]).T
+        offsets = np.where(self.center < (first + last) / 2, 1e-6, -1e-6) * (last - first)
+        return np.clip(self.center + offsets, first, last)[None]
+
+    def _line(self, grid: Grid, anchors: np.ndarray, k: int, x: np.ndarray) -> np.ndarray:
+        centre = np.broadcast_to(self.center, len(grid.axes))
+        squares = np.delete((anchors - centre) ** 2, k, axis=1).sum(axis=1, keepdims=True)
+        return self._call(grid, [np.sqrt(squares + (x - centre[k]) ** 2)])
+
     def check(self, grid: Grid) -> None:
         relative = self._relative(grid, grid.points)
         self._probe(grid, [int(abs(x).argmin()) for x in relative])
@@ -103,15 +114,12 @@ class Radial(Pointwise):
         reading = self._reading(grid)
         if grid.analytic or len(grid.axes) == 1 or reading.held:
             return super()._expand(grid, tol)
-        three, extend = len(grid.axes) == 3, reading.grid.extend
-        result = self._gaussians(grid, tol, _FEW_TERMS if three else _TERMS).mapped(extend)
-        if not result.remedy:
-            return result
-        if not (other := compress(self._samples(grid), tol).mapped(extend).normalised()).remedy:
-            return other
-        if three and not (result := self._gaussians(grid, tol, _TERMS).mapped(extend)).remedy:
-            return result
-        return replace(min(result, other, key=lambda e: e.error), remedy=result.remedy)
+        terms, extend = _FEW_TERMS if len(grid.axes) == 3 else _TERMS, reading.grid.extend
+        routes = [
+            lambda: self._gaussians(grid, tol, terms).mapped(extend),
+            lambda: compress(self._samples(grid), tol).mapped(extend).normalised(),
+        ]
+        return first_that_fits(routes)
 
     def _gaussians(self, grid: Grid, tol: float, terms: int) -> Expansion:
         """Fit in s, which is r² mapped to [0, 1]. It is a sum of one-axis terms, the `parts`."""

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 import scipy.sparse
 
+from .._util.checks import rounding
 from ..grids import Axis, ElementAxis
 from ..grids.lagrange import lobatto
 
@@ -92,11 +93,30 @@ def nudge(axis: Axis) -> float:
     return _NUDGE * (axis.stop - axis.start) + 1e-14 * max(abs(axis.start), abs(axis.stop))
 
 
-def beside_edges(axis: Axis, mode: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def slack(axis: Axis) -> float:
+    """The same, for places that may have been given in single precision."""
+    single = rounding(max(abs(axis.start), abs(axis.stop)), axis.stop - axis.start)
+    return max(nudge(axis), min(float(single), np.diff(elements(axis)[0]).min() / 8))
+
+
+def between(axis: Axis, count: int) -> np.ndarray:
+    """Points from the box's first node to its last, graded like them, and off any symmetry.
+
+    A mode without a derivative has values on its nodes only.
+    """
+    nodes, t = axis._clamped[axis._box], np.arange(count) / max(count - 1, 1)
+    if not axis._is_spatial:
+        return nodes[np.unique(np.round(t * (len(nodes) - 1)).astype(int))]
+    return np.interp((t + t * (1 - t) / count) * (len(nodes) - 1), np.arange(len(nodes)), nodes)
+
+
+def beside_edges(
+    axis: Axis, mode: int, reach: float | np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The nodes on elements' edges, a point on either side of each, and its two elements' lengths.
 
-    The longer element gets the nearer point, so the weighted mean of a smooth field is its value.
-    The distances differ between modes, so that a jump along a diagonal is never met exactly.
+    The distance is about `reach`, which may be one for each node. It differs between modes, so
+    that a jump along a diagonal is never met exactly.
     """
     edges, x = elements(axis)[0], axis._clamped[axis._box]
     found = np.minimum(np.searchsorted(x, edges), len(x) - 1)
@@ -104,24 +124,23 @@ def beside_edges(axis: Axis, mode: int) -> tuple[np.ndarray, np.ndarray, np.ndar
     lengths[0, 1:] = lengths[1, :-1] = edges[1:] - edges[:-1]
     joined = axis._bloch is not None  # then the last element lies to the left of the first
     lengths[0, 0] = lengths[0, -1] * joined
-    reach = nudge(axis) * (mode + 2) ** 0.3 / (lengths[0] + lengths[1])
-    steps = reach * np.where(lengths.all(axis=0), lengths[::-1], lengths)
+    steps = np.broadcast_to(reach, len(axis))[axis._box][found] * (mode + 1) ** 0.3 * (lengths > 0)
     sides = np.array([edges - steps[0], edges + steps[1]])
     sides[0, 0] += (axis.stop - axis.start) * joined
     kept = x[found] == edges
     return found[kept] + axis._box.start, sides[:, kept], lengths[:, kept]
 
 
-def across_jumps(axis: Axis, mode: int, jumps: np.ndarray) -> AnyRule:
-    """As `at_nodes`, but each of the nodes `jumps` takes the mean of the two sides.
+def across_jumps(axis: Axis, mode: int, reach: np.ndarray) -> AnyRule:
+    """As `at_nodes`, but a node with a `reach` takes the mean of the values so far on each side.
 
     Each side counts with its element's part of the node's weight, as in the weak form.
     """
     plain = at_nodes(axis)
-    if not len(jumps):
+    if not reach.any():
         return plain
-    nodes, sides, lengths = beside_edges(axis, mode)
-    chosen = np.isin(nodes, jumps)
+    nodes, sides, lengths = beside_edges(axis, mode, reach)
+    chosen = reach[nodes] > 0
     nodes, sides, lengths = nodes[chosen], sides[:, chosen], lengths[:, chosen]
     in_box = lengths.sum(axis=0) * lobatto(elements(axis)[1])[1][0]
     layered = _meets_layer(axis)[nodes]

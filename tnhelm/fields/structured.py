@@ -1,7 +1,7 @@
 """Fields whose structure the user names: a product of one-axis factors, and a pair term."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,8 +12,9 @@ from ..tensors import CP, Index, shape_of
 from ..tensors.algebra import product
 from .convert import as_field
 from .expansion import Expansion, from_products
-from .field import Composite, Field
+from .field import Composite, Field, Summand
 from .grid import Grid
+from .part import Part
 
 
 def separable(*factors: Any) -> Field:
@@ -85,6 +86,37 @@ class Separable(Composite):
             for k, axis in enumerate(grid.axes)
         ]
 
+    def _summands(self, grid: Grid, modes: tuple[int, ...]) -> Iterator[Summand]:
+        """A sheet or a line of sources is a field of the axes along which it extends."""
+        kept = [k for k, part in enumerate(self.parts) if not part._is_point]
+        if len(kept) in (0, len(modes)):
+            yield Summand(self, grid, modes)
+        else:
+            rest = Separable(tuple(self.parts[k] for k in kept))
+            yield Summand(rest, grid.only(*kept), tuple(modes[k] for k in kept), thin=True)
+
+    def _summits(self, grid: Grid) -> np.ndarray:
+        """Where each factor is largest. There is none if one of them is zero."""
+
+        def find() -> np.ndarray:
+            lines = (replace(line, source=True) for line in self._grids(grid))
+            pairs = zip(self.parts, lines, strict=True)
+            tops = [Part(Summand(part, line, (0,))).top() for part, line in pairs]
+            return np.array(tops).T if all(map(len, tops)) else np.zeros((0, len(tops)))
+
+        return grid.remembered(self, "summits", find)
+
+    def _line(self, grid: Grid, anchors: np.ndarray, k: int, x: np.ndarray) -> np.ndarray | None:
+        if not self.is_formula:
+            return None
+
+        def factors() -> tuple[list[Grid], np.ndarray]:
+            rows = zip(self.parts, grids := self._grids(grid), anchors.T, strict=True)
+            return grids, np.array([part.at(line, [y]) for part, line, y in rows])
+
+        grids, values = grid.remembered(self, f"factors at {anchors.tobytes()!r}", factors)
+        return np.outer(np.delete(values, k, axis=0).prod(axis=0), self.parts[k].at(grids[k], [x]))
+
     def _factors(self, grid: Grid) -> dict[int, np.ndarray]:
         return {
             k: part.sample(own, [np.arange(own.shape[0])])
@@ -118,6 +150,9 @@ class Pair(Composite):
 
     def _grids(self, grid: Grid) -> list[Grid]:
         return [self._plane(grid)]
+
+    def _summands(self, grid: Grid, modes: tuple[int, ...]) -> Iterator[Summand]:
+        return self.parts[0]._summands(self._plane(grid), tuple(modes[k] for k in self.modes))
 
     def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         values = self.parts[0].at(self._plane(grid), [coordinates[k] for k in self.modes])

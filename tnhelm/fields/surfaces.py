@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from .jumps import At, Crossings, crossings
+from .jumps import At, Crossings, crossings, shifted
 from .rules import Rule, gauss, multiplied
 
 _SLAB = 2**20  # values in memory at once; each slab repeats two planes and a hundred calls
@@ -138,11 +138,3 @@ def _share(at: At, found: Crossings, box: np.ndarray) -> np.ndarray:
         np.maximum(np.array(squares) / np.sum(squares, axis=0) - 1 / (1 + _STEEPEST**2), 0) ** 2
     )
     return weights[0] / np.maximum(weights.sum(axis=0), 1e-300)
-
-
-def shifted(found: Crossings, mode: int, offset: np.ndarray, box: np.ndarray) -> np.ndarray:
-    """The starts of the crossings, moved along another axis towards the middle of the box."""
-    start = found.start.copy()
-    offset = np.minimum(offset, np.ptp(box[mode]) / 2)
-    start[mode] += np.where(start[mode] < box[mode].mean(), offset, -offset)
-    return start

@@ -74,9 +74,9 @@ def _feels_layers(term: Field, grid: Grid, density: Density) -> bool:
         density.is_averaged
         or _is_averaged(term, grid)
         or any(
-            len(nodes) and own_axis is axis
+            reach.any() and own_axis is axis
             for leaf, own in term.leaves(grid)
-            for own_axis, nodes in zip(own.axes, leaf._jumps(own), strict=True)
+            for own_axis, reach in zip(own.axes, leaf._jumps(own), strict=True)
         )
     )
 

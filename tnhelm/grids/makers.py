@@ -72,7 +72,8 @@ def dvr_axis(
     2000). The error falls exponentially with `order` where the fields are smooth in each element.
 
     Args:
-        boundaries: The increasing edges of the elements of the box.
+        boundaries: The increasing edges of the elements of the box. Two that differ only by
+            rounding, in single precision too, count as one.
         order: The number of Gauss-Lobatto points in each element.
         absorb: The ends that get a layer: `"both"`, `"left"`, `"right"` or None.
         layer: `ECS(...)` or `PML(...)`. Unless it names a wavelength, its elements are as long as
@@ -99,4 +100,5 @@ def dvr_axis(
             "boundaries must list at least two edges, such as np.linspace(-10, 10, 11)"
         )
     edges = checks.rows("boundaries", boundaries, 1)[:, 0]
+    edges = checks.distinct_places(edges) if (np.diff(edges) > 0).all() else edges
     return ElementAxis(edges, checks.integer("order", order, 2), absorb, layer, walls, bloch)

@@ -16,11 +16,13 @@ from .._util.text import printable
 from ..backend import Backend
 from ..fields import Expansion, Field, Grid, as_field
 from ..fields.density import Density
+from ..fields.point import points_in
 from ..grids import Axis
 from ..operators import Term
 from .incidence import checked_incidence, incident_wave
 from .incident import Incidence, Incident
 from .medium import FINEST, Expanded, Medium, is_projected
+from .singularities import Singularities
 from .sparse import sparse_entries, sparse_operator
 
 
@@ -265,6 +267,16 @@ class Helmholtz:
     def _background(self) -> complex:
         """k₀²: the value of k² far away, on the side that is farthest from the walls."""
         return self._medium.background.level
+
+    @cached_property
+    def _singularities(self) -> Singularities:
+        """The point sources, each with k² at the nearest node."""
+        points = points_in(self._given_source, self._source_grid)
+        pairs = zip(self.axes, points.positions.T, strict=True)
+        nodes = [a._box.start + abs(a._clamped[a._box] - x[:, None]).argmin(1) for a, x in pairs]
+        grid = replace(self._k2_grid, plain=True)
+        k2 = self._k2.sample(grid, nodes) if len(points.strengths) else points.strengths
+        return Singularities(self.axes, points.positions, points.strengths, k2)
 
     @cached_property
     def _projected(self) -> bool:

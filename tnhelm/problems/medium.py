@@ -222,7 +222,7 @@ def _projects(leaf: Field, grid: Grid) -> bool:
     if grid.averaged or isinstance(leaf, Points | Pixels):
         return True
     pairs = zip(grid.axes, leaf._jumps(grid), strict=True)
-    return any({axis._box.start, axis._box.stop - 1} & {*nodes.tolist()} for axis, nodes in pairs)
+    return any(reach[axis._box][[0, -1]].any() for axis, reach in pairs)
 
 
 def contrast_terms(k2: Expansion, medium: Background) -> Expansion:

@@ -1,93 +1,153 @@
-"""Where a `point` spoils the values of a wave.
+"""What a grid misses of the wave near a `point`, where that is infinite.
 
-The wave is infinite at a point source, so the polynomials of the elements that touch it ring,
-most of all on the lines through it. The size of their highest terms shows by how much.
+The wave of a point is ∫ exp(k²t) Πₖ Hₖ(t) dt, with Hₖ the heat kernel of one axis. The grid has its
+own kernels, which differ from the true ones only at short times and so nearby (Ewald's split, Ann.
+Phys. 369, 253, 1921). That difference is exact where k² is uniform, and the leading term elsewhere.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import scipy.sparse
-from numpy.polynomial import legendre
 
 from .._util.errors import warn
-from ..fields.rules import nudge
+from ..fields.rules import slack
 from ..findings import NearPointWarning
-from ..grids import Axis, ElementAxis
-from ..grids.lagrange import lobatto
+from ..grids import Axis, ElementAxis, dvr_axis
 
 _TOLERATED = 0.02  # of a value. Less warns of sound ones, and more misses errors of a tenth
-_SUSPECTS = 1024  # the worst values, which are traced to a point: more take longer with many points
-_TERMS = -1, -2  # each is left out in turn, since one alone has zeros where the error has none
-_LEAST_ORDER = 5  # below it, the terms that are left cannot carry even a smooth wave
+_STEP = 0.4  # in the logarithm of time: the trapezoidal rule is then right to eleven digits
+_TIMES = np.exp(-_STEP * np.arange(80))  # as shares of the last
+_LAST = 4, 40
+"""The last time in units of 1/k², and of the squared step. By then the waves that the grid cannot
+carry have died out; later, the errors of the others would grow."""
+_REACH = 8  # in roots of that time. There the kernel has fallen to 1e-7
 
 
-def check_clearance(
-    points: np.ndarray,
-    axes: Sequence[Axis],
-    coordinates: Sequence[np.ndarray],
-    values: np.ndarray,
-    smoothed: Callable[[list[Any]], np.ndarray],
-    typical: float,
-) -> None:
-    """Warn if one of the `points` spoils any of the `values`.
+@dataclass(frozen=True, eq=False)
+class Singularities:
+    """The point sources of a problem.
 
-    Args:
-        points: The positions of the sources, as rows.
-        axes: Those of the wave.
-        coordinates: Where the values are, as d arrays that broadcast to their shape.
-        values: The wave there.
-        smoothed: Gives the same values once a matrix for each axis has acted on the nodes.
-        typical: The size of the wave in the box, against which a value near zero is judged.
+    Attributes:
+        axes: The problem's.
+        positions: A row for each point.
+        strengths: Their integrals.
+        k2: The medium at each.
     """
-    elements = [axis for axis in axes if isinstance(axis, ElementAxis)]
-    if len(elements) < len(axes) or not values.size or not typical:
-        return
-    pairs = list(zip(elements, points.T, strict=True))
-    others = (smoothed([_without(term, axis, x) for axis, x in pairs]) for term in _TERMS)
-    errors = sum(np.abs(values - other) for other in others) / np.maximum(np.abs(values), typical)
-    errors = np.ravel(errors)
-    suspects = np.flatnonzero(errors > _TOLERATED)
-    suspects = suspects[np.argsort(-errors[suspects])[:_SUSPECTS]]
-    places = np.array([np.broadcast_to(x, values.shape).flat[suspects] for x in coordinates])
-    near = np.ones((len(suspects), len(points)), bool)
-    for axis, x, sources in zip(elements, places, points.T, strict=True):
-        first, last = _touched(axis, sources)
-        near &= (axis._boundaries[first] <= x[:, None]) & (x[:, None] <= axis._boundaries[last + 1])
-    if near.any():
-        worst, source = np.argwhere(near)[0]
+
+    axes: Sequence[Axis]
+    positions: np.ndarray
+    strengths: np.ndarray
+    k2: np.ndarray
+
+    def __bool__(self) -> bool:
+        """Whether there are any that can be accounted for. In one dimension they are kinks."""
+        known = all(isinstance(axis, ElementAxis) for axis in self.axes)
+        return known and len(self.axes) > 1 and len(self.positions) > 0
+
+    def missed(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        """The true wave less the grid's, at d broadcastable arrays of coordinates."""
+        shape = np.broadcast_shapes(*map(np.shape, coordinates))
+        total = np.zeros(shape, complex)
+        for position, strength, k2 in zip(self.positions, self.strengths, self.k2, strict=True):
+            times = self._last(k2) * _TIMES
+            weights = strength * np.exp(k2 * times) * times * _STEP
+            pairs = zip(self.axes, position, coordinates, strict=True)
+            kernels = [self._kernels(axis, y, np.asarray(x), times) for axis, y, x in pairs]
+            for sign, factors in zip((1, -1), zip(*kernels, strict=True), strict=True):
+                total += sign * _summed([factors[0] * weights, *factors[1:]], shape)
+        return total
+
+    def missed_flux(self, weights: np.ndarray | float) -> float:
+        """The same for Im ∫ f̄ u, with a weight at each point. With loss, Im u has a kink there."""
+        if not self.k2.imag.any():
+            return 0.0
+        if len(self.axes) > 3:
+            warn(
+                "a point in a medium with loss sends out an infinite flux in more than three "
+                "dimensions, so this one depends on the grid; give the source a width",
+                NearPointWarning,
+            )
+            return 0.0
+        return float(np.vdot(self.strengths, weights * self.missed(list(self.positions.T))).imag)
+
+    def check(self, coordinates: Sequence[np.ndarray], errors: np.ndarray) -> None:
+        """Warn if one of these relative errors is too large."""
+        if not errors.size or errors.max() <= _TOLERATED:
+            return
+        worst = errors.argmax()
+        place = np.array([np.broadcast_to(x, errors.shape).flat[worst] for x in coordinates])
+        point = self.positions[np.linalg.norm(self.positions - place, axis=1).argmin()]
         warn(
-            f"the wave at ({_listed(places[:, worst])}) may be off by "
-            f"{min(errors[suspects[worst]], 1):.0%}, since it shares an element with "
-            f"point(({_listed(points[source])})), where it is infinite; put edges of elements "
-            "ever closer around the point, as further numbers in scatter's box or dvr_axis's "
-            "boundaries",
+            f"the wave at ({_listed(place)}) may be off by {min(errors.max(), 1):.0%}, since it "
+            f"shares an element with point(({_listed(point)})), or lies next to one that does, and "
+            "is infinite at the point; use scatter, which accounts for that, or put edges of "
+            "elements ever closer around the point",
             NearPointWarning,
         )
+
+    def _last(self, k2: complex) -> float:
+        steps = [axis._spacing for axis in self.axes]
+        step = min(max(steps), 10 * min(steps))  # else a fine axis would have too many nodes nearby
+        return _LAST[0] / max(abs(k2), _LAST[0] / (_LAST[1] * step**2))
+
+    def _kernels(
+        self, axis: Axis, source: float, x: np.ndarray, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The true and the discrete kernel from `source` to `x`, with a last index for time."""
+        reach = _REACH * math.sqrt(times[0])
+        patch, values, vectors = self._patch(axis, source - reach, source + reach)
+        source = np.clip(source, patch.start, patch.stop)
+        near = np.abs(x - np.clip(x, patch.start, patch.stop)) <= slack(axis)
+        y = np.clip(x[near], patch.start, patch.stop)
+        (left, right), period = patch._sides, 2 * (patch.stop - patch.start)
+        turns = np.arange(-(count := int(reach / period) + 1), count + 1)
+        images = np.add.outer([source, 2 * patch.start - source], period * turns).ravel()
+        signs = np.outer([1, left.mirror], float(left.mirror * right.mirror) ** turns).ravel()
+        seen = (patch.start - reach < images) & (images < patch.stop + reach)
+        exponents = np.subtract.outer(y, images[seen])[:, None] ** 2 / (-4 * times[:, None])
+        true, discrete = np.zeros((2, *x.shape, len(times)))
+        true[near] = np.exp(np.maximum(exponents, -600)) @ signs[seen] / np.sqrt(4 * np.pi * times)
+        rows = patch.interpolation(np.r_[source, y]).real
+        decays = np.exp(np.maximum(-np.outer(values, times), -600))
+        discrete[near] = rows[1:] @ ((vectors * (rows[:1] @ vectors)) @ decays)
+        return true, discrete
+
+    def _patch(self, axis: Axis, start: float, stop: float) -> tuple[Axis, np.ndarray, np.ndarray]:
+        """The elements on a span and next to it, and their modes. They repeat past an open end."""
+        assert isinstance(axis, ElementAxis)
+        edges = axis._boundaries
+        for end, place, size in zip(
+            axis._sides, (start, stop), np.diff(edges)[[0, -1]], strict=True
+        ):
+            size = max(size, (stop - start) / 2 / 64) if axis._order > 2 else size
+            count = 0 if end.mirror else math.ceil(end.outward * (place - end.position) / size) + 1
+            edges = np.union1d(edges, end.position + end.outward * size * np.arange(count + 1))
+        edges = edges[max(np.searchsorted(edges, start) - 2, 0) : np.searchsorted(edges, stop) + 2]
+        if (key := (id(axis), edges.tobytes())) not in self._patches:
+            walls = tuple("dirichlet" if end.vanishes else "neumann" for end in axis._sides)
+            patch = dvr_axis(edges, axis._order, absorb=None, walls=walls)  # type: ignore[arg-type]
+            values, vectors = np.linalg.eigh(patch._kinetic.real.toarray())
+            self._patches[key] = patch, values, vectors / np.sqrt(patch.weights.real)[:, None]
+        return self._patches[key]
+
+    @cached_property
+    def _patches(self) -> dict[tuple[int, bytes], tuple[Axis, np.ndarray, np.ndarray]]:
+        return {}
+
+
+def _summed(factors: Sequence[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """The sum of the product over the last index. On a mesh, that is one matrix product."""
+    sizes = [factor[..., 0].size for factor in factors]
+    free = [k for k, size in enumerate(sizes) if size > 1]
+    if len(free) < 2 or math.prod(sizes) != math.prod(shape):
+        return np.asarray(math.prod(factors)).sum(axis=-1)
+    rest = np.asarray(math.prod(f for k, f in enumerate(factors) if k != free[-1]))
+    last = factors[free[-1]].reshape(-1, len(_TIMES))
+    return (rest.reshape(-1, len(_TIMES)) @ last.T).reshape(shape)
 
 
 def _listed(place: np.ndarray) -> str:
     return ", ".join(f"{x:g}" for x in place)
-
-
-def _touched(axis: ElementAxis, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first and the last element that each coordinate lies in or on."""
-    inner = axis._boundaries[1:-1]
-    return np.searchsorted(inner, x - nudge(axis)), np.searchsorted(inner, x + nudge(axis))
-
-
-def _without(term: int, axis: ElementAxis, x: np.ndarray) -> Any:
-    """The matrix that takes one Legendre term out of the elements at `x`."""
-    order, size = axis._order, len(axis)
-    if order < _LEAST_ORDER:
-        return scipy.sparse.csr_array(scipy.sparse.identity(size))
-    basis = legendre.legvander(2 * lobatto(order)[0] - 1, order - 1)
-    highest = np.outer(basis[:, term], np.linalg.inv(basis)[term])
-    starts = np.unique(_touched(axis, x)) * (order - 1) + axis._box.start - axis._dirichlet[0]
-    rows, columns = (starts[:, None] + local.ravel() for local in np.indices((order, order)))
-    free = (np.minimum(rows, columns) >= 0) & (np.maximum(rows, columns) < size)
-    entries = np.broadcast_to(highest.ravel(), rows.shape)[free], (rows[free], columns[free])
-    return scipy.sparse.csr_array(
-        scipy.sparse.identity(size) - scipy.sparse.csr_array(entries, shape=(size, size))
-    )

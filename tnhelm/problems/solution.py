@@ -15,13 +15,11 @@ from .._util import checks, memory
 from .._util.text import printable
 from ..backend import single_blas_thread
 from ..fields import Expansion
-from ..fields.point import positions_in
 from ..tensors import LowRank, backend_of
 from ..tensors.sampling import at_rows
 from .helmholtz import Helmholtz, describe_shape
 from .history import SweepRecord as SweepRecord
 from .residual import true_residual
-from .singularities import check_clearance
 from .wave import Contraction
 from .wave import Path as Path
 from .wave import Wave as Wave
@@ -49,6 +47,7 @@ class Solution(Wave):
     """
 
     error: float | None = None
+    _singular = False  # whether values include what the grid misses near a point, as scatter's do
     _tol: float | None = None  # the solve's tolerance: infinite if none applied, None if unknown
 
     def __init__(
@@ -92,19 +91,15 @@ class Solution(Wave):
         return self(rows) + self._incident(list(rows.T))
 
     def _read(self, coordinates: Sequence[np.ndarray], contract: Contraction) -> np.ndarray:
-        matrices = self._interpolations(coordinates)
-        values = contract(matrices)
-        if len(self.axes) > 1 and len(self._points):
-
-            def smoothed(filters: list[Any]) -> np.ndarray:
-                return contract([a @ b for a, b in zip(matrices, filters, strict=True)])
-
-            check_clearance(self._points, self.axes, coordinates, values, smoothed, self._typical)
+        values = contract(self._interpolations(coordinates))
+        if not (points := self.problem._singularities):
+            return values
+        missed = points.missed(coordinates)
+        if self._singular:
+            return values + missed
+        if self._typical:
+            points.check(coordinates, np.abs(missed) / np.maximum(np.abs(values), self._typical))
         return values
-
-    @cached_property
-    def _points(self) -> np.ndarray:
-        return positions_in(self.problem._given_source, self.problem._source_grid)
 
     @cached_property
     def _typical(self) -> float:

@@ -119,11 +119,11 @@ class Wave(Values):
     def _interpolation(self, mode: int, x: np.ndarray) -> Array:
         """The sparse matrix from the nodes of one axis to points in its box."""
         axis = self.axes[mode]
-        slack = 1e-12 * (axis.stop - axis.start)
+        slack = checks.rounding(max(abs(axis.start), abs(axis.stop)), axis.stop - axis.start)
         if (outside := np.flatnonzero((x < axis.start - slack) | (x > axis.stop + slack))).size:
             raise ValueError(
                 f"points must lie in the box, but coordinate {mode} of point {outside[0]} is "
-                f"{x[outside[0]]:g}, outside [{axis.start:g}, {axis.stop:g}]; enlarge the box, "
-                "or use far_field for the wave far away"
+                f"{x[outside[0]]:.9g}, outside [{axis.start:.9g}, {axis.stop:.9g}]; enlarge the "
+                "box, or use far_field for the wave far away"
             )
         return axis.interpolation(np.clip(x, axis.start, axis.stop))

@@ -21,7 +21,7 @@ Entries = dict[str, Any]
 
 _SINCE = {
     2: {"wavelength", "walls", "layered", "projected", "content"},
-    3: {"unknowns", "waves", "background_given", "bloch", "density", "incoming"},
+    3: {"unknowns", "waves", "background_given", "singular", "bloch", "density", "incoming"},
 }
 """For each version, the names of entries that older readers would skip, and so misread the file."""
 _KINDS = {bool: "b", int: "iu", float: "f", complex: "fc", str: "U"}

@@ -60,7 +60,7 @@ def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution | State 
         )
     values = values._map(backends.get(None, None).asarray)
     u = Solution(problem, values, residual, converged, history, tol=tol)
-    u.error = error
+    u.error, u._singular = error, "singular" in archive
     return u
 
 
@@ -71,6 +71,8 @@ def _write_solution(u: Solution, path: Path) -> None:
     for mode, axis in enumerate(u.axes):
         entries |= within(f"axis{mode}", axis_entries(axis))
     optional = {"error": u.error, "tol": u._tol}
+    if u._singular and u.problem._singularities:
+        optional["singular"] = True  # its values are more than its nodal values show
     entries |= {key: float(value) for key, value in optional.items() if value is not None}
     entries |= within("history", history_entries(u.history))
     write(path, entries | problem_entries(u.problem, u._fields, u._accuracy))

@@ -10,10 +10,13 @@ from ..grids import Axis
 from ..problems.hamiltonian import Driven, Hamiltonian
 from ..problems.helmholtz import Helmholtz
 from ..problems.incident import Incidence
+from ..problems.singularities import Singularities
 from .archive import Archive, Entries, within
 from .density import StoredDensity, density_entries
 from .fields import StoredField, field_entries, read_field
 from .waves import read_wave, wave_entries
+
+_POINTS = "positions", "strengths", "k2"
 
 
 def problem_entries(
@@ -28,6 +31,8 @@ def problem_entries(
         "incident": problem.incident if isinstance(problem.incident, np.ndarray) else np.zeros(0),
         "source_given": problem._given_source is not None,
     }
+    if points := problem._singularities:
+        entries |= within("points", {name: getattr(points, name) for name in _POINTS})
     entries |= {"projected": True} if problem._projected else {}
     background = problem._medium.background
     named = problem._medium.given is not None
@@ -73,6 +78,12 @@ def read_problem(archive: Archive, axes: tuple[Axis, ...]) -> Helmholtz:
         source,
         {accuracy: (k2.expansion, source.expansion)},
     )
+    if "points/positions" in archive:
+        positions = archive.array("points/positions", float, [None, len(axes)])
+        values = (
+            archive.array(f"points/{name}", complex, [len(positions)]) for name in _POINTS[1:]
+        )
+        problem._singularities = Singularities(axes, positions, *values)
     medium, level = problem._medium, archive.value("background", complex)
     if named := "background_given" in archive:
         medium.given = k2  # only its nodal values were kept, and they are set below

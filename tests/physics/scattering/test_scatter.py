@@ -159,9 +159,9 @@ def test_gain_and_a_lost_source_are_reported():
 
 
 def test_a_source_that_radiates_nothing_still_gives_its_wave():
-    with pytest.warns(tn.AccuracyWarning, match="almost nothing is radiated"):
-        u = tn.scatter([(-7, 7)], 1, lambda x: (1 - 4 * x**2) * gaussian(x), accuracy=1e-5)
+    u = tn.scatter([(-7, 7)], 1, lambda x: (1 - 4 * x**2) * gaussian(x), accuracy=1e-5)
     assert u([[0.5]]) == pytest.approx(gaussian(0.5), rel=1e-6)
+    assert u.error < 1e-5
 
 
 def test_an_accuracy_out_of_reach_gives_the_best_solution_and_the_cause():

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,7 @@ _PAIRS_RANK = 4  # the rank beyond which pair terms are cheaper to use
 _PAIRS_MODES = 64  # there are d²/2 planes to look at, which beyond this outweighs a solve
 _NOISY_RANK = 32  # a source in single precision that needs more may be following its rounding
 _GOAL = 2  # times the rounding of single precision: a fit that aims lower starts to follow it
+_FAINT = 1e-2  # of k². A fainter contrast is fitted as if it were this share, and not lost in k²
 
 _REMEDY = (
     "Write it as a sum of separable(...), pair(i, j, v) and radial(f) terms, "
@@ -38,7 +40,9 @@ def compress(samples: Samples, tol: float, scale: float = 0.0) -> Expansion:
     """
     if len(samples.shape) == 1:
         return _profile(samples)
-    search, goal = Search(samples, scale), max(tol, samples.rounding, _GOAL * samples.precision)
+    search = Search(samples, scale)
+    own = 1.0 if scale or not search.contrast else min(1, search.contrast / search.scale / _FAINT)
+    goal = max(tol * own, samples.rounding, _GOAL * samples.precision)
     if samples.weights and samples.precision and len(samples.shape) <= 4:
         result = _interpolate(search, Expansion(), goal, _NOISY_RANK, hasty=True)
         if result.error > max(goal, samples.floor):
@@ -58,27 +62,41 @@ def _noisy_source(search: Search, tol: float) -> Expansion:
     return replace(result, error=0.0, rounding=error)
 
 
+def first_that_fits(routes: Iterable[Callable[[], Expansion]]) -> Expansion:
+    """Try routes in order. One that misses gives a remedy; if all do, the closest counts."""
+    missed = []
+    for route in routes:
+        if not (result := route()).remedy:
+            return result
+        missed.append(result)
+    return replace(min(missed, key=lambda result: result.error), remedy=missed[0].remedy)
+
+
 def _fitted(search: Search, tol: float, source: bool) -> Expansion:
     samples, d = search.samples, len(search.samples.shape)
     known = Expansion() if source else additive_part(search)
+    pairs = 2 < d <= _PAIRS_MODES and not source and couples_pairs_only(search)
+    small = d == 2 or (samples.size <= _TABLE and d <= 32)
+    holds = samples.held or (small and memory.fits(4 * samples.size))
 
-    def met(result: Expansion) -> bool:
-        return result.error <= max(tol, samples.floor) * search.unit()
+    def judged(result: Expansion) -> Expansion:
+        met = result.error <= max(tol, samples.floor) * search.unit()
+        return replace(result, remedy="" if met else _REMEDY)
 
-    if 2 < d <= _PAIRS_MODES and not source and couples_pairs_only(search):
-        if met(result := _interpolate(search, known, tol, _PAIRS_RANK, hasty=True)):
-            return result
-        if met(result := _pairs(search, tol)):
-            return result
-    holds = (d == 2 or (samples.size <= _TABLE and d <= 32)) and memory.fits(4 * samples.size)
-    holds = holds or samples.held
-    result = _interpolate(search, known, tol, _useful_rank(samples) if holds else _RANK, holds)
-    if met(result):
-        return result
-    if not holds:
-        return replace(result, remedy=_REMEDY)
-    values = search.samples.minus(known).on_mesh([np.arange(size) for size in samples.shape])
-    return replace(known, tensors=[Dense(tuple(range(d)), values)])
+    def cross(rank: int, hasty: bool) -> Expansion:
+        return judged(_interpolate(search, known, tol, rank, hasty))
+
+    def table() -> Expansion:
+        values = search.samples.minus(known).on_mesh([np.arange(size) for size in samples.shape])
+        return replace(known, tensors=[Dense(tuple(range(d)), values)])
+
+    routes = [
+        (pairs, lambda: cross(_PAIRS_RANK, hasty=True)),
+        (pairs, lambda: judged(_pairs(search, tol))),
+        (True, lambda: cross(_useful_rank(samples) if holds else _RANK, hasty=holds)),
+        (holds, table),
+    ]
+    return first_that_fits(route for applies, route in routes if applies)
 
 
 def _profile(samples: Samples) -> Expansion:

@@ -1,19 +1,20 @@
 """Fitting g(s) ≈ Σₘ cₘ exp(-aₘ s) with few terms. With s = r², each is a product over the axes.
 
-Terms are added one at a time. After each, all of the exponents are moved by damped Gauss-Newton
+Terms are added one at a time. After each, all of the exponents are moved by Levenberg-Marquardt
 steps, with the coefficients eliminated by least squares (variable projection).
 """
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
+from scipy.optimize import leastsq
 
-from ...tensors.bases import EPS, log_l2, peak
+from ...tensors.bases import EPS, log_l2
 
 _SAMPLES = 160  # values of s in the fit: each step costs as many, and all the rest only check it
-_STEPS = 30  # Gauss-Newton steps for each new term: more rarely save a term
+_STEPS = 30  # steps for each new term: more rarely save a term
 _CANCELLATION = 300  # roughly the most by which a term may exceed the sum
 
 
@@ -140,25 +141,20 @@ class _Problem:
 
     def improved(self, logs: np.ndarray, highest: float) -> np.ndarray:
         """Move the logarithms of the exponents while that pays."""
-        columns, basis, coefficients, residual = self.solve(logs)
-        for _ in range(_STEPS):
-            size = np.linalg.norm(residual)
-            slopes = np.zeros((len(basis), len(logs)))
-            slopes[: len(self.s)] = columns[:, -len(logs) :] * np.outer(self.s, -np.exp(logs))
+        solved = functools.lru_cache(1)(lambda x: self.solve(np.clip(x, np.log(EPS), highest + 1)))
+
+        def jacobian(x: np.ndarray) -> np.ndarray:
+            columns, basis, coefficients, _ = solved(tuple(x))
+            slopes = np.zeros((len(basis), len(x)))
+            rates = np.exp(np.minimum(x, highest + 1))
+            slopes[: len(self.s)] = columns[:, -len(x) :] * np.outer(self.s, rates)
             slopes -= basis @ (basis.T @ slopes)
-            jacobian = (slopes[:, None] * coefficients[-len(logs) :].T).reshape(-1, len(logs))
-            u, sigma, vh = scipy.linalg.svd(jacobian, False, lapack_driver="gesvd")
-            pull = sigma * (u.T @ residual.ravel())
-            for damping in (0.03, 0.3, 1.5, 8, 100):
-                step = (pull / (sigma**2 + (damping * size) ** 2 + 1e-300)) @ vh
-                moved = np.clip(logs + step / max(peak(step), 1), np.log(EPS), highest + 1)
-                trial = self.solve(moved)
-                if np.linalg.norm(trial[3]) < size:
-                    logs, (columns, basis, coefficients, residual) = moved, trial
-                    break
-            if np.linalg.norm(residual) >= 0.95 * size:
-                break
-        return logs
+            return (slopes[:, None] * coefficients[-len(x) :].T).reshape(-1, len(x))
+
+        first = 1 / (np.linalg.norm(logs) or 1)  # the first step changes no exponent by more than e
+        options = {"ftol": 0.05, "maxfev": _STEPS, "factor": first, "diag": np.ones(len(logs))}
+        found = leastsq(lambda x: solved(tuple(x))[3].ravel(), logs, (), jacobian, True, **options)
+        return np.clip(found[0], np.log(EPS), highest + 1)
 
     def terms(self, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The exponents, and the coefficients of the unweighted exponentials."""

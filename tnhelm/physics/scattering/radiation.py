@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...backend import single_blas_thread
+from ...problems.helmholtz import Helmholtz
 from ...problems.plane_waves import IncidentWave, PlaneWaves
 from ...problems.solution import Solution, require_solution
 from ...tensors import dot
@@ -169,4 +170,11 @@ def flux(u: Solution) -> float:
         rules = [box.rule(u.problem, k) / np.sqrt(box.weights(a)) for k, a in enumerate(u.axes)]
         measures = [u.problem._medium.measure(k)[a._box] for k, a in enumerate(u.axes)]
         f = f._map_modes([(r * m)[:, None].__mul__ for r, m in zip(rules, measures, strict=True)])
-        return dot(f, box.restricted(u._host, u.axes)).imag
+        return dot(f, box.restricted(u._host, u.axes)).imag + _missed_flux(u.problem)
+
+
+def _missed_flux(problem: Helmholtz) -> float:
+    points, density = problem._singularities, problem._medium.density
+    if not points or (density and not density.field.is_formula):
+        return 0.0
+    return points.missed_flux(density.inverse(*points.positions.T) if density else 1.0)

@@ -1,9 +1,12 @@
 """The far field as a linear functional of the sources: one product of factors for a direction."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...fields.background import Background
+from ...fields.rules import elements, gauss
 from ...problems.helmholtz import Helmholtz
 from ...problems.plane_waves import PlaneWaves
 from .. import box, preconditions
@@ -47,9 +50,24 @@ def weighted_factors(problem: Helmholtz, waves: PlaneWaves) -> list[np.ndarray]:
     if (layers := waves.layers) is not None:
         inside = layers.means[problem.axes[layers.mode]._box]
         shares[layers.mode] = shares[layers.mode] * inside / waves.inverse_density[:, None]
-    return [
-        waves.nodal(mode) * (box.rule(problem, mode) * share) for mode, share in enumerate(shares)
-    ]
+    return [_integrals(problem, waves, mode) * share for mode, share in enumerate(shares)]
+
+
+def _integrals(problem: Helmholtz, waves: PlaneWaves, mode: int) -> np.ndarray:
+    """The waves times the nodes' rule. Across a beam there are too few nodes for some of them.
+
+    Those would pass for slower ones, and are integrated against the basis functions instead.
+    """
+    axis, rows = problem.axes[mode], waves.nodal(mode) * box.rule(problem, mode)
+    numbers = np.abs(waves.k * waves.directions[:, mode])
+    if (fast := numbers * axis._spacing > 2).any() and mode != waves.background.mode:
+        edges, order = elements(axis)
+        unit, weights = gauss(order + int(numbers.max() * np.diff(edges).max() / 3) + 8)
+        x = (edges[:-1, None] + np.diff(edges)[:, None] * unit).ravel()
+        values = replace(waves, directions=waves.directions[fast]).at(mode, x)
+        values = values * np.outer(np.diff(edges), weights).ravel()
+        rows[fast] = values @ axis.interpolation(x)[:, axis._box] / np.sqrt(box.weights(axis))
+    return rows
 
 
 def background_of(problem: Helmholtz) -> Background:

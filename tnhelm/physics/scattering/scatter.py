@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._util import checks
+from ..._util.errors import warn
 from ..._util.recording import recording
 from ...accuracy.distance import (
     background_distance,
@@ -18,21 +20,26 @@ from ...accuracy.distance import (
     directions_around,
     is_bare,
     relative,
+    root_mean_square,
     wave_distance,
 )
-from ...accuracy.level import LOWEST_TOL
-from ...accuracy.plan import Plan
-from ...accuracy.preflight import preflight, trial_axes
+from ...accuracy.gain import gain
+from ...accuracy.guards import run_checks
+from ...accuracy.level import LOWEST_TOL, Level
+from ...accuracy.plan import GridPlan, trial_axes
 from ...accuracy.refinement import Distance, refined
-from ...accuracy.terms import holds
+from ...accuracy.sampling import lost_scatterer, lost_source
+from ...accuracy.survey import ProblemSurvey
+from ...accuracy.truncation import truncation
 from ...backend import single_blas_thread
 from ...fields import Field, Grid, as_field
 from ...fields.nodal import Factored, Nodal
 from ...findings import NoFarFieldWarning
 from ...problems.helmholtz import Helmholtz, checked_field
-from ...problems.incidence import unit_direction
 from ...problems.solution import Solution
 from .radiation import far_field
+
+_SILENT = 1e-4  # times the accuracy. A lower limit makes a far field that is zero dearer to confirm
 
 
 def scatter(
@@ -61,8 +68,9 @@ def scatter(
         incident: The direction of a plane wave. Then u is the scattered wave, and `u.total` adds
             the wave in the background alone.
         accuracy: The relative L2 error to reach against the continuous problem, both of the wave
-            in the box and of the far field. The wave counts from a wavelength away from a `point`
-            or, in a small box, from half its diagonal away.
+            in the box and of the far field. The wave counts from a quarter of a wavelength away
+            from a `point`, and nearer in a small box. A far field below 1e-4 times this share of
+            the wave counts as zero.
         background: The k² that the plane wave and the far field live in, as for `Helmholtz`. By
             default it is read on the edges of the box.
 
@@ -88,49 +96,66 @@ def scatter(
     breaks, accuracy = _checked_box(box), _checked_accuracy(accuracy)
     if source is None and incident is None:
         raise ValueError("nothing drives the wave: give a source, or an incident direction")
-    trial = trial_axes(breaks)
+    trial = tuple(trial_axes(breaks))
     k2 = _checked_formula(k2, Grid(trial, "k2", False))
     source = None if source is None else _checked_formula(source, Grid(trial, "source", True))
     if background is not None:
         background = _checked_formula(background, Grid(trial, "background", False))
-    direction = None if incident is None else unit_direction(incident, trial)
+    options: dict[str, Any] = {"incident": incident, "background": background}
 
     with single_blas_thread():
-        plan = Plan(trial, breaks, k2, source, direction, accuracy)
-        build = functools.cache(
-            lambda level: Helmholtz(
-                level.axes(), plan.k2, plan.source, incident=direction, background=background
-            )
-        )
-        cut = preflight(plan, build(plan.first).axes, accuracy)
-    return refined(plan.first, build, _Comparison(plan), accuracy, cut)
+        survey = ProblemSurvey(Helmholtz(trial, k2, source, **options))
+        run_checks([gain, lost_source if source is not None else lost_scatterer], survey)
+        plan = GridPlan(survey, breaks, accuracy)
+        fields = plan.averaged(k2), plan.averaged(source)
+
+    def build(level: Level) -> Helmholtz:
+        return Helmholtz(level.axes(), *fields, **options)
+
+    def cut_off(u: Solution) -> float:
+        error, finding = truncation(survey, u, accuracy)
+        if finding:
+            warn(finding)
+        return error
+
+    return refined(plan.first, build, _Comparison(plan, accuracy), accuracy, cut_off)
 
 
 class _Comparison:
     """The distance between two solutions, in all that `scatter` promises."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.far_field = plan, functools.lru_cache(1)(self._far_field)
+    def __init__(self, plan: GridPlan, accuracy: float) -> None:
+        self.plan, self.accuracy = plan, accuracy
+        self.far_field = functools.lru_cache(1)(self._far_field)
 
     def __call__(self, coarse: Solution, fine: Solution) -> Distance:
-        plan = self.plan
         if is_bare(fine):
             return Distance(background_distance(coarse, fine), 0.0)
-        if len(plan.points):
-            places = clear_of(plan.points, plan.radius, fine.axes)
-            with recording():  # what a point spoils there, the distance measures
-                waves = [relative(coarse(x), fine(x)) for x in places]
+        if len(self.plan.points):
+            places = clear_of(self.plan.points, self.plan.radius, fine.axes)
+            waves = [relative(coarse(x), fine(x)) for x in places]
             waves.append(background_distance(coarse, fine))
         else:
             waves = [wave_distance(coarse, fine)]
-        far = self.far_field(coarse), self.far_field(fine)
-        apart = relative(*far) if len(far[0]) == len(far[1]) > 0 else 0.0
-        return Distance(max(waves, default=0.0), apart)
+        return Distance(max(waves), self._far_distance(coarse, fine))
+
+    def _far_distance(self, coarse: Solution, fine: Solution) -> float:
+        """A far field counts as zero if it is far below what the wave in the box could radiate."""
+        before, after = self.far_field(coarse), self.far_field(fine)
+        if not len(before) == len(after) > 0:
+            return 0.0
+        change, size = np.linalg.norm(before - after), np.linalg.norm(after)
+        radius = math.hypot(*(axis.stop - axis.start for axis in fine.axes)) / 2
+        possible = root_mean_square(fine) * radius ** ((len(fine.axes) - 1) / 2)
+        if max(change, size) <= max(_SILENT * self.accuracy, 100 * LOWEST_TOL) * possible:
+            return 0.0
+        return float(change / max(size, 100 * LOWEST_TOL / self.accuracy * possible))
 
     def _far_field(self, u: Solution) -> np.ndarray:
-        """Times √weights, in each half-space that has one. `preflight` has warned of any cut."""
-        directions, weights = directions_around(self.plan.incident, len(u.axes))
-        mode, parts = self.plan.background.mode, [np.zeros(0)]
+        """Times √weights, in each half-space that has one. A cut has been warned of already."""
+        rules = [directions_around(n, len(u.axes)) for n in list(self.plan.forward) or [None]]
+        directions, weights = map(np.concatenate, zip(*rules, strict=True))
+        mode, parts = u.problem._medium.background.mode, [np.zeros(0)]
         upward = np.full(len(weights), True) if mode is None else directions[:, mode] > 0
         for half in (upward, ~upward):
             with recording() as log, contextlib.suppress(ValueError):
@@ -157,7 +182,7 @@ def _checked_box(box: Any) -> list[np.ndarray]:
                 f"box[{mode}] must be a start, any jumps of k2 and a stop, from left to right, "
                 f"but it is {tuple(places.tolist())}"
             )
-        breaks.append(np.unique(places))
+        breaks.append(checks.distinct_places(np.unique(places)))
     if not breaks:
         raise ValueError(f"box is empty; give a (start, stop) for each axis, {example}")
     return breaks
@@ -175,7 +200,8 @@ def _checked_accuracy(accuracy: Any) -> float:
 
 
 def _checked_formula(value: Any, grid: Grid) -> Field:
-    if holds(field := as_field(value, grid.name), (Nodal, Factored)):
+    field = as_field(value, grid.name)
+    if any(isinstance(leaf, Nodal | Factored) for leaf, _ in field.leaves(grid)):
         hint = ". A plane wave's direction goes in incident=" if grid.source else ""
         raise ValueError(
             f"{grid.name} holds nodal values, but scatter chooses the nodes; give a formula, or "
