@@ -4,12 +4,14 @@ The weak form holds them divided by ρ, and each node's equation is divided by i
 layers' 1/ρ. So under layers alone, a field changes only where it jumps on an interface.
 """
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..tensors import CP, Index
 from ..tensors.algebra import product
+from .arithmetic import Product, Sum
 from .averaged import Averaged
 from .compression.compress import compress
 from .compression.samples import Samples
@@ -34,6 +36,8 @@ def weighted(field: Field, grid: Grid, density: Density | None) -> Field:
         if isinstance(term, Points):
             strengths = term.strengths * _at_points(density, term.positions)
             parts.append(_divided(Points(term.positions, strengths), density))
+        elif any(isinstance(leaf, Points) for leaf, _ in term.leaves(grid)):
+            parts += [_sheet(own, planes, density) for own, planes in _sheets(term)]
         elif _is_weighted(term, grid) or (
             density.is_layered and not _feels_layers(term, grid, density)
         ):
@@ -56,6 +60,57 @@ def _summands(field: Field) -> list[Field]:
         return [term if isinstance(term, Points) else Averaged((term,)) for term in terms]
     terms = list(field._terms())
     return terms if terms == [field] else [own for term in terms for own in _summands(term)]
+
+
+def _sheets(field: Field) -> list[tuple[Field, dict[int, float]]]:
+    """The terms of a field, each with the coordinates to which `point` factors pin it."""
+    if isinstance(field, Multiple):
+        return [(field.factor * own, planes) for own, planes in _sheets(field.field)]
+    if isinstance(field, Product):
+        pairs = itertools.product(*map(_sheets, field.parts))
+        return [(a * b, first | second) for (a, first), (b, second) in pairs]
+    if isinstance(field, Points):
+        rows = zip(field.positions, field.strengths, strict=True)
+        return [(Points(x[None], np.array([s])), dict(enumerate(x))) for x, s in rows]
+    if isinstance(field, Separable):
+        return [
+            (Separable(parts), {k: planes[0] for k, planes in enumerate(pins) if planes})
+            for choice in itertools.product(*map(_sheets, field.parts))
+            for parts, pins in [tuple(zip(*choice, strict=True))]
+        ]
+    if isinstance(field, Sum | Averaged):
+        found = [each for part in field.parts for each in _sheets(part)]
+        return found if isinstance(field, Sum) else [(Averaged((f,)), at) for f, at in found]
+    return [(field, {})]
+
+
+def _sheet(field: Field, planes: dict[int, float], density: Density) -> Field:
+    """A sheet reads 1/ρ where it lies, and not on the nodes among which it is shared."""
+    if not density.is_layered:
+        is_formula = density.field.is_formula
+        inverse = Function(_Pinned(density, planes), 0.0) if is_formula else Inverse(density)
+        return _divided(field * inverse, density)
+    if density.layers.mode not in planes:
+        return field
+    place = [planes.get(k, axis.start) for k, axis in enumerate(density.grid.axes)]
+    return _divided(field * _at_points(density, np.array([place])).item(), density)
+
+
+@dataclass(frozen=True, eq=False)
+class _Pinned:
+    density: Density
+    planes: dict[int, float]
+
+    def __call__(self, *x: np.ndarray) -> np.ndarray:
+        margins = self.density.margins
+        sides = (
+            [
+                self.planes[k] + s * margins[k] + 0 * y if k in self.planes else y
+                for k, y in enumerate(x)
+            ]
+            for s in (-1, 1)
+        )
+        return sum(self.density.inverse(*side) for side in sides) / 2
 
 
 def _is_weighted(field: Field, grid: Grid) -> bool:
