@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..fields.background import Background
 from ..fields.compression.samples import NOISE
 from ..fields.expansion import from_tensor, total
 from ..grids import Axis
-from ..tensors import Index, Tensor, shape_of
+from ..tensors import Index, Tensor, Tucker, shape_of
 from ..tensors.algebra import log_norm
 from ..tensors.bases import peak
 from ..tensors.sampling import at_rows
@@ -74,18 +75,9 @@ class Incident(Incidence):
     def _named(self) -> str:
         return "the scattered wave"
 
+    @abstractmethod
     def __call__(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         """The wave at d broadcastable arrays of coordinates in the box."""
-        x, shape = self.values._low_rank(tuple(map(len, self.axes))), shape_of(coordinates)
-        is_product = is_mesh([line for line in coordinates if np.ndim(line)])
-        lists = coordinates if is_product else np.broadcast_arrays(*coordinates)
-        matrices = [
-            axis.interpolation(np.clip(np.ravel(line), axis.start, axis.stop))
-            for axis, line in zip(self.axes, lists, strict=True)
-        ]
-        if is_product:
-            return x._map_modes([matrix.__matmul__ for matrix in matrices]).full().reshape(shape)
-        return at_rows(x, matrices).reshape(shape)
 
     def source(self, medium: Medium) -> Field:
         """The right-hand side that it adds."""
@@ -136,11 +128,38 @@ class Incident(Incidence):
 
 @dataclass(frozen=True, eq=False)
 class NodalWave(Incident):
-    """An incident wave that is known by its nodal values."""
+    """An incident wave that is known by its values `tensor` on the nodes of the axes `held`.
+
+    Those have the problem's box, and may have more edges.
+    """
 
     axes: Sequence[Axis]
     background: Background
-    values: Tensor
+    tensor: Tucker
+    held: Sequence[Axis]
+
+    @cached_property
+    def values(self) -> Tucker:  # type: ignore[override]
+        def moved(own: Axis, axis: Axis, columns: np.ndarray) -> np.ndarray:
+            if own is axis:
+                return columns
+            inside = own.interpolation(axis._clamped[axis._box]) @ columns
+            return np.pad(inside, [(axis._box.start, len(axis) - axis._box.stop), (0, 0)])
+
+        pairs = zip(self.held, self.axes, strict=True)
+        return self.tensor._map_modes([partial(moved, *pair) for pair in pairs])
+
+    def __call__(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        is_product = is_mesh([line for line in coordinates if np.ndim(line)])
+        lists = coordinates if is_product else np.broadcast_arrays(*coordinates)
+        matrices = [
+            axis.interpolation(np.clip(np.ravel(line), axis.start, axis.stop))
+            for axis, line in zip(self.held, lists, strict=True)
+        ]
+        if not is_product:
+            return at_rows(self.tensor, matrices).reshape(shape_of(coordinates))
+        values = self.tensor._map_modes([matrix.__matmul__ for matrix in matrices]).full()
+        return values.reshape(shape_of(coordinates))
 
     waves = property(lambda self: self)
 
