@@ -40,7 +40,7 @@ class Spectrum(NamedTuple):
 
 
 def bandwidth(axis: Axis, fine: Axis, fibres: np.ndarray, tol: float) -> float:
-    """The wave number beyond which columns on the `fine` axis hold less than `tol` of their norm."""
+    """The wave number beyond which columns on the `fine` axis hold under `tol` of their norm."""
     basis = column_basis(fibres, tol * norm(fibres) / 10)
     columns = basis @ triangle(adjoint(fibres) @ basis).conj().T
     spectrum = plane_waves(axis, fine, (np.inf, np.inf), 0, 0)

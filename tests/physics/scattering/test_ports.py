@@ -65,7 +65,7 @@ def test_a_straight_fibre_passes_each_of_its_degenerate_modes():
 def test_degenerate_modes_of_a_square_duct_are_orthogonal_and_real():
     across = tn.dvr_axis([0, 0.4, 0.7, 1], 9, absorb=None)
     found = tn.ports([across, across, tn.dvr_axis([0, 1], 14, absorb="left", layer=LAYER)], 110)
-    squares = sorted((m**2 + n**2 for m in (1, 2, 3) for n in (1, 2, 3)))[:6]
+    squares = sorted(m**2 + n**2 for m in (1, 2, 3) for n in (1, 2, 3))[:6]
     exact = np.sqrt(110 - np.pi**2 * np.array(squares))
     np.testing.assert_allclose([port.beta for port in found], exact, rtol=1e-6)
     x, w = np.polynomial.legendre.leggauss(30)
