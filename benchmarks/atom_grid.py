@@ -12,7 +12,7 @@ import scipy.constants
 
 from tnhelm.physics.atoms import preconditioners
 from tnhelm.physics.atoms.angular import legendre_element
-from tnhelm.physics.atoms.continuum import DrivenEquation, Fluxes
+from tnhelm.physics.atoms.continuum import Equation, Fluxes
 from tnhelm.physics.atoms.hamiltonian import Hamiltonian
 from tnhelm.physics.atoms.repulsion import blocks
 from tnhelm.physics.atoms.wave import Wave
@@ -72,16 +72,22 @@ def fast_diagonalisation(hamiltonian: Hamiltonian, energy: float):
     return orbitals.around(lambda modal: modal * inverse)
 
 
-def full_grid_fluxes(equation: DrivenEquation, residual: float) -> Fluxes:
-    """Solve to that relative residual, and read the same detectors."""
-    grid, sector, energy = equation.target.grid, equation.source.sector, equation.energy
-    identities = [np.eye(len(grid.r), dtype=complex)] * (sector.lmax + 1)
+def full_grid_wave(equation: Equation, residual: float, inverse=None) -> tuple[Wave, float]:
+    """The wave at that relative residual, and its Im⟨source|u⟩."""
+    grid, sector, energy = equation.grid, equation.source.sector, equation.energy
+    identity = np.eye(len(grid.r), dtype=complex)
+    identities = [identity if l in sector.used else identity[:, :0] for l in sector.momenta]
     hamiltonian = NodalHamiltonian(grid, sector, identities)
     source = hamiltonian.vector(equation.source.tested(identities)).astype(np.complex64)
-    inverse = fast_diagonalisation if sector.electrons == 2 else preconditioners.for_continuum
-    solve = inverse(hamiltonian, energy)
+    usual = fast_diagonalisation if sector.electrons == 2 else preconditioners.for_continuum
+    solve = (inverse or usual)(hamiltonian, energy)
     u, count = gmres(
         lambda v: hamiltonian.apply(v, energy), solve, 0 * source, source, residual, 60
     )
     require(count < 60, "GMRES on the full grid did not converge")
-    return equation.read(Wave(sector, identities, hamiltonian.cores(u)), float((source @ u).imag))
+    return Wave(sector, identities, hamiltonian.cores(u)), float((source @ u).imag)
+
+
+def full_grid_fluxes(equation: Equation, residual: float) -> Fluxes:
+    """Solve to that relative residual, and read the same detectors."""
+    return equation.read(*full_grid_wave(equation, residual))

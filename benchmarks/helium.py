@@ -60,7 +60,7 @@ def resonances(bench: Bench) -> None:
 
 
 def run(bench: Bench) -> None:
-    for box in (41.5,) if bench.quick else (77.5, 154, 302.5):
+    for box in (41.5,) if bench.quick else (77.5, 154, 302.5, 451):
         labels = {"box": box, "nodes": len(graded_axis(2, box, ELEMENT))}
         ours = bench.isolated(partial(low_rank, box), check, solver="low rank", **labels)
         peer = bench.isolated(partial(full_grid, box), check, solver="full grid", **labels)

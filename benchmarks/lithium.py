@@ -1,5 +1,6 @@
 """Lithium: against the full grid, as lmax and the box grow, and against published totals."""
 
+import itertools
 from functools import partial
 
 import tnhelm as tn
@@ -48,7 +49,8 @@ def figures(result, unit: float = 1) -> dict:
     total, double, triple = (unit * x for x in (result.total, result.double, result.triple))
     found = {"total_kb": f"{total / kb:.3f}", "double_kb": double / kb, "triple_b": triple / barn}
     if hasattr(result, "errors"):
-        found |= {"rank": max(result.ranks[1:]), "triple_error": result.errors["triple"]}
+        found |= {"rank": max(result.ranks[1:])}
+        found |= {f"{kind}_error": error for kind, error in result.errors.items()}
     return found
 
 
@@ -65,11 +67,12 @@ def check(lmax: int, unit: float, result) -> dict:
     return found
 
 
-def check_foreseen(before: Measurement, result) -> dict:
-    """Beyond the separate program, the triple must lie within the error of the lmax before."""
+def check_foreseen(lower: list[Measurement], result) -> dict:
+    """Beyond the separate program, each part must lie within the error of every lower lmax."""
     found = figures(result)
-    within(found, "total_kb", before.facts["total_kb"], 0.003)
-    within(found, "triple_b", before.facts["triple_b"], before.facts["triple_error"])
+    within(found, "total_kb", lower[-1].facts["total_kb"], 0.003)
+    for before, name in itertools.product(lower, ("total_kb", "double_kb", "triple_b")):
+        within(found, name, before.facts[name], before.facts[f"{name.partition('_')[0]}_error"])
     return found
 
 
@@ -111,10 +114,10 @@ def run(bench: Bench) -> None:
     bench.target("its memory over the full grid's", ours.megabytes / peer.megabytes, at_most=0.2)
 
     runs = {}
-    for lmax in range(1, 6 if memory.fits(10**10 // memory.ITEM) else 5):
+    for lmax in range(1, 8 if memory.fits(10**10 // memory.ITEM) else 5):
         task = partial(photoionization, ThreeElectronAtom(lmax=lmax))
         known = lmax in REFERENCE
-        judge = partial(check, lmax, 1) if known else partial(check_foreseen, runs[lmax - 1])
+        judge = partial(check, lmax, 1) if known else partial(check_foreseen, [*runs.values()])
         runs[lmax] = bench.isolated(task, judge, solver="all", lmax=lmax, box=BOX)
     task = partial(photoionization, tn.TwoElectronAtom(), 99 * eV)
     helium = bench.isolated(task, check_helium, solver="helium at 99 eV")

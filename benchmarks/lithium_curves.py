@@ -1,6 +1,6 @@
 """Renew notebooks/lithium.json: `python -m benchmarks.lithium_curves [folder]`.
 
-It takes about a quarter of an hour on one core. With a folder, finished parts are kept there.
+It takes about half an hour on one core. With a folder, finished parts are kept there.
 """
 
 import json
@@ -16,8 +16,8 @@ from tnhelm.units import barn, eV
 
 from .atom_grid import square_bohr
 
-FILE = Path(__file__).parents[1] / "notebooks" / "lithium.json"
-LMAX, HIGHEST_LMAX, ENERGY = 3, 4, 300
+FOLDER = Path(__file__).parents[1] / "notebooks"
+LMAX, HIGHEST_LMAX, ENERGY = 3, 7, 300
 ENERGIES = [160, 175, 200, 225, 250, 300, 350, 400, 500]  # eV
 RANKS = [2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 28, 32]
 STEPS = 30  # along a side of the triangle
@@ -34,9 +34,23 @@ def solved(case: tuple[int, float]):
 
 
 def columns(results) -> dict:
-    """Cross sections in barn, and their relative errors."""
-    sections = {kind: [digits(getattr(r, kind) / barn) for r in results] for kind in KINDS}
-    return sections | {f"{kind} error": [digits(r.errors[kind]) for r in results] for kind in KINDS}
+    """Cross sections in barn."""
+    return {kind: [digits(getattr(r, kind) / barn) for r in results] for kind in KINDS}
+
+
+def cut_to_rank(equation, x, ranks):
+    """For each rank, the wave in its leading orbitals, and the Im⟨source|u⟩ of that."""
+    orbitals = [u for _, u in x.natural_orbitals()]
+    for rank in ranks:
+        cut = x.projected([u[:, :rank] for u in orbitals])
+        source = equation.source.tested([u.T for u in cut.factors])
+        yield cut, sum(np.sum(core * source[ls]) for ls, core in cut.cores.items()).imag
+
+
+def write(name: str, parts: dict) -> None:
+    """A JSON file beside the notebooks, with a line for each part."""
+    lines = (f" {json.dumps(key)}: {json.dumps(part)}" for key, part in parts.items())
+    (FOLDER / name).write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
 def by_rank(lmax: int) -> dict:
@@ -44,13 +58,8 @@ def by_rank(lmax: int) -> dict:
     atom, omega = ThreeElectronAtom(lmax=lmax), ENERGY * eV
     on_grid = atom._target(atom._axis(omega))
     equation = DrivenEquation(on_grid, on_grid.energy + omega, "velocity")
-    x, rows = equation.solve(tol=1e-3).x, []
-    orbitals = [u for _, u in x.natural_orbitals()]
-    for rank in [*RANKS, max(x.ranks)]:
-        cut = x.projected([u[:, :rank] for u in orbitals])
-        source = equation.source.tested([u.T for u in cut.factors])
-        flux = sum(np.sum(core * source[ls]) for ls, core in cut.cores.items()).imag
-        rows.append(equation.read(cut, flux))
+    x = equation.solve(tol=1e-3).x
+    rows = [equation.read(*cut) for cut in cut_to_rank(equation, x, [*RANKS, max(x.ranks)])]
     unit = square_bohr(omega) / barn
     sections = {kind: [digits(unit * getattr(row, kind)) for row in rows] for kind in KINDS}
     return {"rank": [*RANKS, max(x.ranks)], "nodes": len(on_grid.axis)} | sections
@@ -81,8 +90,7 @@ def main(folder: str | None = None) -> None:
         "by rank": by_rank(LMAX),
         "sharing": sharing(results[LMAX, ENERGY]),
     }
-    lines = (f" {json.dumps(name)}: {json.dumps(part)}" for name, part in parts.items())
-    FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    write("lithium.json", parts)
 
 
 if __name__ == "__main__":

@@ -91,6 +91,7 @@ def test_help_and_version(command):
         ("solve gaussian-3d --points 5000 --method full", "memory"),
         ("info missing.npz", "missing.npz"),
         ("helium", "ENERGY"),
+        ("hydrogen 20 --gauge length", "--gauge"),
         ("lithium 300 --lmax -1", "lmax"),
         ("helium 30 -5", "must be positive"),
         ("helium 30 --lmax -1", "lmax"),
@@ -227,6 +228,19 @@ def test_lithium_prints_writes_and_draws(command, tmp_path):
     assert table["published_kb"] == pytest.approx([94.6, np.nan], nan_ok=True)  # Henke et al.
     assert table["total_kb"] == pytest.approx([94.6, 0], rel=0.02)
     assert f"{table['triple_barn'][0]:.4g}" in out
+    assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_hydrogen_prints_writes_and_draws(command, tmp_path):
+    line = ("hydrogen", "55.2", "5", "--lmax", "0", "--csv", "t.csv", "--plot", "t.png")
+    status, out, _ = command(*line)
+    table = np.genfromtxt("t.csv", delimiter=",", names=True)
+    expected = tn.TwoElectronAtom(1, 0).electron_impact(55.2 * tn.units.eV).ionization
+    assert status == 0
+    assert table["experiment_Mb"] == pytest.approx([62.1, np.nan], nan_ok=True)  # Shah et al.
+    assert table["ionization_Mb"] == pytest.approx([expected / tn.units.Mb, 0])
+    assert "no bound" in out
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -7,11 +7,17 @@ from typing import NoReturn
 from .. import __version__
 from .._util.errors import ConvergenceError
 from ..scans import ScanError
-from . import helium, info, lithium, solve, terminal
+from . import helium, hydrogen, info, lithium, solve, terminal
 
 __all__ = ["main"]
 
-_COMMANDS = {"solve": solve, "info": info, "helium": helium, "lithium": lithium}
+_COMMANDS = {
+    "solve": solve,
+    "info": info,
+    "helium": helium,
+    "lithium": lithium,
+    "hydrogen": hydrogen,
+}
 
 
 class _Parser(argparse.ArgumentParser):

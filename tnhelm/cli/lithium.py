@@ -6,7 +6,6 @@ from functools import partial
 
 from ..physics.atoms import ThreeElectronAtom
 from ..physics.atoms.experiment import lithium_compilation
-from ..physics.atoms.results import percent
 from ..units import barn, eV, kb
 from . import spectrum
 from .spectrum import Row
@@ -50,12 +49,7 @@ def _row(atom: ThreeElectronAtom, gauge: str, energy: float) -> Row:
 def _table(rows: Sequence[Row], given: argparse.Namespace) -> Iterator[str]:
     yield f"{spectrum.title('Lithium', given)}.\n"
     yield " ".join(f"{heading:>10}" for heading in _HEADINGS.values())
-    for energy, *values in (row.values() for row in rows):
-        cells = [
-            *(f"{s:10.4g}" for s in values[:-3]),
-            *(f"{percent(e, 1):>10}" for e in values[-3:]),
-        ]
-        yield " ".join([f"{energy:10.8g}", *cells])
+    yield from (spectrum.line(row, errors=3) for row in rows)
     yield "\nThe errors are estimates against the real atom. A higher --lmax lowers them."
     yield "Published totals are interpolated in Henke et al. (1993), from 175 to 500 eV."
 

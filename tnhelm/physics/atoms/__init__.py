@@ -4,12 +4,14 @@ from ..._util.moved import moved
 from .axes import StretchedECS
 from .experiment import experiment_fit
 from .ground_state import BoundState, GroundState
+from .impact_results import ElectronImpact
 from .results import Photoionization, Shells
 from .three_electrons import ThreeElectronAtom, ThreeElectronPhotoionization
 from .two_electrons import TwoElectronAtom
 
 __all__ = [
     "BoundState",
+    "ElectronImpact",
     "GroundState",
     "Photoionization",
     "ThreeElectronAtom",

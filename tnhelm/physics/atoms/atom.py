@@ -149,7 +149,8 @@ class Atom(ABC, Generic[Result]):
             raise ValueError("photoionization needs lmax of 1 or more: the photon brings L = 1")
         start, shell = self._symmetry(initial)
         axis, finals = self._axis(omega, shell), start.after_photon
-        validity.check_resolution(axis, self.charge, omega)
+        slowest = math.sqrt(max(0.0, 2 * omega - self.charge**2))
+        validity.check_resolution(axis, slowest, omega, "photon_energy")
         self._require_memory(axis, finals[-1], omega)
         problem = [self.charge, self.repulsion, omega, gauge == "length"]
         problem += [start.total, start.spin, shell] * (shell > 1)

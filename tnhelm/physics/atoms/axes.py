@@ -30,6 +30,13 @@ _BOXES = (155, 155, 113, 80, 66)
 _SHORT_BOX, _DECAYS = 67.5, 13
 """For three electrons; or so many decay lengths of the ground state, if that is more."""
 
+_IMPACT_PHASE, _IMPACT_BOXES, _IMPACT_ELEMENT = 100, (50, 100), 11
+"""For electron impact: k times the box, the range of the box, and k times an element. The errors
+from the box fall as its inverse, and the time grows as its square at least."""
+
+_HIGHEST_IMPACT = 150 * eV
+"""Faster electrons cost as k³, and an energy above this is more often one that lacks its `eV`."""
+
 _EXCITED_TAIL = 1e-9
 """The probability that an excited electron may have in the outer fifth of a default box. A cross
 section errs by about three times its root."""
@@ -57,6 +64,17 @@ def default_axis(charge: float, photon_energy: float, extent: float = 0) -> Axis
     while sum(sizes) < extent:
         sizes.append(max(element, 2 * math.sqrt(sum(sizes) / charge)))
     return _with_layer(sizes, _LAYER_ELEMENTS[2] * element)
+
+
+def impact_axis(k: float) -> Axis:
+    """For an electron of momentum k on hydrogen. Fast electrons part sooner, in a shorter box."""
+    if k**2 / 2 > _HIGHEST_IMPACT:
+        raise ValueError(
+            f"the default grids serve electrons of up to {_HIGHEST_IMPACT / eV:.0f} eV, but "
+            f"{describe_energy(k**2 / 2, 'energy')}, or else pass an axis"
+        )
+    box = float(np.clip(_IMPACT_PHASE / k, *_IMPACT_BOXES))
+    return graded_axis(1, box, min(_ELEMENT[2], _IMPACT_ELEMENT / k))
 
 
 def excited_extent(outer: float, shell: int) -> float:
@@ -88,11 +106,11 @@ def _band(charge: float, photon_energy: float, electrons: int) -> int:
     return int(np.searchsorted(tops, photon_energy))
 
 
-def describe_energy(photon_energy: float) -> str:
+def describe_energy(energy: float, name: str = "photon_energy") -> str:
     """A reminder of the unit, for messages."""
     return (
-        f"photon_energy is {photon_energy:g} hartree ({photon_energy / eV:.4g} eV); "
-        f"if you mean {photon_energy:g} eV, write {photon_energy:g} * tnhelm.units.eV"
+        f"{name} is {energy:g} hartree ({energy / eV:.4g} eV); "
+        f"if you mean {energy:g} eV, write {energy:g} * tnhelm.units.eV"
     )
 
 

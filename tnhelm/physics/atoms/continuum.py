@@ -100,6 +100,7 @@ class Equation:
 
     Attributes:
         source: f, scaled to norm one.
+        size: Its norm as it was given.
     """
 
     def __init__(
@@ -113,8 +114,8 @@ class Equation:
     ) -> None:
         self.axis, self.grid, self.energy = axis, grid, energy
         self._fastest, self._tick, self.electrons = fastest, tick, source.sector.electrons
-        self._size = source.norm()
-        self.source = source.scaled(1 / self._size)
+        self.size = source.norm()
+        self.source = source.scaled(1 / self.size)
         setting = axis, grid.charge, source.sector.momenta[-1], energy
         self._single = SingleDetector(*setting) if self.electrons == 2 else None
         detector = DoubleDetector if self.electrons == 2 else TripleDetector
@@ -123,8 +124,8 @@ class Equation:
     def driven_by(self, source: Wave) -> Self:
         """The equation with another source, in no higher l, and with the same detectors."""
         other = copy.copy(self)
-        other._size = source.norm()
-        other.source = source.scaled(1 / other._size)
+        other.size = source.norm()
+        other.source = source.scaled(1 / other.size)
         return other
 
     def first_stage(self, tol: float) -> Stage:
@@ -134,7 +135,13 @@ class Equation:
         shells = shell_count(axis, grid.charge)
         factors = outgoing_factors(grid, np.sqrt(axis.weights), self.source, momenta, shells)
         zero = Wave(self.source.sector, factors, {}).projected(factors)
-        return Stage(zero, _FIRST_THRESHOLD[self.electrons] * min(tol, 1e-2), np.array(np.inf))
+        return Stage(zero, self._threshold(tol), np.array(np.inf))
+
+    def stage_from(self, other: Outcome, tol: float) -> Stage:
+        """A start from the wave and the fluxes of the other spin."""
+        sector, x = self.source.sector, other.x
+        cores = {ls: sector.antisymmetrised(core, ls) for ls, core in x.cores.items()}
+        return Stage(Wave(sector, x.factors, cores), self._threshold(tol), other.fluxes.all)
 
     def solve(
         self,
@@ -155,7 +162,9 @@ class Equation:
         def settled(x: Wave, run: Run) -> bool:
             fluxes = self.read(x, run.state["flux"])
             changes = np.abs(fluxes.all - before)
-            error = max(changes.max(), self._size**2 * abs(run.state["correction"]))
+            # One small change may be chance. A small correction confirms it, or the one before.
+            earlier = run.state["outcome"].changes.max() if "outcome" in run.state else math.inf
+            error = max(changes.max(), min(self.size**2 * abs(run.state["correction"]), earlier))
             run.state["outcome"] = Outcome(x, fluxes, changes, relative(error, fluxes.total), "")
             weak = np.array([_DOUBLE_TOL * fluxes.double, _TRIPLE_TOL * fluxes.triple])
             is_steady = (changes[-2:] <= tol * (weak + _NEGLIGIBLE * fluxes.total)).all()
@@ -178,13 +187,20 @@ class Equation:
         status = converge(step, None, self._controls(first, 1))
         return status.latest.x, status.run.state["flux"]
 
+    def unscaled(self, x: Wave) -> Wave:
+        """The wave for the source as it was given."""
+        return x.scaled(self.size)
+
     def read(self, x: Wave, flux: float, reach: float = 1) -> Fluxes:
         """The fluxes of a wave whose Im⟨source|x⟩ is `flux`, with detectors of that `reach`."""
-        x, total = x.scaled(self._size), self._size**2 * flux
+        x, total = self.unscaled(x), self.size**2 * flux
         breakup, series = (0.0, None) if self._breakup is None else self._breakup(x, reach)
         if self._single is not None:
             return Fluxes(total, self._single(x), breakup, 0.0, series)
         return Fluxes(total, np.array([total - breakup]), 0.0, breakup, series)
+
+    def _threshold(self, tol: float) -> float:
+        return _FIRST_THRESHOLD[self.electrons] * min(tol, 1e-2)
 
     def _controls(
         self, x: Wave, sweeps: int, stop: Callable[[Wave, Run], bool] | None = None
@@ -223,7 +239,7 @@ class DrivenEquation(Equation):
         fluxes = super().read(x, flux, reach)
         if self.electrons == 2:
             return fluxes
-        double = self.target.ion.double(x.scaled(self._size), self.energy, reach)
+        double = self.target.ion.double(self.unscaled(x), self.energy, reach)
         return fluxes._replace(single=fluxes.single - double, double=double)
 
 

@@ -20,6 +20,11 @@ _SINGLE_WINDOW, _DOUBLE_WINDOW, _TRIPLE_WINDOW = 0.3, 0.15, 0.4
 _HIGHEST_SHELL = 20
 
 
+def fade(x: np.ndarray, share: float) -> np.ndarray:
+    """1 up to x = 1 - `share`, 0 from x = 1 on, and half a cosine between."""
+    return (1 + np.cos(np.pi * np.clip((x - 1 + share) / share, 0, 1))) / 2
+
+
 class Window:
     """A function w that falls smoothly from 1 to 0 over the outer `share` of a radius.
 
@@ -34,8 +39,7 @@ class Window:
     def __init__(self, axis: Axis, share: float, reach: float = 1) -> None:
         self._axis, box = axis, axis._box
         self.r = axis.nodes[box].real
-        depth = np.clip((self.r / (reach * axis.stop) - 1 + share) / share, 0, 1)
-        w = scipy.sparse.diags_array((1 + np.cos(np.pi * depth)) / 2)
+        w = scipy.sparse.diags_array(fade(self.r / (reach * axis.stop), share))
         kinetic = axis.stiffness[box, box].real / 2
         self.volume = w @ scipy.sparse.diags_array(axis.weights[box].real)
         self.surface = w @ kinetic - kinetic @ w
@@ -92,7 +96,7 @@ class DoubleDetector:
 
     def __init__(self, axis: Axis, charge: float, lmax: int, energy: float) -> None:
         self._axis, momentum = axis, math.sqrt(2 * energy)
-        angles, rule, self._fit = _quadrature(32 + int(1.2 * momentum * axis.stop))
+        angles, rule, self._fit = quadrature(32 + int(1.2 * momentum * axis.stop))
         self._weights = np.pi * energy * rule * np.sin(2 * angles)
         r = axis.nodes[axis._box].real
         self._waves = coulomb_waves(charge, lmax, momentum * np.sin(angles), r)
@@ -115,7 +119,7 @@ class TripleDetector:
 
     def __init__(self, axis: Axis, charge: float, lmax: int, energy: float) -> None:
         self._axis, momentum = axis, math.sqrt(2 * energy)
-        angles, rule, self._fit = _quadrature(16 + int(0.25 * momentum * axis.stop))
+        angles, rule, self._fit = quadrature(16 + int(0.25 * momentum * axis.stop))
         self._count, shares = len(angles), energy * rule * np.sin(2 * angles)
         self._weights = np.outer(shares * np.sin(angles) ** 2, shares)
         momenta = np.r_[np.cos(angles), np.outer(np.sin(angles), np.sin(angles)).ravel()]
@@ -140,7 +144,7 @@ class TripleDetector:
         return float(np.sum(density * self._weights)), self._fit @ density @ self._fit.T
 
 
-def _quadrature(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def quadrature(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Gauss's nodes and weights from 0 to π/2, and the map from values to a Legendre series."""
     nodes, rule = legendre.leggauss(count)
     fit = (legendre.legvander(nodes, count - 1) * (np.arange(count) + 0.5)).T * rule

@@ -97,19 +97,26 @@ def holds_all_shells(equation: DrivenEquation) -> bool:
     )
 
 
+def lmax_tail(lmax: int) -> float:
+    """A bound on all further steps in `lmax` together, as a multiple of the last one.
+
+    What a partial wave adds falls as (l + ½)⁻⁴ (Schwartz, Phys. Rev. 126, 1015).
+    """
+    return _SAFETY * float(scipy.special.zeta(4, lmax + 1.5)) * (lmax + 0.5) ** 4
+
+
 def _lmax_errors(solved: Solved, fluxes: Fluxes, tol: float) -> list[float]:
     """For total, double and triple: the last step in `lmax`, extrapolated, and a floor.
 
-    What a partial wave adds falls as (l + ½)⁻⁴ (Schwartz, Phys. Rev. 126, 1015). A step can vanish
-    by chance, and `lmax=1` has none before it. So the floors cover the distance to converged
-    values that was measured for H⁻, He and Li away from resonances and thresholds.
+    A step can vanish by chance, and `lmax=1` has none before it. So the floors cover the distance
+    to converged values that was measured for H⁻, He and Li away from resonances and thresholds.
     """
     equation = solved[0][0]
     atom, lmax = equation.target, equation.source.sector.lmax
     omega, repulsion = equation.energy - atom.energy, atom.grid.repulsion
     if not repulsion:
         return [0.0, 0.0, 0.0]
-    tail = _SAFETY * scipy.special.zeta(4, lmax + 1.5) * (lmax + 0.5) ** 4
+    tail = lmax_tail(lmax)
     if lmax == 1:  # The slope in the energy still shows thresholds and resonances.
         missing, tail = _MISSING_ENERGY * repulsion**2, 1.0
         if equation.energy < 2 * threshold(atom.grid.charge, 2):  # below every resonance

@@ -1,6 +1,7 @@
 """Approximate inverses of the projected H - E, in the eigenvectors of one electron."""
 
 import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -23,7 +24,7 @@ channels, and more is safer where the levels are inexact."""
 _SMALLEST_GAP = 0.02
 """In units of Z², for a ground state. Less suits weak binding, and risks a false level."""
 
-_SHELLS = 6
+_MOST_SHELLS = 14
 """More shells in close coupling cost more to set up than they save."""
 
 
@@ -134,7 +135,9 @@ def _shells(orbitals: _Orbitals, energy: float) -> list[tuple[np.ndarray, np.nda
     hamiltonian, levels = orbitals.hamiltonian, orbitals.levels
     positions, sector = hamiltonian.cores(np.arange(hamiltonian.size)), hamiltonian.sector
     unused, shells = [np.arange(len(values)) for values in levels], []
-    for n in range(min(sector.used) + 1, _SHELLS + 1):
+    # The resonances belong to the first closed shells. If both electrons can leave, there are none.
+    highest_open = hamiltonian.grid.charge / math.sqrt(-2 * energy) if energy < 0 else 0
+    for n in range(min(sector.used) + 1, min(int(2 * highest_open) + 2, _MOST_SHELLS) + 1):
         level, before, inner = threshold(hamiltonian.grid.charge, n), list(unused), {}
         for l in (l for l in sector.used if l < n and len(before[l]) > 1):
             inner[l] = before[l][np.abs(levels[l][before[l]] - level).argmin()]

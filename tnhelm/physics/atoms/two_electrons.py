@@ -1,6 +1,8 @@
 """H⁻, He, Li⁺ and the like."""
 
 import math
+import os
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,9 +11,12 @@ import numpy as np
 from ..._util import checks
 from ...backend import single_blas_thread
 from ...grids import Axis
-from . import axes
+from . import axes, impact, validity
 from .atom import Atom, Findings
+from .born import FinalStates
+from .collision import Collision
 from .ground_state import BoundState
+from .impact_results import ElectronImpact
 from .results import Photoionization, Shells
 
 _HIGHEST_SHELL = 30
@@ -89,6 +94,67 @@ class TwoElectronAtom(Atom[Photoionization]):
         axis, sector = self._axis(0, shells[-1]), self._sector(total, spin)
         with single_blas_thread():
             return [BoundState._of(self._target(axis, sector, n)) for n in shells]
+
+    def electron_impact(
+        self,
+        energy: float,
+        *,
+        partial_waves: int | None = None,
+        tol: float = 3e-3,
+        executor: Executor | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool | None = None,
+    ) -> ElectronImpact:
+        """The cross sections for an electron that hits a hydrogen atom in 1s.
+
+        For each total L and spin it solves (H - E) u = -(1/r₁₂ - 1/r₂) ψ for the scattered wave,
+        where ψ is the antisymmetrised product of 1s and a free wave. `lmax` bounds the lower of
+        the two electrons' l. Higher L and l are added in Born's approximation. `lmax=0` is the
+        s-wave model of Temkin and Poet, which has L = 0 alone.
+
+        Args:
+            energy: That of the incident electron, in hartree; write `55 * units.eV` for 55 eV.
+            partial_waves: How many values of L to solve for. By default it follows the energy.
+            tol: The ranks grow until no cross section of a partial wave changes by more than
+                `tol` times its total.
+            executor: Runs the partial waves, as in `scan`. By default there is a process for each
+                core, unless this call is itself in a worker.
+            checkpoint: A folder that keeps each partial wave, as in `scan`, so that a later call
+                computes only what is missing. Any number of energies and atoms may share it.
+            progress: Whether to show a bar. By default, long runs on a terminal do.
+
+        Returns:
+            The cross sections in square bohr, with estimates of their errors.
+
+        Raises:
+            ValueError: The target is an ion, the axis cannot carry this energy, or the run would
+                not fit in memory.
+
+        Examples:
+            >>> import tnhelm as tn
+            >>> result = tn.TwoElectronAtom(charge=1, lmax=0).electron_impact(54.4 * tn.units.eV)
+            >>> round(result.ionization / tn.units.Mb, 1), round(result.spin_asymmetry, 1)
+            (1.6, 0.8)
+        """
+        energy, tol = checks.positive("energy", energy), checks.positive("tol", tol)
+        if self.charge != 1 or self.repulsion != 1:
+            raise ValueError(
+                "electron_impact needs the neutral target of TwoElectronAtom(charge=1), not charge "
+                f"{self.charge:g} and repulsion {self.repulsion:g}: far from an ion the incident "
+                "electron is a Coulomb wave, which is not supported"
+            )
+        k = math.sqrt(2 * energy)
+        count = impact.wave_count(k) if self.lmax else 1
+        if partial_waves is not None:
+            count = checks.integer("partial_waves", partial_waves, 2 if self.lmax else 1)
+        if count > 1 and not self.lmax:
+            raise ValueError("lmax=0 is the s-wave model, with one partial wave; raise lmax")
+        axis = axes.impact_axis(k) if self.axis is None else self.axis
+        validity.check_resolution(axis, k, energy, "energy")
+        self._require_memory(axis, self._sector(count - 1), energy)
+        problems = [Collision(L, energy, self.lmax, tol, axis) for L in range(count)]
+        waves = impact.solved_waves(problems, executor, checkpoint, progress)
+        return impact.summed(FinalStates(axis, self.lmax, energy), waves)
 
     def _default_axis(self, photon_energy: float, shell: int) -> Axis:
         extent = axes.excited_extent(self.charge - self.repulsion, shell) if shell > 1 else 0

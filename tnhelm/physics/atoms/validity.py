@@ -18,8 +18,8 @@ from .errors import Errors, holds_all_shells, imbalance
 from .target import Target
 
 # Above these, a warning. Lower ones would also warn of the default axes and of a modest lmax.
-_WORST_FLUX = 0.01
-_WORST_BALANCE = 0.02
+WORST_FLUX = 0.01
+WORST_BALANCE = 0.02
 _WORST_LMAX = 0.05
 _WORST_TAIL = {2: 1e-6, 3: 1e-4}
 _WORST_ENERGY = 1e-3
@@ -30,14 +30,16 @@ def unbound(charge: float, electrons: int) -> str:
     return f"charge {charge:g} binds no {'two' if electrons == 2 else 'three'}-electron state"
 
 
-def check_resolution(axis: Axis, charge: float, photon_energy: float) -> None:
-    """Refuse an axis that cannot carry the outgoing electron at all."""
+def check_resolution(axis: Axis, k: float, energy: float, name: str) -> None:
+    """Refuse an axis that cannot carry an outgoing electron of momentum k at all.
+
+    `energy` is the argument that gave it that momentum, and `name` that argument's.
+    """
     if not axis._absorbs[1]:
-        raise ValueError("photoionization needs an axis with a layer; make it with absorb='right'")
-    k = math.sqrt(max(0.0, 2 * photon_energy - charge**2))  # the electron is at least this fast
+        raise ValueError("an outgoing electron needs an axis with a layer; give absorb='right'")
     if k * axis._spacing > 2:
         raise ValueError(
-            f"the axis cannot resolve this energy: {describe_energy(photon_energy)}, or else pass "
+            f"the axis cannot resolve this energy: {describe_energy(energy, name)}, or else pass "
             f"an axis whose nodes are at most {1 / k:.2g} bohr apart, not {axis._spacing:.2g}"
         )
 
@@ -91,9 +93,9 @@ def complain(equation: DrivenEquation, fluxes: Fluxes, errors: Errors, failure: 
     axis, missing = equation.target.axis, imbalance(fluxes)
     if failure:
         warn(failure, NotConvergedWarning)
-    if (grid_error := sum(error for _, error in errors.waves)) > _WORST_FLUX:
+    if (grid_error := sum(error for _, error in errors.waves)) > WORST_FLUX:
         complain_of_axis(axis, *max(errors.waves, key=lambda pair: pair[1]), grid_error)
-    elif missing > _WORST_BALANCE:
+    elif missing > WORST_BALANCE:
         cause = (
             "for the Rydberg states just below a threshold, so the total averages over resonances"
             if holds_all_shells(equation)
