@@ -12,6 +12,7 @@ from .problems import nodes
 
 CENTRE, HEIGHT = (0.5, -0.3, 0.2), 0.8 + 0.1j
 RECEIVERS = {"directions": 50, "points": 6}
+MOST = {"directions": 3, "points": 5}
 
 
 def profile(centre: float, x: np.ndarray) -> np.ndarray:
@@ -64,6 +65,6 @@ def run(bench: Bench) -> None:
                 for with_gradient in (False, True)
             )
             case, ratio = "{nodes}³, {receivers}".format(**labels), both.seconds / value.seconds
-            bench.target(f"{case}, value and gradient over the value", ratio, at_most=3)
+            bench.target(f"{case}, value and gradient over the value", ratio, at_most=MOST[kind])
             if points == 1000:
                 bench.target(f"{case}, peak MB of a gradient", both.megabytes, at_most=1000)

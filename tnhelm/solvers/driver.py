@@ -22,6 +22,12 @@ from .sweep import Iterate, iterates
 _FIELD_SHARE = 1e-3
 """The fields' accuracy, as a part of tol: finer raises their ranks, coarser forces restarts."""
 
+
+def field_accuracy(tol: float | None) -> float:
+    """The accuracy to which a solve first compresses its fields."""
+    return max(_FIELD_SHARE * (tol or 0), FINEST)
+
+
 _SWEEP_SHARE = 0.95
 """The part of tol that the sweeps may use up. The rest is room for the fields' error."""
 
@@ -46,7 +52,7 @@ class Driver:
 
     def sweeps(self, guess: LowRank | None) -> Iterator[Iterate]:
         """Yield each iterate, as nodal values with the residual of the user's own problem."""
-        accuracy = max(_FIELD_SHARE * (self.controls.tol or 0), FINEST)
+        accuracy = field_accuracy(self.controls.tol)
         while True:
             system, controls = self._begin(accuracy)
             if not system.source:

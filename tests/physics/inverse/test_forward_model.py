@@ -11,7 +11,8 @@ from inverse_cases import LAYER, axes, blob, nodal, problems, rows, weights
 
 import tnhelm as tn
 from tnhelm.extend import KroneckerProduct, Tucker, from_tensorly
-from tnhelm.physics.inverse import linearisation, receivers
+from tnhelm.physics.inverse import linearisation, point_adjoint, receivers
+from tnhelm.solvers.steps import direct as direct_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::tnhelm.AccuracyWarning")
 RECEIVERS = ["points", "directions"]
@@ -242,3 +243,97 @@ def test_a_model_survives_pickle():
     model = tn.ForwardModel([tn.gallery.gaussian_2d(points=20)], points=rows(2))
     data = model(0.1)
     assert distance(pickle.loads(pickle.dumps(model))(0.1), data) < 1e-5
+
+
+@pytest.mark.parametrize("form", ["callable", "radial", "sum"])
+def test_a_contrast_that_reads_a_file_is_read_again(form, tmp_path, solves):
+    def profile(r):
+        return float(path.read_text()) * np.exp(-2 * r**2)
+
+    path, given = tmp_path / "height", problems(2)[:1]
+    path.write_text("0.2")
+    contrast = {
+        "callable": lambda x, y: profile(np.hypot(x - 0.3, y)),
+        "radial": tn.radial(profile, (0.3, 0)),
+        "sum": 0.5 * tn.radial(profile, (0.3, 0)) + blob(2, 0.1, 0.2, 3),
+    }[form]
+    model, fresh = (tn.ForwardModel(given, points=rows(2), tol=1e-8) for _ in range(2))
+    before = model(contrast)
+    assert np.array_equal(model(contrast), before)
+    assert len(solves) == 1
+    path.write_text("0.6")
+    assert (
+        distance(model(contrast), fresh(contrast)) < 1e-6 < 0.01 < distance(before, fresh(contrast))
+    )
+
+
+@pytest.mark.parametrize("across", [None, "neumann", "periodic"])
+def test_a_film_reaches_no_rim_unless_its_own_axis_is_left_behind(across):
+    grid = [tn.dvr_axis([-4, 0, 4], 20, layer=tn.ECS(wavelength=np.pi))]
+    grid += [tn.dvr_axis([0, 1], 6, absorb=None, walls=across)] if across else []
+    problem, others = tn.Helmholtz(grid, 4, incident=[1, 0][: len(grid)]), [1] * (len(grid) - 1)
+    model = tn.ForwardModel([problem], points=[[-3, 0.5][: len(grid)]])
+    with warnings.catch_warnings(action="error"):
+        model(tn.separable(lambda x: np.exp(-(x**2)), *others))
+    with pytest.warns(tn.AccuracyWarning, match="still 1.0e-01 on the rim"):
+        model(tn.separable(lambda x: 0.05 + 0.05 * np.tanh(2 * x), *others))
+
+
+def test_a_receiver_on_a_dirichlet_wall_warns():
+    with pytest.warns(tn.AccuracyWarning, match="row 1 of points lies on a wall with u = 0"):
+        tn.ForwardModel(surroundings("dirichlet"), points=[[0, 0], [-1, 0.5]])
+    with warnings.catch_warnings(action="error"):
+        tn.ForwardModel(surroundings("dirichlet"), points=[[-0.99, 0], [3.5, 3.2]])
+        tn.ForwardModel(surroundings("neumann"), points=[[-1, 0.5]])
+
+
+@pytest.mark.parametrize("kind", RECEIVERS)
+def test_one_factorisation_serves_every_solve_at_a_contrast(kind, monkeypatch, solves):
+    made, factorise = [], direct_step.GridLU
+    monkeypatch.setattr(direct_step, "GridLU", lambda *a: made.append(1) or factorise(*a))
+    axis = tn.dvr_axis(np.linspace(-3, 3, 7), 8, layer=tn.ECS(wavelength=1.5))
+    first = tn.Helmholtz([axis] * 2, 16, incident=(1, 2))
+    model = tn.ForwardModel([first, first.with_source(incident=(-1, 0))], **{kind: rows(2, 6)})
+    contrast = tn.radial(lambda r: 40 * np.exp(-(r**4)), (0.3, 0.1))
+    model.derivative(contrast, contrast), model.gradient(contrast, weights(model))
+    assert len(made) == 1
+    assert [[sweep.method for sweep in u.history] for _, u in solves[1:]] == [["direct"]] * 5
+
+
+def medium_in_three_dimensions(name):
+    grid, source = axes(3), blob(3, 1 - 2j, 0.4)
+    if name == "walls":
+        grid[0] = tn.dvr_axis([-3, 0, 3], 6, absorb=None, walls=("neumann", "dirichlet"))
+    if name == "periodic":
+        grid[1] = tn.fd_axis(-3, 3.2, 13, walls="periodic", bloch=0.3)
+    step = tn.separable(1, 1, lambda z: 1.5 + 0.5 * np.tanh(3 * z))
+    if name == "layers":
+        return tn.Helmholtz(grid, 1 + step, source, density=step)
+    return tn.Helmholtz(grid, 2.5, source, incident=(1, 2, 3) if name == "open" else None)
+
+
+@pytest.mark.parametrize("name", ["open", "walls", "periodic", "layers"])
+def test_the_adjoint_of_points_in_two_parts_is_that_in_one(name, monkeypatch):
+    model = tn.ForwardModel(medium_in_three_dimensions(name), points=rows(3, 4), tol=1e-7)
+    contrast, w, counts = blob(3, 0.6 + 0.2j, 0.5), [1, 2j, 0, -1], []
+    whole = from_tensorly(model.gradient(contrast, w)).full()
+
+    def split(*arguments):
+        counts.append(len(parts := point_adjoint.split_wave(*arguments)))
+        return parts
+
+    monkeypatch.setattr(linearisation, "is_worth_splitting", lambda wave: True)
+    monkeypatch.setattr(linearisation, "split_wave", split)
+    assert distance(from_tensorly(model.gradient(contrast, w)).full(), whole) < 1e-6
+    assert counts == [2]
+
+
+def test_points_on_a_fine_grid_take_one_solve_of_low_rank(solves):
+    grid = [tn.fd_axis(-8, 8 + k, 60 + 5 * k) for k in range(3)]
+    model = tn.ForwardModel(tn.Helmholtz(grid, 2, incident=(1, 2, 3)), points=2 * rows(3, 6))
+    contrast, change, w = blob(3, 0.6 + 0.2j, 0.5), blob(3, 1j, -0.7, 0.1), weights(model)
+    gradient = from_tensorly(model.gradient(contrast, w))
+    assert len(solves) == 2
+    assert max(solves[1][1].ranks) < 0.7 * max(gradient.ranks)
+    paired = np.sum(gradient.full() * nodal(change, grid))
+    assert paired == pytest.approx(np.sum(w * model.derivative(contrast, change)), 1e-5)

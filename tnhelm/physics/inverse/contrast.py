@@ -13,7 +13,7 @@ from ...fields.background import background
 from ...findings import CompressionWarning, CutOffWarning
 from ...problems.helmholtz import Helmholtz, checked_field
 from ...problems.incident import Incidence
-from ...problems.medium import FINEST
+from ...solvers.driver import field_accuracy
 from ...tensors.parameters import Layout
 from ..scattering.receivers import background_of
 
@@ -75,7 +75,7 @@ def check_shape(shape: tuple[int, ...], problem: Helmholtz) -> None:
 def expanded(change: Field, problem: Helmholtz, tol: float) -> Expansion:
     """A change as low-rank terms, as much more accurate than `tol` as those of k² are."""
     grid = replace(problem._k2_grid, name="change")
-    terms = problem._medium.weigh(change, grid).expand(grid, max(1e-3 * tol, FINEST))
+    terms = problem._medium.weigh(change, grid).expand(grid, field_accuracy(tol))
     if terms.remedy:
         complaint = f"change could be compressed only to an error of {terms.error:.1e}"
         warn(f"{complaint}. {terms.remedy}", CompressionWarning)
@@ -89,7 +89,13 @@ def check_rim(contrast: Field, problems: Sequence[Helmholtz], radiated: bool) ->
         return
     grid = replace(exposed[0]._k2_grid, name="contrast")
     rim = background(contrast, grid)
-    size = max([abs(rim.level), *(np.abs(rim.level + p).max() for p in rim.profiles.values())])
+    sizes = [] if rim.profiles else [abs(rim.level)]
+    for mode, profile in rim.profiles.items():
+        # A profile leaves the box sideways if another axis is open, and else only at its ends.
+        is_endless = any(axis._open_sides for k, axis in enumerate(grid.axes) if k != mode)
+        nodes = slice(None) if is_endless else [end.index for end in grid.axes[mode]._open_sides]
+        sizes.append(np.abs(rim.level + profile[nodes]).max(initial=0))
+    size = max(sizes)
     if size > _FAINT * min(abs(problem._background) for problem in exposed):
         warn(
             f"the contrast is still {size:.1e} on the rim of the box, but plane waves and far "

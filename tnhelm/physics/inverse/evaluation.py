@@ -11,8 +11,11 @@ from ..._util.errors import warn
 from ..._util.recording import recording
 from ...backend import single_blas_thread, to_host
 from ...fields import Field
+from ...fields.field import Constant
+from ...fields.nodal import Factored, Nodal
 from ...problems.helmholtz import Helmholtz
 from ...scans.fingerprint import Fingerprint
+from ...solvers.driver import field_accuracy
 from ...tensors import LowRank
 from ...tensors.rounded import rounded_sum
 from .contrast import check_rim, expanded, with_contrast
@@ -37,15 +40,23 @@ class Evaluator:
         return set()
 
     def at(self, contrast: Field) -> Sequence[Linearisation]:
-        """The solved problems. A contrast is known by all the code and data that it reaches."""
-        walk, (known, last) = Fingerprint(contrast), self._last[0]
-        digest = None if walk.doubts or walk.streams else walk.digest
-        if digest is not None and digest == known:
+        """The solved problems. The last contrast is known again by its numbers.
+
+        A callable may give others at each call. So it is compressed first, as a solve would do.
+        """
+        known, last = self._last[0]
+        is_numbers = isinstance(contrast, Constant | Nodal | Factored)
+        if is_numbers and (digest := Fingerprint(contrast).digest) == known:
             return last
         guesses = [last[k].wave if last else None for k in range(len(self.problems))]
         with self._working():
+            problems = with_contrast(self.problems, contrast)
+            if not is_numbers:
+                terms = [p._medium.expanded(field_accuracy(self.tol)) for p in problems]
+                if (digest := Fingerprint(terms).digest) == known:
+                    return last
             check_rim(contrast, self.problems, self.receivers.radiated)
-            pairs = zip(with_contrast(self.problems, contrast), guesses, strict=True)
+            pairs = zip(problems, guesses, strict=True)
             solved = [
                 Linearisation(problem, self.receivers, self.tol, guess, f"problem {number}")
                 for number, (problem, guess) in enumerate(pairs)
@@ -82,11 +93,7 @@ class Evaluator:
     def gradient(self, solved: Sequence[Linearisation], weights: np.ndarray) -> LowRank:
         """The sum of the problems' gradients. A problem without weight takes no solve."""
         used = np.flatnonzero(weights.any(axis=1)).tolist() or [0]
-        parts = (
-            solved[row].gradient(portion)
-            for row in used
-            for portion in self.receivers.portions(weights[row], solved[row].wave)
-        )
+        parts = (part for row in used for part in solved[row].gradients(weights[row]))
         with self._working():
             return functools.reduce(lambda a, b: rounded_sum([a, b], ROUNDING * self.tol), parts)
 

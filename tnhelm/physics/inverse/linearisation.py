@@ -10,6 +10,7 @@ and G = W (v + c / W)∘t. The rest of 1/ρ multiplies δ, and so G.
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,9 @@ from ...problems.medium import Expanded, contrast_terms
 from ...problems.solution import Solution
 from ...tensors import CP, LowRank, Tensor
 from ...tensors.rounded import rounded_product, rounded_sum, sum_of_products
+from .point_adjoint import is_worth_splitting, split_wave
 from .receivers import Receivers
+from .sampled import SampledProduct
 
 ROUNDING = 0.1
 """The error of each product and sum, as a part of tol: less raises ranks, and more would show."""
@@ -65,14 +68,28 @@ class Linearisation:
         with recording():  # the wave has warned of its own cuts, and a change may fill the box
             return self._receivers.read(response)
 
-    def gradient(self, weights: np.ndarray) -> LowRank:
-        """G, such that weights · derivative(change) = Σ G · change."""
+    def gradients(self, weights: np.ndarray) -> Iterator[LowRank]:
+        """Terms of the G with weights · derivative(change) = Σ G · change."""
+        if weights.any() and not self._receivers.radiated and is_worth_splitting(self.wave):
+            problem, sent = self._problem._transposed, self._sent(weights)
+            parts = split_wave(
+                problem,
+                sent,
+                self.wave._accuracy,
+                self._tol,
+                lambda source: self._response(problem, [source], "adjoint wave")._host,
+            )
+            if parts:
+                scales = [partial(np.multiply, w) for w in self._sizes]
+                weighted = [part._map_modes(scales) for part in parts]
+                yield SampledProduct([self._total], weighted).settled(self._tol)
+                return
+        yield from map(self._gradient, self._receivers.portions(weights, self.wave))
+
+    def _gradient(self, weights: np.ndarray) -> LowRank:
+        """G, from one adjoint solve."""
         problem, medium, tol = self._problem, self._problem._medium, ROUNDING * self._tol
-        sizes = [(a.weights * medium.measure(k))[:, None] for k, a in enumerate(problem.axes)]
-        factors = [m.T / w for m, w in zip(self._receivers.factors(problem), sizes, strict=True)]
-        factors[0] = factors[0] * weights
-        used = np.flatnonzero(weights) if weights.any() else [0]
-        sent = sum_of_products([factor[:, used] for factor in factors], self.wave.format, tol)
+        sent, sizes = self._sent(weights), self._sizes
         if self._receivers.radiated:
             contrast = contrast_terms(self.wave._fields[0], medium.background)
             source = medium.induced(contrast, sent, self.wave._accuracy, tol)
@@ -84,6 +101,21 @@ class Linearisation:
             sizes = [axis.weights[:, None] for axis in problem.axes]
         weighted = adjoint._map_modes([partial(np.multiply, w) for w in sizes])
         return _product([weighted], self._total, tol)
+
+    @property
+    def _sizes(self) -> list[np.ndarray]:
+        """W, as a column for each axis."""
+        axes, medium = self._problem.axes, self._problem._medium
+        return [(axis.weights * medium.measure(k))[:, None] for k, axis in enumerate(axes)]
+
+    def _sent(self, weights: np.ndarray) -> Any:
+        """c / W, for these weights of the receivers."""
+        pairs = zip(self._receivers.factors(self._problem), self._sizes, strict=True)
+        factors = [matrix.T / size for matrix, size in pairs]
+        factors[0] = factors[0] * weights
+        used = np.flatnonzero(weights) if weights.any() else [0]
+        columns = [factor[:, used] for factor in factors]
+        return sum_of_products(columns, self.wave.format, ROUNDING * self._tol)
 
     @cached_property
     def _total(self) -> LowRank:
@@ -100,7 +132,7 @@ class Linearisation:
     def _response(self, problem: Helmholtz, source: Sequence[Tensor], name: str) -> Solution:
         """The wave of a source in a medium. With no guess, it is the same on every call."""
         with self._solving(name), unguarded():
-            terms = total(from_tensor(x._train(problem.shape), source=True) for x in source)
+            terms = total(from_tensor(x, source=True) for x in source)
             problem = problem.with_source(Expanded(terms))
             problem._projected = self._problem._projected  # it decides the weights on the edge
             return solve(problem, tol=self._tol, backend="numpy", progress=False)

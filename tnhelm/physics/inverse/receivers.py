@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._util import checks
+from ..._util.errors import warn
+from ...fields.rules import nudge
+from ...findings import NoWaveWarning
 from ...problems.helmholtz import Helmholtz
 from ...problems.solution import Solution, Wave
 from ...tensors import Train
@@ -50,6 +53,17 @@ class Points(Receivers):
     """The wave at points in the box."""
 
     name, radiated = "points", False
+
+    def __init__(self, rows: Any, problems: list[Helmholtz]) -> None:
+        super().__init__(rows, problems)
+        for axis, x in zip(problems[0].axes, self.rows.T, strict=True):
+            for wall in (end for end in axis._sides if end.vanishes):
+                if (silent := np.flatnonzero(np.abs(x - wall.position) <= nudge(axis))).size:
+                    warn(
+                        f"row {silent[0]} of points lies on a wall with u = 0, so its data say "
+                        "nothing of the contrast; move it inside, or use walls='neumann'",
+                        NoWaveWarning,
+                    )
 
     def portions(self, weights: np.ndarray, u: Solution) -> Iterator[np.ndarray]:
         """On long axes each point adds about 15 to the ranks, so they are sent in pairs."""
