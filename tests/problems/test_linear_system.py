@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 import tensorly as tl
-from helpers import distance
+from helpers import distance, small_problem
 from linear_cases import SHAPES, case, noise, on_mode, second_difference, sum_as_cores, tensor
 
 import tnhelm as tn
@@ -69,6 +69,30 @@ def test_a_long_sum_is_rounded_within_its_tolerance_even_if_it_cancels(format):
         found = rounded_sum([large, *parts, -large], tol)
         assert tol / 20 < distance(found.full(), exact) < tol
     assert max(rounded_sum(parts, max_rank=3).ranks) == 3
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_wave_problem_is_a_system_in_scaled_values(format, coarse_grids):
+    problem = small_problem(3, "dvr")
+    matrix, rhs = problem.to_scipy()
+    root = np.einsum("i,j,k", *(np.sqrt(axis.weights) for axis in problem.axes))
+    system, x = problem.system(), tensor(problem.shape, format)
+    scaled = root.reshape(-1, 1) * matrix.toarray() / root.ravel()
+    assert distance(system.apply(x).full(), times(scaled, x)) < 1e-11
+    assert distance(system.adjoint(x).full(), times(scaled.conj().T, x)) < 1e-11
+    assert distance(system.right_side(format).full(), root * rhs.reshape(root.shape)) < 1e-11
+    found = tn.solve(system, tol=1e-9, format=format)
+    assert distance(found.full() / root, tn.solve(problem, tol=1e-9).full()) < 1e-7
+    assert len(tn.solve(system, tol=1e-8, format=format, guess=found).history) == 1
+
+
+def test_a_driven_atom_keeps_the_factor_of_its_equation():
+    axis = tn.fd_axis(-3, 3, 12, absorb=None)
+    problem = tn.Hamiltonian([axis] * 2, lambda x, y: x**2 + y).driven(1j, lambda x, y: x + y**2)
+    (matrix, rhs), system, x = problem.to_scipy(), problem.system(), tensor((12, 12), "tucker")
+    assert distance(system.apply(x).full(), times(matrix, x)) < 1e-11
+    assert distance(system.right_side().full().ravel(), axis.weights[0] * rhs) < 1e-11
+    assert distance(system.precondition(system.apply(x), 1e-9).full(), x.full()) < 1e-8
 
 
 @pytest.mark.parametrize("format", FORMATS)

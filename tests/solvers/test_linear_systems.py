@@ -51,7 +51,7 @@ def test_local_systems_too_large_for_lu_need_few_iterations_without_a_separable_
     assert max(sweep.iterations for sweep in x.history) < 15
 
 
-@pytest.mark.parametrize(("bits", "tol"), [(14, 1e-8)])
+@pytest.mark.parametrize(("bits", "tol"), [(14, 1e-8), (20, 1e-5)])
 def test_the_quantised_helmholtz_equation(bits, tol):
     k, n = np.sqrt(400 + 40j), 2**bits
     b = Train([np.ones((1, 2, 1))] * bits)

@@ -32,7 +32,7 @@ def helmholtz_operator(axes: Sequence[Axis], k2: Expansion, backend: Backend) ->
 
 
 def driven_system(
-    axes: Sequence[Axis], operator: Operator, source: Expansion, backend: Backend
+    weights: Sequence[np.ndarray], operator: Operator, source: Expansion, backend: Backend
 ) -> System:
     """The system with that source, scaled so that no partial product over- or underflows.
 
@@ -41,8 +41,7 @@ def driven_system(
     trains = [x._sites() for x in source.tensors]
     norms = [np.ones(1) for _ in trains]
     scales = []
-    for mode, axis in enumerate(axes):
-        root = np.sqrt(axis.weights)
+    for mode, root in enumerate(map(np.sqrt, weights)):
         norms = [
             _carried(n, train[mode], np.abs(root)) for n, train in zip(norms, trains, strict=True)
         ]
@@ -52,7 +51,7 @@ def driven_system(
     # The last factor holds the source's magnitude, which may be extreme: take it out as the unit.
     unit = float(np.abs(root).max() / np.abs(scales[-1]).max() / np.linalg.norm(root))
     scales[-1] = scales[-1] * unit
-    terms = [Hadamard(x, len(axes), backend) for x in source.scaled(1 / unit).tensors]
+    terms = [Hadamard(x, len(weights), backend) for x in source.scaled(1 / unit).tensors]
     return System(operator, terms, [backend.asarray(scale) for scale in scales], backend, unit)
 
 

@@ -20,7 +20,7 @@ from ..tensors.contraction import contract, mode_product
 from .kronecker import KroneckerSum
 from .mode_matrices import ModeMatrix
 from .operator import Operator
-from .sites import acted, checked_sites, local_term, mirrored_site
+from .sites import acted, adjoint_site, checked_sites, local_term, mirrored_site
 
 PLAIN, DONE = -1, -2
 
@@ -73,6 +73,13 @@ class TrainOperator:
         last = len(self.matrices) - 1
         terms = [{last - k: mirrored_site(site) for k, site in t.items()} for t in self.terms]
         return TrainOperator(self.matrices[::-1], terms, self.backend, self.is_general)
+
+    @cached_property
+    def adjoint(self) -> "TrainOperator":
+        """The conjugate transpose, with the same bonds."""
+        terms = [{k: adjoint_site(site) for k, site in t.items()} for t in self.terms]
+        matrices = [matrix and matrix.adjoint() for matrix in self.matrices]
+        return TrainOperator(matrices, terms, self.backend, self.is_general)
 
     @cached_property
     def edge(self) -> Blocks:

@@ -29,10 +29,7 @@ class Chain(Network):
         super().__init__(operands, range(modes), outputs)
 
     def adjoint(self) -> "Chain":
-        def transposed(site: Array) -> Array:
-            return namespace(site).permute_dims(site, (0, 2, 1, 3)) if site.ndim == 4 else site
-
-        sites = {mode: transposed(site).conj() for mode, site in self._sites.items()}
+        sites = {mode: adjoint_site(site) for mode, site in self._sites.items()}
         return Chain(sites, len(self.inputs), self.size)
 
     def sites(self) -> dict[int, Array]:
@@ -117,6 +114,13 @@ def checked_sites(term: Term, shape: Sequence[int], backend: Backend) -> dict[in
             f"fit the grid {tuple(shape)} and each other, with outer bonds of 1, not to {found}"
         )
     return {mode: backend.asarray(to_host(site)) for mode, site in sites.items()}
+
+
+def adjoint_site(site: Any) -> Any:
+    """The site with the conjugate transpose of each of its matrices."""
+    if isinstance(site, ModeMatrix):
+        return site.adjoint()
+    return (namespace(site).permute_dims(site, (0, 2, 1, 3)) if site.ndim == 4 else site).conj()
 
 
 def mirrored_site(site: Any) -> Any:

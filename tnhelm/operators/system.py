@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import truediv
@@ -207,6 +207,19 @@ class System(LinearMaps):
         """
         source = (self._source_fibres[mode],) if self.source else ()
         return fibre_basis(self.operator, mode, factor, unfolded, error, source)
+
+    def untested(
+        self, frame: Frame
+    ) -> tuple[Callable[[Array], Array], Callable[[Array], Array], Array]:
+        """L in a frame, its adjoint, and f; all in bases that hold every residual of that frame."""
+        test = [
+            u
+            if u is None
+            else self.residual_basis(k, u, self.backend.identity(*[u.shape[1]] * 2), 0)
+            for k, u in enumerate(frame)
+        ]
+        back = self.operator.transposed.project(frame, test)
+        return self.operator.project(test, frame).apply, back.apply, self.rhs(test)
 
     def source_basis(self, mode: int) -> Array | None:
         """A small basis that holds the source's fibres along `mode`, or None for the whole axis."""

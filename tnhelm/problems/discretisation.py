@@ -61,7 +61,7 @@ def compressed_system(
         max(k2.rounding, source.rounding),
     )
     operator = operator.with_terms(problem._terms, backend)
-    system = driven_system(problem.axes, operator, source, backend)
+    system = driven_system([axis.weights for axis in problem.axes], operator, source, backend)
     return replace(system, problem=problem), compression
 
 

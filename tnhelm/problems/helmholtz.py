@@ -12,6 +12,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._util import memory
+from .._util.text import describe_shape as describe_shape
 from .._util.text import printable
 from ..backend import Backend
 from ..fields import Expansion, Field, Grid, as_field
@@ -21,6 +22,7 @@ from ..grids import Axis
 from ..operators import Term
 from .incidence import checked_incidence, incident_wave
 from .incident import Incidence, Incident
+from .linear import LinearSystem, WaveSystem
 from .medium import FINEST, Expanded, Medium, is_projected
 from .singularities import Singularities
 from .sparse import sparse_entries, sparse_operator
@@ -182,6 +184,21 @@ class Helmholtz:
         matrix = sparse_operator(self._medium.lines, k2, terms)
         return self._factor * matrix, self._factor * source.ravel()
 
+    def system(self) -> LinearSystem:
+        """The discrete problem as a `LinearSystem`, whose unknowns are nodal values times √weights.
+
+        In those the plain norm is the quadrature norm. Its products read the fields to rounding.
+
+        Examples:
+            >>> import tnhelm as tn
+            >>> from tnhelm.extend import from_tensorly
+            >>> system = tn.gallery.gaussian_2d(points=60).system()
+            >>> x, b = from_tensorly(tn.solve(system).tensor), system.right_side()
+            >>> (system.apply(x) - b).norm() < 1e-6 * b.norm()
+            True
+        """
+        return WaveSystem(self)
+
     def __repr__(self) -> str:
         return printable(f"<{type(self).__name__} problem on {describe_shape(self.shape)} nodes>")
 
@@ -312,10 +329,3 @@ def checked_field(value: Any, grid: Grid) -> Field:
     field = as_field(value, grid.name)
     field.check(grid)
     return field
-
-
-def describe_shape(shape: Sequence[int]) -> str:
-    """Write a grid's shape for people."""
-    if len(shape) > 4 and len(set(shape)) == 1:
-        return f"{shape[0]}^{len(shape)}"
-    return " × ".join(map(str, shape))

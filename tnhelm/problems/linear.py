@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -111,8 +110,8 @@ class LinearSystem(LinearMaps):
     def _discretised(self, accuracy: float | None, backend: Backend) -> tuple[System, Compression]:
         """What a step sweeps. Without an `accuracy`, fields are held in full."""
         source = Expansion(tensors=self._rhs._normalised())
-        modes: Any = [SimpleNamespace(weights=np.ones(n)) for n in self.shape]
-        system = driven_system(modes, self._operator_on(backend), source, backend)
+        weights = [np.ones(n) for n in self.shape]
+        system = driven_system(weights, self._operator_on(backend), source, backend)
         return replace(system, is_wave=False), Compression(Expansion())
 
 

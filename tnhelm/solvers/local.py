@@ -187,6 +187,12 @@ class LocalSystem:
         run.iterations += count
         return x
 
+    @property
+    def _best_inverse(self) -> Map:
+        """The exact inverse if it costs few iterations, and else the preconditioner."""
+        few = affordable_iterations(self.operator, self.shape)
+        return self._inverse if few is None or few > 2 * _FITTING else self._dense
+
     @cached_property
     def _dense(self) -> Map:
         return dense_inverse(self.operator, self.shift, self.rhs)

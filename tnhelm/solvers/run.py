@@ -1,14 +1,16 @@
 """What a step may ask for during a solve: local systems, and how accurate to be."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..backend import Backend, library_of
+from ..backend import Array, Backend, library_of
 from ..operators import Frame, TrainSystem
 from ..operators.train_frames import TrainFrames
 from ..problems.solution import SweepRecord
+from .fit import LocalFit
 from .local import LocalSolver, LocalSystem
 
 _SOLVE_SHARE, _CUT_SHARE = 0.2, 0.3
@@ -25,7 +27,8 @@ class Run:
 
     Attributes:
         system: The equation L x = f. For a Tucker tensor, `system.residual(x, test)` is f - L x
-            projected on any frame `test`, and `system.operator` is L, as a `Term`.
+            projected on any frame `test`, and `system.operator` is L, as a `Term`. It has the
+            methods `apply`, `adjoint`, `precondition` and `right_side` of a `LinearSystem`.
         shape: The number of nodes on each axis.
         format: The format of the iterates.
         tol: The residual to reach, or None.
@@ -101,9 +104,39 @@ class Run:
             return LocalSystem(
                 self.system.operator.project(frame, frame), self.system.rhs(frame), self
             )
+        return LocalSystem(*self._train_frames.projected(frame), self)
+
+    def least_squares(self, frame: Frame) -> LocalFit:
+        """The problem of the least true residual in a frame. Its `solve(guess)` gives the unknown.
+
+        Args:
+            frame: As for `local`, but with just one site of a train open.
+
+        Raises:
+            ValueError: As for `local`.
+            TypeError: As for `local`.
+        """
+        galerkin = self.local(frame)
+        owner = self._train_frames if self.format == "tt" else self.system
+        return LocalFit(*owner.untested(frame), galerkin)
+
+    def images(self, y: Any, frames: Sequence[Frame]) -> list[Array]:
+        """L y for any tensor of the run's format, projected on each of the frames.
+
+        Frames of trains have one site open. Those that share their cores share the work, so all the
+        frames of a tangent space together cost time linear in d.
+        """
+        for frame in frames:
+            self._check(frame)
+        if self.format == "tt":
+            return self._train_frames.images(y, frames)
+        return [self.system.operator.project(frame, y.factors).apply(y.core) for frame in frames]
+
+    @property
+    def _train_frames(self) -> TrainFrames:
         if self._frames is None or self._frames.system is not self.train_system:
             self._frames = TrainFrames(self.train_system)
-        return LocalSystem(*self._frames.projected(frame), self)
+        return self._frames
 
     @property
     def gains(self) -> list[float]:

@@ -20,6 +20,7 @@ from ..backend import (
 
 EPS = float(np.finfo(float).eps)
 _BLOCK = 12  # random probes at a time: fewer mean more rounds, more mean wasted columns
+_WORTH_SKETCHING = 80  # rows and columns, below which an SVD of all of them is faster
 
 
 @kernel()
@@ -102,17 +103,20 @@ def _power_step(matrix: Array, probes: Array) -> Array:
     return matrix @ adjoint(adjoint(q) @ matrix)
 
 
-def column_basis(matrix: Array, error: float, basis: Array | None = None) -> Array:
+def column_basis(
+    matrix: Array, error: float, basis: Array | None = None, most: int = 2**62
+) -> Array:
     """Orthonormal columns, starting with `basis`, that leave about `error` of `matrix` out.
 
     Random combinations of the columns measure what is left out, and then supply what is missing.
+    The search ends early once there are `most` columns or more.
     """
     backend, rng = Backend.of(matrix), np.random.default_rng(0)
     rows, columns = matrix.shape
     error = max(error, 10 * EPS * norm(matrix))
     basis = backend.zeros((rows, 0)) if basis is None else basis
     start, block = basis.shape[1], backend.bucket(_BLOCK)
-    while (size := basis.shape[1]) < min(rows, start + columns):
+    while (size := basis.shape[1]) < min(rows, start + columns, most):
         count = max(block, size - start)
         exact = 2 * count >= columns
         probes = None if exact else backend.random(rng, columns, count) / count**0.5
@@ -140,15 +144,28 @@ def _joined(basis: Array, new: Array) -> Array:
     return side_by_side([basis, new if overlap < 10 * EPS else outside(basis, new)])
 
 
-@kernel("rank")
-def leading(matrix: Array, rank: int) -> tuple[Array, Array]:
-    """The best approximation U·C of that rank, with orthonormal columns in U."""
-    if matrix.shape[0] <= matrix.shape[1]:  # the longer singular vectors are never formed
-        u = svd(triangle(matrix.T).T)[0][:, :rank]
-        return u, products(u, matrix)
-    rows = svd(triangle(matrix))[2][:rank]
-    u, r = qr(matrix @ adjoint(rows))
-    return u, r @ rows
+def leading(matrix: Array, rank: int, error: float | None = None) -> tuple[Array, Array]:
+    """The best approximation U·C of that rank, with orthonormal columns in U.
+
+    Given an `error`, the rank is the lowest that leaves no more out. A large matrix is then
+    sketched first, and what that loses is measured and counted.
+    """
+    if error is not None and min(matrix.shape) > _WORTH_SKETCHING:
+        basis = column_basis(matrix, error / 4, most=2 * rank + _BLOCK)
+        small = products(basis, matrix)
+        lost = norm(matrix - basis @ small)
+        if lost <= error or basis.shape[1] > rank:
+            u, rest = _exactly_leading(small, rank, math.sqrt(max(error**2 - lost**2, 0)))
+            return basis @ u, rest
+    return _exactly_leading(matrix, rank, error)
+
+
+def _exactly_leading(matrix: Array, rank: int, error: float | None) -> tuple[Array, Array]:
+    is_wide = matrix.shape[0] <= matrix.shape[1]  # the longer singular vectors are never formed
+    u, s, rows = svd(triangle(matrix.T).T if is_wide else triangle(matrix))
+    rank = rank if error is None else min(rank, kept(s, error))
+    u = u[:, :rank] if is_wide else qr(matrix @ adjoint(rows[:rank]))[0]
+    return u, products(u, matrix)
 
 
 def kept(effects: Array, allowance: float) -> int:

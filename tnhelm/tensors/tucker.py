@@ -11,7 +11,7 @@ from tensorly.tucker_tensor import TuckerTensor
 from .._util import memory
 from ..backend import Array, device_of, inner, is_tracked, namespace, norm, qr, svd, triangle
 from .arithmetic import Arithmetic, as_numbers
-from .bases import EPS, adjoint, kept, leading, overlap, peak, pivot_rows, products, side_by_side
+from .bases import EPS, leading, overlap, peak, pivot_rows, products, side_by_side
 from .contraction import fold, mode_product, mode_products, unfold
 from .cores import zeros
 from .cp import CP
@@ -158,13 +158,11 @@ class Tucker(Arithmetic):
     def _truncated(self, ranks: Sequence[int], error: float = EPS) -> "Tucker":
         """The HOSVD within `ranks`, less what is below the relative `error` in each mode."""
         x = self._orthonormal()
+        x = x._times(1 / (unit := peak(x.core) or 1.0))
         for mode, (limit, factor) in enumerate(zip(ranks, x.factors, strict=True)):
-            u, s, _ = svd(triangle(unfold(x.core, mode).T).T)
-            relative = s / (float(s[0]) or 1.0)
-            rank = min(limit, kept(relative, error * norm(relative)))
-            u, core = u[:, :rank], mode_product(x.core, adjoint(u[:, :rank]), mode=mode)
-            x = x.replaced(mode, u if factor is None else factor @ u, core)
-        return x
+            u, rest = leading(unfold(x.core, mode), limit, error * norm(x.core))
+            x = x.replaced(mode, u if factor is None else factor @ u, fold(rest, mode, x.ranks))
+        return x._times(unit)
 
     def _norm(self) -> float:
         """The norm of a tensor with orthonormal factors."""

@@ -7,14 +7,17 @@ Dolgov and Savostyanov, SIAM J. Sci. Comput. 36 (2014).
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
-from ...backend import Array, qr, svd
+from ...backend import Array, norm, qr, svd
 from ...operators import Operator, Side, TrainResidual, TrainSystem
 from ...operators.environments import DONE
+from ...operators.residual import measurable
 from ...tensors import Tucker
-from ...tensors.bases import dominant, extended, outside, side_by_side
+from ...tensors.bases import EPS, dominant, extended, outside, side_by_side
 from ...tensors.contraction import mode_product, unfold
 from ...tensors.factored import FactoredTrain
+from ..baselines.least_squares import train_sweep
 from ..local import LocalSystem
 from ..run import Run
 from . import workspace
@@ -24,6 +27,9 @@ from .step import Step
 
 _GROWTH = 10
 """The fewest directions added to a bond or factor: more saves sweeps, and slows each."""
+
+_NOISE = 30
+"""The most by which a residual that is only rounding may exceed the floor."""
 
 
 class TrainStep(Step):
@@ -59,6 +65,14 @@ class TrainStep(Step):
             core = mode_product(x.small[mode + 1], embedded, mode=0)
         return self._cut([*sites, site], lefts, run)
 
+    def finish(self, x: FactoredTrain, run: Run) -> Any:
+        """Galerkin solves magnify rounding errors. If those are what is left, minimise instead."""
+        least = EPS * run.system.operator.size * x._norm()
+        is_near = run.tol and least < run.tol < run.residual < _NOISE * run.floor
+        if not (is_near and run.system.operator.is_general and run.system.operator.terms):
+            return x
+        return measurable(train_sweep(x, [], run))
+
     def _updated(
         self, mode: int, site: Tucker, left: Side, right: Side, residual: TrainResidual, run: Run
     ) -> Tucker:
@@ -81,6 +95,8 @@ class TrainStep(Step):
         self, mode: int, site: Tucker, operator: Operator, left: Side, right: Side, run: Run
     ) -> Array:
         rhs = run.train_system.rhs(mode, left, right, site.factors[1])
+        if operator.is_general and norm(rhs - operator.apply(site.core)) < run.floor / 3:
+            return site.core  # a solve would follow the rounding errors of the environments
         return LocalSystem(operator, rhs, run).solve(site.core)
 
     def _cut(self, sites: list[Tucker], lefts: list[Side], run: Run) -> FactoredTrain:

@@ -88,7 +88,10 @@ class Step(ABC):
 
     def rounding_floor(self, x: Any, run: Run) -> float:
         """ε ‖L‖ ‖x‖, the residual that rounding causes. It is not finite if `x` is not."""
-        return EPS * run.system.operator.size * x._norm()
+        operator = run.system.operator
+        # Terms that cancel within the cores of a train leave an error at each of them.
+        is_chained = self.format == "tt" and operator.is_general and operator.terms
+        return EPS * operator.size * x._norm() * (max(len(run.shape) / 2, 1) if is_chained else 1)
 
     def zeroed(self, x: Any) -> Any:
         """Zero, in the bases of `x`. It replaces a guess that proves worse than zero."""

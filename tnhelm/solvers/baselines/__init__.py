@@ -1,0 +1,1 @@
+"""The literature's standard methods. Each uses only what `tnhelm.extend` offers to a user."""
