@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tnhelm as tn
+from tnhelm.operators import BandedMatrix
 
 BLOCH = 0.7
 EDGES = np.array([-1.0, -0.2, 0.5, 2.0])
@@ -81,3 +82,18 @@ def test_a_source_keeps_its_phase_at_the_joint_and_k2_has_none(order, wrap):
     )
     x = np.linspace(0, 2, 21)[:, None]
     np.testing.assert_allclose(u(x), v(x), atol=1e-8)
+
+
+@pytest.mark.parametrize("backend", ["numpy", pytest.param("pytorch", marks=pytest.mark.extras)])
+@pytest.mark.parametrize("order", [2, 5])
+def test_a_long_ring_is_solved_as_bands(order, backend):
+    axis = tn.dvr_axis(np.linspace(0, 3, 301), order, walls="periodic", bloch=BLOCH)
+    device = tn.backend.get(backend)
+    line, shifts = BandedMatrix(axis._kinetic, device), np.array([1j, 2 - 1j])
+    assert line.prefers_bands(2)
+    waves = np.exp(1j * np.outer([BLOCH, BLOCH + 2 * np.pi], axis.nodes)) * np.sqrt(axis.weights)
+    images = tn.backend.to_host(line.apply(device.asarray(waves), 1))
+    np.testing.assert_allclose(images.T, axis._kinetic @ waves.T, atol=1e-8)
+    solve = line.banded.shifted_solver(device.asarray(shifts))
+    found = solve(device.asarray(images + shifts[:, None] * waves))
+    np.testing.assert_allclose(tn.backend.to_host(found), waves, atol=1e-6)  # it only preconditions

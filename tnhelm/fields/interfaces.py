@@ -1,8 +1,9 @@
 """1/ρ in the cells that a surface cuts.
 
 Along the surface the flux wants the mean of 1/ρ, and across it the inverse of the mean of ρ. With
-both, the error is of second order in the step (Kottke, Farjadpour and Johnson, Phys. Rev. E 77,
-036611, 2008). The means are over cells, since a projection on the basis could change their sign.
+both, little is left of the error of first order (Kottke, Farjadpour and Johnson, Phys. Rev. E 77,
+036611, 2008): about the step over the order of the elements, since these cannot bend the wave at
+every node. The means are over cells, because a projection on the basis could change their sign.
 """
 
 import functools

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
@@ -67,6 +67,11 @@ class Mode(ABC):
     def _transposed(self) -> Self:
         """The mode whose matrix is the transpose of this one's. Its basis is the test functions."""
         return self._phased(-(self._bloch or 0)) if self._sides[0].phase.imag else self
+
+    @cached_property
+    def _kept(self) -> dict[str, Any]:
+        """What other modules derive from the mode, and keep for as long as it lives."""
+        return {}
 
     @cached_property
     def _box(self) -> slice:

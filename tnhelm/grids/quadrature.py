@@ -66,9 +66,9 @@ class Quadrature:
 
 def quadrature(mode: Mode) -> Quadrature:
     """The rows of a mode. They are kept with it."""
-    if "_quadrature" not in vars(mode):
-        vars(mode)["_quadrature"] = _of_elements(mode) if mode._is_spatial else _of_nodes(mode)
-    return vars(mode)["_quadrature"]
+    if "rows" not in mode._kept:
+        mode._kept["rows"] = _of_elements(mode) if mode._is_spatial else _of_nodes(mode)
+    return mode._kept["rows"]
 
 
 def _of_nodes(mode: Mode) -> Quadrature:

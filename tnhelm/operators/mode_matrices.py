@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from ..backend import Array, Backend, Banded, kernel, linalg_errors, namespace, norm, to_host
+from ..backend import Array, Backend, kernel, linalg_errors, namespace, norm, to_host
+from ..backend.folded import banded
 from ..tensors.bases import adjoint, products
 from ..tensors.contraction import fold, mode_product, unfold
 from .term import Memo
@@ -91,7 +92,7 @@ class BandedMatrix(ModeMatrix):
     """-d²/dz² plus a one-axis potential. Its dense form is built only if it is asked for."""
 
     def __init__(self, matrix: scipy.sparse.csr_array, backend: Backend) -> None:
-        self.banded = Banded(matrix, backend)
+        self.banded, self._width = banded(matrix, backend)
         self._memo = Memo()
 
     @cached_property
@@ -111,7 +112,7 @@ class BandedMatrix(ModeMatrix):
         return self.banded.norm
 
     def apply(self, x: Array, mode: int) -> Array:
-        if self.banded.is_short or self.shape[0] < _DENSE_PRODUCT * self.banded.width:
+        if self.banded.is_short or self.shape[0] < _DENSE_PRODUCT * self._width:
             return super().apply(x, mode)
         return fold(self.banded @ unfold(x, mode), mode, x.shape)
 
@@ -155,5 +156,5 @@ class BandedMatrix(ModeMatrix):
 
     def prefers_bands(self, shifts: int) -> bool:
         """Whether banded solves for this many shifts beat diagonalising the line once."""
-        length, width = self.shape[0], self.banded.width
+        length, width = self.shape[0], self._width
         return not self.banded.is_short and (width == 1 or 8 * shifts * width**2 < length**2)

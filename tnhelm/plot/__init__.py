@@ -13,6 +13,7 @@ except ImportError as error:
 
 from .observables import cross_sections, far_field, rank_study
 from .octant import ionization
+from .ports import profile, s_matrix
 from .ranks import convergence, factors, singular_values
 from .slices import wave
 
@@ -22,7 +23,9 @@ __all__ = [
     "factors",
     "far_field",
     "ionization",
+    "profile",
     "rank_study",
+    "s_matrix",
     "singular_values",
     "wave",
 ]

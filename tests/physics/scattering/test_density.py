@@ -24,7 +24,6 @@ def of_z(function, dimension):
     return lambda *x: function(x[-1]) + 0 * x[0]
 
 
-@pytest.mark.filterwarnings("ignore:k2, or a term")
 @pytest.mark.parametrize("name", STACKS)
 @pytest.mark.parametrize("degrees", [None, 0, 37, 80])
 def test_stacks_have_their_transfer_matrices(name, degrees):
@@ -84,7 +83,6 @@ def smooth(d, height=0.5):
     return (lambda *x: (1 + bump(*x)) ** -2), potential
 
 
-@pytest.mark.filterwarnings("ignore:k2, or a term")
 @pytest.mark.parametrize(
     ("d", "options"),
     [

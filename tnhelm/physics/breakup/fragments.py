@@ -131,6 +131,8 @@ def breakup(u: Solution) -> Breakup:
 def separated(problem: Helmholtz, k2: Expansion, caller: str) -> tuple[Asymptotics, list[Particle]]:
     """The problem's particles, each on its own."""
     preconditions.require_open(problem.axes, caller)
+    if problem._medium.density is not None:
+        raise ValueError(f"{caller} knows no density; use ports for guided waves, or far_field")
     energy = getattr(problem, "energy", None)
     far = Asymptotics(
         problem.axes, k2, None if energy is None else energy.real, problem._background
