@@ -114,14 +114,20 @@ def lowest_pins(*extras: str) -> list[str]:
 
 
 def test_lowest(sdist: Path, environment: Environment) -> None:
-    """Run the source distribution's own quick tests on the oldest libraries that it allows."""
-    extras = "plot", "torch", "jax", "dask"
+    """Run the source distribution's own quick tests on the oldest libraries that it allows.
+
+    Then raise JAX and Dask to their newest releases, as pip does for a user with an old
+    environment, and run the tests that need a backend again.
+    """
+    extras = "plot", "torch", "jax", "dask", "xarray"
     package = f"tnhelm[test,{','.join(extras)}] @ {sdist.as_uri()}"
     # Old Matplotlib calls functions that pyparsing 3.3 deprecates.
     environment.install(package, *lowest_pins(*extras), "pyparsing<3.3")
     run("tar", "-xzf", sdist, "--strip-components=1", cwd=environment.work)
-    options = "-q", "-n", "2", "--dist", "worksteal", "-m", "not slow"
-    environment.run("python", "-m", "pytest", *options)
+    pytest = "python", "-m", "pytest", "-q", "-n", "2", "--dist", "worksteal", "-m"
+    environment.run(*pytest, "not slow")
+    environment.install("--upgrade", "jax", "dask[distributed]", *lowest_pins())
+    environment.run(*pytest, "extras and not slow")
 
 
 def main() -> None:

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import MaskError, plain
 
-def _scalar(value: Any) -> Any:
-    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+def _scalar(name: str, value: Any) -> Any:
+    return plain(value, name).item() if isinstance(value, np.ndarray) and not value.ndim else value
 
 
 def number(name: str, value: Any) -> complex:
     """Return `value` as a finite complex number."""
-    value = _scalar(value)
+    value = _scalar(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
         raise TypeError(f"{name} must be a number, not {type(value).__name__}")
     if not cmath.isfinite(value):
@@ -40,7 +42,7 @@ def positive(name: str, value: Any) -> float:
 
 def integer(name: str, value: Any, minimum: int = 1) -> int:
     """Return `value` as an int of at least `minimum`."""
-    value = _scalar(value)
+    value = _scalar(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, but it is {value!r}")
     if int(value) < minimum:
@@ -80,7 +82,9 @@ def distinct_places(places: np.ndarray) -> np.ndarray:
 def rows(name: str, value: Any, width: int) -> np.ndarray:
     """Return `value` as a finite, real (m, width) array. One row may be given on its own."""
     try:
-        array = np.asarray(value)
+        array = plain(value, name)
+    except MaskError:
+        raise
     except ValueError as error:
         raise ValueError(f"{name} must be an (m, {width}) array, but its rows differ") from error
     if array.dtype.kind not in "iufc" or np.iscomplex(array).any():

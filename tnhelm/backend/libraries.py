@@ -11,6 +11,7 @@ import numpy as np
 import tensorly
 
 from .._util import checks
+from .._util.arrays import plain
 
 Array = Any
 """An array of whichever library runs."""
@@ -47,9 +48,7 @@ def device_of(array: Array) -> Any:
 
 def to_host(array: Any) -> np.ndarray:
     """`array` as a NumPy array, without a copy where that is possible."""
-    if library_of(array) == "pytorch":
-        return array.numpy(force=True)
-    return np.asarray(array)
+    return array if type(array) is np.ndarray and array.dtype.char in "dD" else plain(array)
 
 
 def _first_array(value: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._util.arrays import MaskError, plain
 from ..backend import to_host
 from ..tensors import shape_of
 from .gradients import GradientError, is_about_gradient, refuse_gradient
@@ -23,9 +24,11 @@ def of_coordinates(function: Formula) -> Formula:
     """`function`, but for those of SciPy's interpolators that take their points in another way."""
     if (scipy := sys.modules.get("scipy.interpolate")) is None:
         return function
-    if isinstance(function, scipy.BivariateSpline):
+    of_grids: tuple[Any, ...] = scipy.BivariateSpline, scipy.RectSphereBivariateSpline
+    of_grids += scipy.SmoothSphereBivariateSpline, scipy.LSQSphereBivariateSpline
+    if isinstance(function, of_grids):
         return function.ev
-    of_rows = scipy.RegularGridInterpolator, scipy.RBFInterpolator, scipy.NdBSpline
+    of_rows = scipy.RegularGridInterpolator, scipy.RBFInterpolator, scipy.NdBSpline, scipy.NdPPoly
     return partial(_on_rows, function) if isinstance(function, of_rows) else function
 
 
@@ -67,6 +70,8 @@ def call(function: Formula, arguments: Sequence[np.ndarray], name: str) -> np.nd
                 spread = values if values.shape == shape else np.broadcast_to(values, shape)
                 if values.ndim == len(shape) or _agrees(function, arguments, spread, name):
                     return spread
+            except MaskError:
+                raise
             except _UNSUITED:
                 continue
         columns = [np.broadcast_to(x, shape).ravel() for x in arguments]
@@ -111,7 +116,7 @@ def require_finite(values: np.ndarray, coordinates: Sequence[np.ndarray], name: 
 
 
 def _numbers(result: Any, name: str) -> np.ndarray:
-    values = to_host(result)
+    values = plain(result, f"what the function of {name} returns")
     if values.dtype == object and all(hasattr(value, "__complex__") for value in values.flat):
         values = values.astype(complex)
     if values.dtype.kind not in "biufc":

@@ -9,7 +9,8 @@ from tensorly.tt_tensor import TTTensor
 from tensorly.tucker_tensor import TuckerTensor
 
 from .._util import checks
-from ..backend import library_of, to_host
+from .._util.arrays import plain
+from ..backend import library_of
 from .arithmetic import Product, Sum
 from .calls import of_coordinates
 from .field import Constant, Field
@@ -41,7 +42,7 @@ def as_field(value: Any, name: str) -> Field:
     if isinstance(value, np.ndarray | list | tuple) or library_of(value) != "numpy":
         if isinstance(value, list | tuple) or value.ndim:
             return Nodal.of(value, name)
-        value = to_host(value).item()
+        value = plain(value, name).item()
     if not isinstance(value, numbers.Number):
         raise TypeError(
             f"{name} must be a number, a callable, an array or a TensorLy tensor of nodal values, "

@@ -8,6 +8,7 @@ import numpy as np
 from tensorly.cp_tensor import CPTensor
 from tensorly.tt_tensor import TTTensor
 
+from .._util.arrays import refuse_mask
 from ..backend import Array, library_of, to_host
 from ..tensors import CP, Dense, Index, Tensor, Train, Tucker
 from ..tensors.algebra import added_within
@@ -22,6 +23,7 @@ from .grid import Grid
 
 
 def _copy(value: Any, name: str) -> np.ndarray:
+    refuse_mask(value, name)
     try:
         array = to_host(value)
     except ValueError as error:

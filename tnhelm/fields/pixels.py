@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from .._util import checks, memory
-from ..backend import to_host
+from .._util.arrays import in_axis_order, plain
 from ..grids import Axis
 from ..grids.lagrange import cardinal
 from ..tensors import Index
@@ -48,7 +48,8 @@ def pixels(values: Any, box: Any, order: int = 1) -> Field:
     Args:
         values: An array with a dimension for each axis, of booleans, integers, floats or complex
             numbers. It is copied, unless it is a large memory map: that is read slab by slab,
-            and must not change while the field is in use.
+            and must not change while the field is in use. Of an `xarray.DataArray`, dimensions
+            named x, y and z go to the axes in that order, and a falling coordinate is reversed.
         box: A `(start, stop)` for each axis. It may lie inside the problem's box or reach beyond
             it. Where it reaches the edge, k² is continued into the layer, as any formula is.
         order: 0 for blocks, 1 for linear interpolation, 3 for cubic, each through the
@@ -59,7 +60,8 @@ def pixels(values: Any, box: Any, order: int = 1) -> Field:
 
     Raises:
         TypeError: `values` does not hold numbers.
-        ValueError: `values` is empty or not finite, `box` does not fit it, or `order` is unknown.
+        ValueError: `values` is empty, masked or not finite, `box` does not fit it, or `order` is
+            unknown.
 
     Examples:
         A source of two blocks, of width 1 and heights 2 and 4, sends out a flux of
@@ -88,9 +90,7 @@ def pixels(values: Any, box: Any, order: int = 1) -> Field:
 
 def _checked_values(values: Any) -> np.ndarray:
     refuse_gradient(values, "values of pixels")
-    if np.ma.is_masked(values):
-        raise ValueError("values has masked entries; give them a value, as with values.filled(0)")
-    array = to_host(values)
+    array = plain(in_axis_order(values, "values"), "values")
     if array.dtype.kind not in "biufc":
         raise TypeError(f"values must hold numbers, but its entries are of type {array.dtype}")
     if not (array.ndim and array.size):
@@ -157,7 +157,7 @@ class Pixels(Field):
         terms = []
         for mode, x in enumerate(map(np.asarray, coordinates)):
             stencil = self._stencil(grid.axes[mode], mode, x.ravel())
-            cells, shares = (a.T.reshape(-1, *x.shape) for a in stencil)
+            cells, shares = (a.T.reshape(a.shape[1], *x.shape) for a in stencil)
             terms.append(list(zip(cells, shares, strict=True)))
         parts = (zip(*corner, strict=True) for corner in itertools.product(*terms))
         return np.asarray(sum(math.prod(shares) * self.values[cells] for cells, shares in parts))

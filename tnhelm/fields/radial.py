@@ -8,7 +8,7 @@ import scipy.special
 
 from .._util import checks
 from ..tensors.bases import peak
-from .calls import Formula, check_arguments, require_finite
+from .calls import Formula, check_arguments, of_coordinates, require_finite
 from .compression.compress import compress, first_that_fits
 from .compression.gaussians import fit
 from .compression.points import cloud
@@ -53,6 +53,7 @@ def radial(f: Formula, center: Any = 0) -> Field:
     """
     if not callable(f) or isinstance(f, Field):
         raise TypeError(f"f must be a callable of the distance r, not {type(f).__name__}")
+    f = of_coordinates(f)
     check_arguments(f, 1, "f", "the distance r")
     if np.ndim(center) == 0:
         return Radial(f, 0.0, checks.real("center", center))

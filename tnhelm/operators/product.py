@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._util.arrays import refuse_mask
 from ..backend import Array, Backend, to_host
 from ..fields.gradients import refuse_gradient
 from ..tensors.bases import overlap
@@ -170,6 +171,7 @@ def _checked(given: Any, mode: int) -> Any:
     """A complex copy on the host."""
     name, is_sparse = f"matrix {mode} of a KroneckerProduct", scipy.sparse.issparse(given)
     refuse_gradient(given, name)
+    refuse_mask(given, name)
     try:
         matrix: Any = scipy.sparse.csr_array(given) if is_sparse else to_host(given)
         matrix = matrix.astype(complex)

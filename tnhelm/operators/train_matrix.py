@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._util.arrays import refuse_mask
 from ..backend import Array, Backend, to_host
 from ..fields.gradients import refuse_gradient
 from .product import largest_singular
@@ -122,6 +123,7 @@ def _checked(given: Any, mode: int) -> np.ndarray:
     """A complex copy on the host."""
     name = f"the core of mode {mode} of a TrainMatrix"
     refuse_gradient(given, name)
+    refuse_mask(given, name)
     try:
         core = np.array(to_host(given), complex, order="C")
     except (TypeError, ValueError) as error:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from .. import backend as backends
+from .._util.arrays import refuse_mask
 from .._util.errors import warn
 from .._util.text import describe_shape, printable
 from ..backend import Backend, library_of
@@ -203,6 +204,7 @@ def _checked(rhs: Any) -> tuple[LowRank, Any]:
     """A complex copy on the host, and an empty array that remembers where it came from."""
     arrays = Layout.of(rhs)[1]
     refuse_gradient(arrays, "rhs")
+    refuse_mask(arrays, "rhs")
     try:
         values = host_copy(rhs)
     except (TypeError, ValueError) as error:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._util import checks, memory
+from .._util.arrays import axis_names
 from ..tensors import LowRank
 from ..tensors.contraction import fold, unfold
 from .helmholtz import describe_shape
@@ -67,7 +68,6 @@ def labelled(values: np.ndarray, lists: Sequence[np.ndarray]) -> Any:
             "to_xarray needs xarray, which is not installed; run `pip install xarray` (the extra "
             "tnhelm[xarray]), or use on_grid"
         ) from error
-    names = "xyz" if len(lists) <= 3 else [f"x{mode + 1}" for mode in range(len(lists))]
-    coordinates = dict(zip(names, lists, strict=False))
+    coordinates = dict(zip(axis_names(len(lists)), lists, strict=True))
     dims = [name for name, x in coordinates.items() if x.ndim]
     return xarray.DataArray(values, coordinates, dims, name="u")

@@ -80,7 +80,10 @@ class Wave(Values):
         return values
 
     def to_xarray(self, *coordinates: ArrayLike, total: bool = False) -> Any:
-        """The values of `on_grid` with their coordinates, for xarray's selection, plots and files.
+        """The values of `on_grid` with their coordinates, as an xarray object.
+
+        They are complex, but xarray draws only real values, and by default writes only those to
+        netCDF. So draw `abs(result)` or `result.real`, and write both parts, as in the example.
 
         Args:
             *coordinates: For each axis, a list of coordinates in the box, or one number, which
@@ -101,6 +104,10 @@ class Wave(Values):
             >>> line = u.to_xarray([-1, 0, 1], 2)
             >>> line.dims, float(line.y)
             (('x',), 2.0)
+            >>> import xarray
+            >>> parts = xarray.Dataset({"re": line.real, "im": line.imag})
+            >>> bytes(parts.to_netcdf(engine="scipy")[:3])  # or give a path
+            b'CDF'
         """
         values = self.on_grid(*coordinates, total=total)
         return labelled(values, coordinate_lists(coordinates, len(self.axes)))

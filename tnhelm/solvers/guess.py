@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from .._util.arrays import refuse_mask
 from ..grids import Axis
 from ..operators.maps import require_shape
 from ..problems.solution import Wave
@@ -40,6 +41,7 @@ def plain_guess(guess: Any, shape: tuple[int, ...]) -> LowRank:
 
 
 def _read(guess: Any) -> LowRank:
+    refuse_mask(guess, "guess")
     try:
         values = host_copy(guess._values if isinstance(guess, Values) else guess)
     except (TypeError, ValueError) as error:

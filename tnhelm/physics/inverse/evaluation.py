@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._util.arrays import plain
 from ..._util.errors import warn
 from ..._util.recording import recording
-from ...backend import single_blas_thread, to_host
+from ...backend import single_blas_thread
 from ...fields import Field
 from ...fields.field import Constant
 from ...fields.nodal import Factored, Nodal
@@ -78,7 +79,7 @@ class Evaluator:
 
     def weights(self, value: Any) -> np.ndarray:
         """`value` as a finite complex array in the shape of the data."""
-        weights = to_host(value)
+        weights = plain(value, "weights")
         if weights.dtype.kind not in "biufc":
             raise TypeError(f"weights must be an array of numbers, not of {weights.dtype}")
         if weights.shape != self.shape and (1, *weights.shape) != self.shape:
