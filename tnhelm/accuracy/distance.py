@@ -71,7 +71,7 @@ def is_bare(u: Solution) -> bool:
 
 def _crosses_layers(u: Solution) -> bool:
     problem = u.problem
-    return problem.incident is not None and problem._incident_wave.waves.background.mode is not None
+    return problem.incident is not None and problem._incident_wave.background.mode is not None
 
 
 def _weighted(u: Solution, axes: Sequence[Axis]) -> LowRank:

@@ -29,6 +29,7 @@ class Level:
         band: The shortest and the longest wavelength that the layers absorb.
         even: Whether the layers repeat the box's elements, as a field that enters them needs.
         points: Whether there are point sources.
+        highest: The order beyond which elements are split.
     """
 
     meshes: tuple[Mesh, ...]
@@ -37,6 +38,7 @@ class Level:
     tol: float
     even: bool
     points: bool
+    highest: int
 
     def axes(self) -> list[Axis]:
         """Equal ones are one object, whose work a solve shares."""
@@ -69,7 +71,7 @@ class Level:
         it must fall by that much more.
         """
         pairs = zip(self.meshes, self.growth(reduction), strict=True)
-        meshes = tuple(mesh.raised(mesh.order * min(by, _MOST_GROWTH)) for mesh, by in pairs)
+        meshes = tuple(mesh.raised(mesh.order * min(by, _MOST_GROWTH), self.highest) for mesh, by in pairs)
         tol = reduction * min(self.tol, max(1.5 * residual, self.tol / 2))
         if self.points:
             tol *= math.sqrt(math.prod(map(len, self.meshes)) / math.prod(map(len, meshes)))

@@ -71,12 +71,15 @@ class Mesh:
         )
         return ORDERS[-1] * (self._errors[-1] / error) ** (1 / max(power, 2))
 
-    def raised(self, order: float) -> "Mesh":
-        """A higher order on the same edges or, past `ORDERS`, as many nodes on halved elements."""
-        if (order := max(math.ceil(order), self.order + _LEAST_STEP)) <= ORDERS[-1]:
+    def raised(self, order: float, highest: int) -> "Mesh":
+        """A higher order on the same edges or, past `highest`, as good a mesh of split elements."""
+        if (order := max(math.ceil(order), self.order + _LEAST_STEP)) <= highest:
             return replace(self, order=order)
-        halved = np.sort(np.r_[self.edges, (self.edges[1:] + self.edges[:-1]) / 2])
-        return Mesh(self.model, halved, min(order // 2 + 2 * _LEAST_STEP, int(ORDERS[-1])))
+        parts = math.ceil((order - 1) / (highest - 1))
+        edges = divided(self.edges, np.full(len(self.edges) - 1, parts))
+        split = Mesh(self.model, edges, math.ceil((order - 1) / parts) + 1)
+        wanted = split.order_for(self._errors[min(order, ORDERS[-1]) - ORDERS[0]])
+        return replace(split, order=int(min(wanted, ORDERS[-1])))
 
 
 def divided(breaks: np.ndarray, counts: np.ndarray) -> np.ndarray:

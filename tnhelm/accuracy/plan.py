@@ -16,7 +16,7 @@ from ..fields.rules import slack
 from ..fields.survey import Survey
 from ..grids import ECS, Axis, dvr_axis
 from .beam import driven_wavenumbers, scattered_wavenumbers
-from .error_model import ErrorModel, Peak, peaks_of, probes
+from .error_model import ORDERS, ErrorModel, Peak, peaks_of, probes
 from .level import LOWEST_TOL, Level, band
 from .mesh import Mesh, divided, fewest_nodes
 from .resonance import coupling
@@ -31,6 +31,7 @@ _LOOSEST = 1e-2  # a cruder solve would say too little of the next one's error
 _SHARP, _KINKED = 2e-3, 2e-4
 """The least error of the first grid, for a field with a curved jump or kink. Its nodes grow like a
 power of the accuracy, so a cheap solve should first show what is within reach."""
+_DIRECT_ORDER = 18  # for a plane of high rank: a direct solve costs the order cubed for each node
 _LEAST_PHASE = 1e-3  # k times the box. Slower waves need layers so long that the solve stalls
 
 
@@ -90,7 +91,8 @@ class GridPlan:
         tol = min(reflection, max(_SOLVER * max(least, error) * hidden, 1e3 * LOWEST_TOL))
         even = any(part.analytic for part in parts)
         wavelengths = band(self._wavenumbers, self._lengths, self._gap())
-        self.first = Level(meshes, wavelengths, reflection, tol, even, bool(len(self.points)))
+        highest = _DIRECT_ORDER if d == 2 and (self._rough or hidden < 0.5) else ORDERS[-1]
+        self.first = Level(meshes, wavelengths, reflection, tol, even, len(self.points) > 0, highest)
 
     def averaged(self, field: Field | None) -> Field | None:
         """The field, with each term averaged that is rough inside the elements."""

@@ -1,7 +1,6 @@
 """Solve on finer and finer levels, each from the one before, until two of them agree."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -27,7 +26,6 @@ _SLOW = 1.3  # a growth of the nodes beyond this, in one step, means that they c
 _FAINT = 1e-4  # the wave's error over the far field's, below which the far field is all but zero
 _LEAST = 1e-2  # of the accuracy. The survey passes over faults below it, so no less is claimed
 _UNSETTLED = 0.05  # an error beyond which two levels differ too much to show a rate
-_FULL_GRID = 2**21  # nodes on which a stalled solve is redone in full: seconds, against giving up
 
 
 class Distance(NamedTuple):
@@ -41,25 +39,15 @@ def solved_again(
     problem: Helmholtz, guess: Solution | None, tol: float
 ) -> tuple[Solution, list[Warning]]:
     """A solve whose error will be measured, and the accuracy warnings that it held back."""
-    nodes, options = math.prod(problem.shape), dict[str, Any](tol=tol, guess=guess)
+    options: dict[str, Any] = {}
     if guess is not None:
-        options |= {"format": guess.format, "backend": backend_of(guess._values).name}
-        dense = len(guess.axes) == 2 and 10 * max(guess.ranks) > min(guess.shape)  # as at a kink
-        if dense and memory.fits(100 * nodes):
-            return _quietly(problem, method="full", **options)
-    u, held = _quietly(problem, **options)
-    if not u.converged and tol > LOWEST_TOL and nodes <= _FULL_GRID and memory.fits(100 * nodes):
-        return _quietly(problem, method="full", **options | {"guess": u, "format": u.format})
-    return u, held
-
-
-def _quietly(problem: Helmholtz, **options: Any) -> tuple[Solution, list[Warning]]:
+        options = {"format": guess.format, "backend": backend_of(guess._values).name}
     with recording() as log, unguarded():
-        u = solve(problem, strict=False, **options)
-    u._singular = options["guess"] is None or options["guess"]._singular
+        u = solve(problem, tol=tol, guess=guess, strict=False, **options)
+    u._singular = guess is None or guess._singular
     for warning in log:
         if not isinstance(warning, AccuracyWarning):
-            warnings.warn(warning, stacklevel=6)
+            warn(warning)
     return u, [warning for warning in log if isinstance(warning, AccuracyWarning)]
 
 
