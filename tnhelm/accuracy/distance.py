@@ -56,22 +56,25 @@ def wave_distance(u: Solution, better: Solution) -> float:
 
 
 def background_distance(u: Solution, better: Solution) -> float:
-    """Between the incident waves. Across layers they are found on the grid, and have its error."""
-    if not _crosses_layers(better):
+    """Between the incident waves. Beams, and waves across layers, have the error of the grid."""
+    if not _is_found_on_grid(better):
         return 0.0
     x = list(anywhere(better.axes).T)
     return relative(u.problem._incident_wave(x), better.problem._incident_wave(x))
 
 
 def is_bare(u: Solution) -> bool:
-    """Whether a plane wave meets nothing but layers, so that `u` is zero but for rounding."""
-    alone = _crosses_layers(u) and u.problem._given_source is None
+    """Whether an incident wave meets nothing but layers, so that `u` is zero but for rounding."""
+    alone = _is_found_on_grid(u) and u.problem._given_source is None
     return alone and np.abs(u(anywhere(u.axes))).max() < _ROUNDING
 
 
-def _crosses_layers(u: Solution) -> bool:
+def _is_found_on_grid(u: Solution) -> bool:
     problem = u.problem
-    return problem.incident is not None and problem._incident_wave.background.mode is not None
+    if problem.incident is None or not problem._incident_wave.is_scattered:
+        return False
+    is_plane = isinstance(problem.incident, np.ndarray)
+    return not is_plane or problem._incident_wave.background.mode is not None
 
 
 def _weighted(u: Solution, axes: Sequence[Axis]) -> LowRank:

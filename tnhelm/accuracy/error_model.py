@@ -51,8 +51,8 @@ def probes(axis: Axis, centres: np.ndarray) -> np.ndarray:
     return x[np.diff(x, prepend=-np.inf) > 1e-10 * np.ptp(x)]
 
 
-def peaks_of(part: Part, sharp: bool) -> Iterator[Peak]:
-    """Measure a part around each of its peaks."""
+def peaks_of(part: Part, sharp: bool, unit: float = 1.0) -> Iterator[Peak]:
+    """Measure a part around each of its peaks. `unit` turns its height into one of k²."""
     for place in part.peaks:
         points = list(map(probes, part.grid.axes, place[:, None]))
         rules, anchors = list(map(np.gradient, points)), place[None]
@@ -67,7 +67,7 @@ def peaks_of(part: Part, sharp: bool) -> Iterator[Peak]:
             anchors = np.vstack([place, spread(points, masses, place, _LINES[sharp])])
         lines = (part.varying(part.line(anchors, k, x)) / height for k, x in enumerate(points))
         norms, means, spreads = np.transpose(list(map(_moments, lines, points, rules)))
-        yield Peak(part, anchors, height, np.array(widths), height * norms, means, spreads)
+        yield Peak(part, anchors, unit * height, np.array(widths), height * norms, means, spreads)
 
 
 def _moments(lines: np.ndarray, x: np.ndarray, rule: np.ndarray) -> tuple[float, float, float]:

@@ -18,6 +18,7 @@ LOWEST_TOL = 1e-13
 _ANGLE = math.pi / 4  # a steeper layer is shorter, but conditions the solve worse
 _WIDENING = 1.5  # of the band of wavelengths that each finer layer absorbs
 _MOST_GROWTH = 2  # of an order in one step: a larger one saves a level, and may cost far more
+_KINK = 0.8  # the power of the nodes with which the error then falls, as measured on rods
 _TAIL = 0.5  # what elements leave out of a wave, over their last two terms: safety against nodes
 
 
@@ -30,6 +31,7 @@ class Level:
         even: Whether the layers repeat the box's elements, as a field that enters them needs.
         points: Whether there are point sources.
         highest: The order beyond which elements are split.
+        slow: Whether the density jumps inside elements, so that the wave has a kink there.
     """
 
     meshes: tuple[Mesh, ...]
@@ -39,6 +41,7 @@ class Level:
     even: bool
     points: bool
     highest: int
+    slow: bool
 
     def axes(self) -> list[Axis]:
         """Equal ones are one object, whose work a solve shares."""
@@ -60,8 +63,17 @@ class Level:
 
     def growth(self, reduction: float) -> list[float]:
         """By what factor each order must grow, for the error to fall by `reduction`."""
+        if self.slow:
+            return [reduction ** (-1 / _KINK)] * len(self.meshes)
         error = reduction * max(mesh.error for mesh in self.meshes)
         return [mesh.order_for(error) / mesh.order for mesh in self.meshes]
+
+    def gain(self, coarse: "Level") -> float:
+        """The predicted error over that of a coarser level."""
+        pairs = list(zip(self.meshes, coarse.meshes, strict=True))
+        if self.slow:
+            return max(len(old) / len(new) for new, old in pairs) ** _KINK
+        return max(new.error for new, _ in pairs) / (max(old.error for _, old in pairs) or 1.0)
 
     def finer(self, reduction: float, residual: float) -> "Level":
         """The level with every error lower by `reduction`, after a solve to that residual.
@@ -71,7 +83,9 @@ class Level:
         it must fall by that much more.
         """
         pairs = zip(self.meshes, self.growth(reduction), strict=True)
-        meshes = tuple(mesh.raised(mesh.order * min(by, _MOST_GROWTH), self.highest) for mesh, by in pairs)
+        meshes = tuple(
+            mesh.raised(mesh.order * min(by, _MOST_GROWTH), self.highest) for mesh, by in pairs
+        )
         tol = reduction * min(self.tol, max(1.5 * residual, self.tol / 2))
         if self.points:
             tol *= math.sqrt(math.prod(map(len, self.meshes)) / math.prod(map(len, meshes)))

@@ -64,6 +64,8 @@ class GridPlan:
     def __init__(self, survey: ProblemSurvey, listed: Sequence[np.ndarray], accuracy: float):
         problem, d = survey.problem, len(listed)
         self._survey, self._rim, self._incident = survey, problem._medium.rim, problem.incident
+        if not isinstance(self._incident, np.ndarray):
+            self._incident = None  # a beam's profile counts as a sheet of sources
         self._lengths = np.array([np.ptp(places) for places in listed])
         media = np.ravel(self._rim.level if self._rim.mode is None else self._rim.layers)
         self._wavenumbers = np.maximum(np.sqrt(np.abs(media)), _LEAST_PHASE / max(self._lengths))
@@ -73,15 +75,22 @@ class GridPlan:
         self.points = self.points[: 0 if d == 1 else None]  # there a point is only a kink
 
         self._breaks, self._rough = [places[[0, -1]] for places in listed], set[Part]()
-        parts = [*survey.k2.parts, *(survey.source.parts if survey.source else ())]
+        fields = [survey.k2, survey.source, survey.profile, survey.density]
         if (given := problem._medium.given) is not None:
-            parts += Survey(given, problem._k2_grid).parts
+            fields.append(Survey(given, problem._k2_grid))
+        parts = [part for field in fields if field for part in field.parts]
+        dense = survey.density.parts if survey.density else []
+        unit = k**2 / abs(survey.density.at(survey.density.corner[0])) if survey.density else 1
         sharp = {part for part in parts if not self._follow(part)}
         if problem._given_source is not None:
             self._follow_known(problem._given_source, problem._source_grid)
         for mode, places in enumerate(listed):
             self._join(mode, np.r_[places, self._buffers(mode)])
-        self._peaks = [peak for part in parts for peak in peaks_of(part, part in sharp)]
+        self._peaks = [
+            peak
+            for part in parts
+            for peak in peaks_of(part, part in sharp, unit if part in dense else 1)
+        ]
         self._limits, self.forward = self._beam(self._wavenumbers.max())
 
         error = _GRID * min(accuracy, _LOOSEST) * min(1, 3 / d) ** 2  # the axes' errors add up
@@ -92,12 +101,19 @@ class GridPlan:
         even = any(part.analytic for part in parts)
         wavelengths = band(self._wavenumbers, self._lengths, self._gap())
         highest = _DIRECT_ORDER if d == 2 and (self._rough or hidden < 0.5) else ORDERS[-1]
-        self.first = Level(meshes, wavelengths, reflection, tol, even, len(self.points) > 0, highest)
+        self.first = Level(
+            meshes,
+            wavelengths,
+            reflection,
+            tol,
+            even,
+            len(self.points) > 0,
+            highest,
+            not sharp.isdisjoint(dense),
+        )
 
-    def averaged(self, field: Field | None) -> Field | None:
+    def averaged(self, field: Field) -> Field:
         """The field, with each term averaged that is rough inside the elements."""
-        if field is None:
-            return None
         rough = set().union(*(_formulas(part.field, part.grid) for part in self._rough))
         grid = self._survey.k2.grid
         terms = [Averaged((t,)) if rough & _formulas(t, grid) else t for t in field._terms()]
@@ -146,7 +162,7 @@ class GridPlan:
         d, peaks = len(self._lengths), self._peaks
         sources = [peak for peak in peaks if peak.part.grid.source]
         limits, forward = driven_wavenumbers(sources, k, d)
-        if len(self.points) or (self._survey.source and not sources):
+        if len(self.points) or (not sources and (self._survey.source or self._incident is None)):
             limits += np.inf
         if self._incident is not None:
             limits = np.maximum(limits, k * np.abs(self._incident))
@@ -185,7 +201,8 @@ class GridPlan:
         if peak.part.grid.source:
             return peak, 0.0, stiffness
         if self._incident is None:
-            return peak, min(k, self._limits[mode]), peak.height
+            size = max(peak.height, stiffness) if self._survey.is_lit else peak.height
+            return peak, min(k, self._limits[mode]), size
         along = k * self._incident[mode] if self._rim.mode is None else k
         return peak, along, max(peak.height, stiffness)
 

@@ -76,16 +76,18 @@ def refined(
     goal = max(math.sqrt(max(accuracy**2 - unseen**2, 0)), unseen)
     reduction, idle = _REDUCTION, 0
     for _ in range(_ROUNDS):
-        coarse, last, level = u, level.tol <= LOWEST_TOL, level.finer(reduction, u.residual)
+        coarse, before, level = u, level, level.finer(reduction, u.residual)
+        gain = max(level.gain(before), reduction)
         try:
             u, held = solved_again(build(level), coarse, level.tol)
         except ValueError as refusal:
             reason = "memory" if isinstance(refusal, memory.TooLargeError) else "field"
             raise _missed(best, str(refusal), reason) from refusal
         apart, (level, across) = distance(coarse, u), level.fitted(u)
-        error = max(max(apart) / 2, across, 0 if u.converged else u.residual, _LEAST * accuracy)
+        share = max(gain / (1 - gain), 0.5) if level.slow else 0.5
+        error = max(max(apart) * share, across, 0 if u.converged else u.residual, _LEAST * accuracy)
         # An error that grows, or is of the size of the wave, is a resonance that comes into tune.
-        tuning = not last and error > min(2 * least, _UNSETTLED)
+        tuning = before.tol > LOWEST_TOL and error > min(2 * least, _UNSETTLED)
         u.error, idle = math.hypot(error, unseen), 0 if error < least / 2 or tuning else idle + 1
         if error < 3 * least or tuning:  # of two that seem about as good, the finer one is
             best, least = u, error
@@ -101,8 +103,9 @@ def refined(
             raise _missed(best, str(held[-1]), "stall")
         if idle >= _PATIENCE:
             break
-        _require_reach(best, level.growth(min(goal / error, _REDUCTION)))
-        reduction = min(max(goal / error, _STEEPEST), _REDUCTION)
+        expected = error * min(gain / _REDUCTION, 1)  # a long step has gained more than it shows
+        _require_reach(best, level.growth(min(goal / expected, 1 if level.slow else _REDUCTION)))
+        reduction = min(max(goal / expected, _STEEPEST), _REDUCTION)
     cause = (
         "finer grids no longer lower it. List the jumps of k2 in box, soften any singularity, add "
         "some loss near a resonance, or ask for less"

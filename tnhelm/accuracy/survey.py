@@ -6,9 +6,13 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .._util.errors import AccuracyWarning
 from ..fields.survey import Survey
+from ..problems.beams import Beam
 from ..problems.helmholtz import Helmholtz
+from ..problems.incident import checked_axis
 from ..problems.medium import Medium
 from ..problems.solution import Solution
 
@@ -67,6 +71,15 @@ class ProblemSurvey:
         """That of the source that the user gave, if any."""
         source = self.problem._given_source
         return None if source is None else Survey(source, self.problem._source_grid)
+
+    @cached_property
+    def profile(self) -> Survey | None:
+        """That of an incident beam on its plane, if there is a formula for it."""
+        beam = self.problem.incident
+        if not isinstance(beam, Beam) or not beam.profile.is_formula or len(self.axes) == 1:
+            return None
+        across = np.delete(range(len(self.axes)), checked_axis(beam.axis, self.axes)).tolist()
+        return Survey(beam.profile, self.problem._source_grid, modes=across)
 
     @property
     def wavenumber(self) -> float:

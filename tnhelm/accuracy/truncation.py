@@ -52,7 +52,7 @@ class Cut(NamedTuple):
 
 def cut_off_source(survey: ProblemSurvey) -> Finding:
     """Whether the source has not died out on an open face."""
-    return _worst(_source_cuts(survey), "source", survey.axes)
+    return _worst(_source_cuts(survey.source), "source", survey.axes)
 
 
 def cut_off_scatterer(survey: ProblemSurvey) -> Finding:
@@ -82,7 +82,7 @@ def truncation(survey: ProblemSurvey, u: Solution, accuracy: float) -> tuple[flo
     """The error that the box leaves in the wave `u`, and the finding if it spoils `accuracy`."""
     errors, worst = [], (0.0, "")
     fields = [("scatterer", f, _medium_cuts(survey, f)) for f in (survey.k2, survey.density) if f]
-    fields += [("source", survey.source, _source_cuts(survey))] if survey.source else []
+    fields += [("source", f, _source_cuts(f)) for f in (survey.source, survey.profile) if f]
     for name, field, cuts in fields:
         for cut in cuts:
             if cut.share > 1e-4 * accuracy:  # a lower tail is not looked into
@@ -103,8 +103,8 @@ def _worst(cuts: list[Cut], name: str, axes: Sequence[Axis]) -> Finding:
     return CutOffWarning(explain_cut(name, cut.share, axes, cut.mode, cut.end))
 
 
-def _source_cuts(survey: ProblemSurvey) -> list[Cut]:
-    if (source := survey.source) is None:
+def _source_cuts(source: Survey | None) -> list[Cut]:
+    if source is None:
         return []
     parts = [part for part in source.parts if part.field.is_formula and not part.analytic]
     groups = [[part for part in parts if not part.thin], *([part] for part in parts if part.thin)]

@@ -20,19 +20,23 @@ class Survey:
         field: The field.
         grid: Where it is evaluated.
         layered: The axis along which the background varies, if there is one.
+        modes: The field's own axes, if it is given on a plane only.
 
     Attributes:
         parts: The summands as the user wrote them, but for a medium's constant.
         corner: One row with the coordinates of the corner that is farthest from the walls.
     """
 
-    def __init__(self, field: Field, grid: Grid, layered: int | None = None) -> None:
+    def __init__(
+        self, field: Field, grid: Grid, layered: int | None = None, modes: Sequence[int] = ()
+    ) -> None:
         self.grid, self.parts, self._constant = grid, list[Part](), 0.0
-        for summand in field._summands(grid, tuple(range(len(grid.axes)))):
+        own = tuple(modes or range(len(grid.axes)))
+        for summand in field._summands(grid.only(*own), own):
             if isinstance(summand.field, Constant) and not (grid.source and summand.field.value):
                 self._constant += summand.scale * summand.field.value
             elif not any(leaf._is_point for leaf, _ in summand.field.leaves(summand.grid)):
-                self.parts.append(Part(summand, layered))
+                self.parts.append(Part(summand._replace(thin=True) if modes else summand, layered))
         pairs = zip(grid.points, grid.axes, strict=True)
         self.corner = np.array([[x[far_end(axis)] for x, axis in pairs]])
 

@@ -34,8 +34,10 @@ from ...accuracy.truncation import truncation
 from ...backend import single_blas_thread
 from ...fields import Field, Grid, as_field
 from ...fields.nodal import Factored, Nodal
-from ...findings import NoFarFieldWarning
+from ...findings import CoarseGridWarning, NoFarFieldWarning
+from ...problems.beams import Beam
 from ...problems.helmholtz import Helmholtz, checked_field
+from ...problems.incident import Incidence
 from ...problems.solution import Solution
 from .radiation import far_field
 
@@ -47,9 +49,10 @@ def scatter(
     k2: Any,
     source: Any = None,
     *,
-    incident: ArrayLike | None = None,
+    incident: ArrayLike | Beam | None = None,
     accuracy: float = 1e-4,
     background: Any = None,
+    density: Any = None,
 ) -> Solution:
     """Solve (-Δ - k²) u = f in open space to a given accuracy, choosing grid, layers and tolerance.
 
@@ -65,14 +68,16 @@ def scatter(
             `separable`, `pair`, `pixels`, or a sum. Far from the scatterer it is a constant, or
             films and a substrate along one axis. Im k² > 0 absorbs.
         source: The field f, which may hold `point` sources.
-        incident: The direction of a plane wave. Then u is the scattered wave, and `u.total` adds
-            the wave in the background alone.
+        incident: The direction of a plane wave, or a `beam`. Then u is the scattered wave, and
+            `u.total` adds the wave in the background alone.
         accuracy: The relative L2 error to reach against the continuous problem, both of the wave
             in the box and of the far field. The wave counts from a quarter of a wavelength away
             from a `point`, and nearer in a small box. A far field below 1e-4 times this share of
             the wave counts as zero.
         background: The k² that the plane wave and the far field live in, as for `Helmholtz`. By
             default it is read on the edges of the box.
+        density: A field ρ, for -ρ ∇·(∇u / ρ) - k² u = f. Where it jumps across a curved surface,
+            two or three digits are within reach.
 
     Returns:
         The `Solution`. Its `.error` is the estimated error, and its `.axes` are the grid. If the
@@ -97,25 +102,32 @@ def scatter(
     if source is None and incident is None:
         raise ValueError("nothing drives the wave: give a source, or an incident direction")
     trial = tuple(trial_axes(breaks))
-    k2 = _checked_formula(k2, Grid(trial, "k2", False))
-    source = None if source is None else _checked_formula(source, Grid(trial, "source", True))
-    if background is not None:
-        background = _checked_formula(background, Grid(trial, "background", False))
-    options: dict[str, Any] = {"incident": incident, "background": background}
-
+    if isinstance(incident, Incidence) and not isinstance(incident, Beam):
+        raise TypeError("a port belongs to axes of your own; use solve(Helmholtz(axes, ...))")
+    given = {"k2": k2, "source": source, "background": background, "density": density}
+    fields = {
+        name: _checked_formula(value, Grid(trial, name, name == "source"))
+        for name, value in given.items()
+        if value is not None or name == "k2"
+    }
     with single_blas_thread():
-        survey = ProblemSurvey(Helmholtz(trial, k2, source, **options))
+        with recording():  # the trial axes are not meant to carry a beam
+            survey = ProblemSurvey(Helmholtz(trial, **fields, incident=incident))  # type: ignore[arg-type]
         run_checks([gain, lost_source if source is not None else lost_scatterer], survey)
         plan = GridPlan(survey, breaks, accuracy)
-        fields = plan.averaged(k2), plan.averaged(source)
+    findings: dict[type, Warning] = {}
+    fields = {n: f if n == "background" else plan.averaged(f) for n, f in fields.items()}
 
     def build(level: Level) -> Helmholtz:
-        return Helmholtz(level.axes(), *fields, **options)
+        with recording() as log:
+            problem = Helmholtz(level.axes(), **fields, incident=incident)  # type: ignore[arg-type]
+        findings.update({type(w): w for w in log if not isinstance(w, CoarseGridWarning)})
+        return problem
 
     def cut_off(u: Solution) -> float:
         error, finding = truncation(survey, u, accuracy)
-        if finding:
-            warn(finding)
+        for warning in (findings | ({type(finding): finding} if finding else {})).values():
+            warn(warning)
         return error
 
     return refined(plan.first, build, _Comparison(plan, accuracy), accuracy, cut_off)
