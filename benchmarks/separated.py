@@ -17,9 +17,9 @@ Values = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Exact:
-    """A wave at rows of points, and its far field in rows of unit directions, if it has one."""
+    """A wave at rows of points, and its far field in rows of unit directions, where they are known."""
 
-    wave: Values
+    wave: Values | None
     far_field: Values | None = None
 
 

@@ -1,7 +1,8 @@
 """Random problems for `scatter` whose answers are known, each drawn from a seed.
 
 A problem's size in wavelengths, and its accuracy, are log-uniform up to limits that depend on its
-kind and dimension. The limits keep a problem to a few seconds.
+kind and dimension. The limits keep a problem to a few seconds. The wavelength is between 1e-7 and
+1e4.
 """
 
 import math
@@ -26,6 +27,7 @@ class Solved:
         total: Whether `exact` is the total wave, and not the scattered one.
         points: Point sources, from which the wave counts a `wavelength` away.
         core: The centre and the width of the region in which the wave is largest.
+        further: Gives the error of a solution in something else that is known.
     """
 
     box: list
@@ -37,6 +39,7 @@ class Solved:
     points: np.ndarray | None = None
     wavelength: float = 0.0
     core: tuple[np.ndarray, float] | None = None
+    further: Callable[[tn.Solution], float] | None = None
     labels: dict[str, Any] = field(default_factory=dict)
 
     def scatter(self, accuracy: float) -> tn.Solution:
@@ -46,8 +49,8 @@ class Solved:
         """The larger of the relative L2 errors of the wave in the box and of the far field."""
         rng = np.random.default_rng(1)
         x, roots = self._places(rng)
-        errors = []
-        if len(x):
+        errors = [self.further(u)] if self.further else []
+        if len(x) and self.exact.wave:
             values = u.total(x) if self.total else u(x)
             errors.append(relative(roots * values, roots * self.exact.wave(x)))
         if self.exact.far_field:
@@ -66,7 +69,7 @@ class Solved:
             density = density + np.exp(-squares / 2) / (2 * np.pi * width**2) ** (len(start) / 2)
         kept = ((start <= x) & (x <= stop)).all(axis=1)
         if self.points is not None:
-            radius = min(self.wavelength, np.linalg.norm(stop - start) / 2)
+            radius = min(self.wavelength, np.linalg.norm(stop - start) / 8)
             kept &= np.linalg.norm(x[:, None] - self.points, axis=2).min(axis=1) >= radius
         return x[kept], np.broadcast_to(density, len(x))[kept] ** -0.5
 
@@ -96,7 +99,7 @@ class Dice:
 
     def __init__(self, rng: np.random.Generator, d: int, across: float, accuracy: float) -> None:
         self.rng, self.d, self.accuracy = rng, d, accuracy
-        self.wavelength = 10 ** rng.uniform(-1, 1)
+        self.wavelength = 10 ** rng.uniform(-7, 4)
         self.half, self.centre = (
             across * self.wavelength / 2,
             rng.uniform(-1, 1, d) * self.wavelength,
@@ -183,7 +186,7 @@ def points(dice: Dice) -> Solved:
         free_points(dice.damped, places, strengths),
     )
     return Solved(
-        dice.box(), dice.damped**2, exact, source, points=places, wavelength=dice.wavelength
+        dice.box(), dice.damped**2, exact, source, points=places, wavelength=dice.wavelength / 4
     )
 
 
@@ -197,7 +200,12 @@ def point_below_layers(dice: Dice) -> Solved:
     stack, box, k2 = dice.stack()
     place = dice.centre + dice.half * np.r_[dice.rng.uniform(-0.5, 0.5, dice.d - 1), -0.4]
     return Solved(
-        box, k2, stack.point(place), tn.point(place), points=place[None], wavelength=dice.wavelength
+        box,
+        k2,
+        stack.point(place),
+        tn.point(place),
+        points=place[None],
+        wavelength=dice.wavelength / 4,
     )
 
 

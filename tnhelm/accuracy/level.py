@@ -18,7 +18,7 @@ LOWEST_TOL = 1e-13
 _ANGLE = math.pi / 4  # a steeper layer is shorter, but conditions the solve worse
 _WIDENING = 1.5  # of the band of wavelengths that each finer layer absorbs
 _MOST_GROWTH = 2  # of an order in one step: a larger one saves a level, and may cost far more
-_KINK = 0.8  # the power of the nodes with which the error then falls, as measured on rods
+_KINK = 1.3  # the power of the nodes with which the error then falls: on rods, 2 at first, then 1
 _TAIL = 0.5  # what elements leave out of a wave, over their last two terms: safety against nodes
 
 
