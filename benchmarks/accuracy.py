@@ -1,23 +1,24 @@
 """`scatter` against exact waves: its promise, its price, and sharp, point and layered cases.
 
-`solved_problems.draw(seed)` rebuilds any of the random problems.
+`solved_problems.draw(seed)` and `hard_problems.draw(seed)` rebuild any of the random problems.
 """
 
 import math
 import time
 import warnings
 from functools import partial
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 import tnhelm as tn
 
-from . import fft, race
+from . import fft, hard_problems, race, solved_problems
 from .harness import Bench, require
 from .race_cases import ACCURACY, CASES, SKEW, Case
 from .separated import Ball, Stack, free_points
-from .solved_problems import Solved, draw, relative
+from .solved_problems import Solved, relative
 
 K = 2 * np.pi
 
@@ -30,27 +31,36 @@ def run(bench: Bench) -> None:
     film(bench)
 
 
-def trial(seed: int) -> dict[str, Any]:
-    problem, accuracy = draw(seed)
-    started = time.perf_counter()
+def trial(family: ModuleType, seed: int) -> dict[str, Any]:
+    problem, accuracy = family.draw(seed)
+    started = time.process_time()
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
             u, said = problem.scatter(accuracy), ""
         except tn.ConvergenceError as error:
             u, said = error.solution, str(error)
-        seconds, error = time.perf_counter() - started, problem.error(u)
+        seconds, error = time.process_time() - started, problem.error(u)
     said += " ".join(str(w.message) for w in caught if isinstance(w.message, tn.AccuracyWarning))
     facts = {"seconds": seconds, "error": error, "estimate": u.error, "said": said}
     return {"seed": seed} | problem.labels | facts
 
 
 def random_problems(bench: Bench) -> None:
-    seeds = [s for s in range(30) if draw(s)[0].labels["d"] < 3] if bench.quick else range(300)
-    bench.rows += (rows := list(map(trial, seeds)))
+    counts = {solved_problems: 300, hard_problems: 10 * len(hard_problems.CASES)}
+    if bench.quick:
+        counts = {solved_problems: 30, hard_problems: len(hard_problems.CASES)}
+    rows = [
+        trial(family, seed)
+        for family, count in counts.items()
+        for seed in range(count)
+        if not bench.quick or family.draw(seed)[0].labels["d"] < 3
+    ]
+    bench.rows += rows
+    alarms = [row for row in rows if row["said"] and row["error"] <= row["accuracy"]]
     quiet = [row for row in rows if not row["said"]]
     for row in rows:
         if row["said"]:
-            print(f"  seed {row['seed']}: {row['said']}")
+            print(f"  {row['kind']}, seed {row['seed']}: {row['said']}")
     seconds = [row["seconds"] for row in rows]
     print(
         f"  {len(rows)} problems: median {np.median(seconds):.2f} s, longest {max(seconds):.1f} s"
@@ -60,6 +70,7 @@ def random_problems(bench: Bench) -> None:
     bench.target("true error over accuracy, the largest without a warning", worst, at_most=3)
     bench.target("true error over .error, the largest", boldest, at_most=3)
     bench.target("problems that warn or raise, %", 100 - 100 * len(quiet) / len(rows), at_most=3)
+    bench.target("those that were within the accuracy, %", 100 * len(alarms) / len(rows), at_most=1)
     require(max(worst, boldest) <= 3, "an error is over three times what was asked or estimated")
 
     for ax, x in zip(bench.axes(2), ("accuracy", "estimate"), strict=True):
@@ -68,7 +79,7 @@ def random_problems(bench: Bench) -> None:
             ax.loglog(*np.maximum(own, 1e-12).T, ".", ms=4, label=kind.replace("_", " "))
         ax.axline((1e-7, 1e-7), (1e-3, 1e-3), color="black", linewidth=1)
         ax.set(xlabel=x, ylabel="true error")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, fontsize="x-small", ncols=2)
 
 
 def scattered(case: Case) -> np.ndarray:

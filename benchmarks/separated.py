@@ -17,7 +17,7 @@ Values = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Exact:
-    """A wave at rows of points, and its far field in rows of unit directions, where they are known."""
+    """A wave at rows of points, and its far field in rows of directions, where known."""
 
     wave: Values | None
     far_field: Values | None = None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fields.part import Part, spread
-from ..fields.rules import elements, gauss
+from ..fields.rules import elements, gauss, slack
 from ..fields.survey import Survey, describe_place
 from ..findings import NoWaveWarning, UnresolvedFieldWarning
 from ..grids import Axis
@@ -119,7 +119,7 @@ def _own_rule(axis: Axis) -> tuple[np.ndarray, np.ndarray]:
     edges, order = elements(axis)
     unit, rule, _ = lobatto(order)
     sizes = np.diff(edges)[:, None]
-    nodes = (edges[:-1, None] + sizes * np.clip(unit, 1e-9, 1 - 1e-9)).ravel()
+    nodes = (edges[:-1, None] + np.clip(sizes * unit, slack(axis), sizes - slack(axis))).ravel()
     inside = slice(int(axis._dirichlet[0]), len(nodes) - axis._dirichlet[1])
     return nodes[inside], (sizes * rule).ravel()[inside]
 

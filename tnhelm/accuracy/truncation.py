@@ -121,7 +121,8 @@ def _medium_cuts(survey: ProblemSurvey, field: Survey | None) -> list[Cut]:
     """The tails of the background on the box's edges, and what differs from it on the faces."""
     lit, medium = survey.is_lit, survey.problem._medium
     parts = [part for part in field.parts if lit or not part.analytic] if field else []
-    if field is None or not (faces := _Faces(field, parts)).rows.size:
+    named = lit and field is survey.k2 and medium.given is not None and medium.given.is_formula
+    if field is None or not (faces := _Faces(field, parts, edges=named)).rows.size:
         return []
     background = survey.problem._incident_wave.background if lit else medium.rim
     along = np.arange(len(survey.axes)) == background.mode
@@ -129,29 +130,33 @@ def _medium_cuts(survey: ProblemSurvey, field: Survey | None) -> list[Cut]:
     edge, drifts, spans = faces.tails(np.where(faces.on | along, faces.rows, field.corner))
     noise = 10 * ROUNDING * np.abs(values).max()
     cuts = faces.cuts(drifts * (drifts > noise), field.height, spans, radiates=False)
-    if lit and field is survey.k2 and medium.given is not None and medium.given.is_formula:
+    if named and medium.given is not None:
         edge = Survey(medium.given, field.grid).at(faces.rows)
     elif lit and background.mode is None:
         edge = np.asarray(background.level) if field is survey.k2 else field.at(field.corner)
     contrast = np.abs(values - edge) if lit else np.minimum(np.abs(values - edge), tails)
     contrast *= contrast > noise
-    top = field.height if background.mode is None else max(part.relief for part in parts)
+    top = field.height if background.mode is None else max((p.relief for p in parts), default=0)
     return cuts + faces.cuts(contrast, max(top, contrast.max()), lengths, radiates=lit)
 
 
 class _Faces:
     """The landmarks of some parts of a field, moved onto each open face of the box.
 
+    With `edges`, the nodes on the far corner's edges are among them.
+
     Attributes:
         rows: Their (faces, places, d) coordinates.
         on: Which of those coordinates is each face's own.
     """
 
-    def __init__(self, field: Survey, parts: list[Part]) -> None:
+    def __init__(self, field: Survey, parts: list[Part], edges: bool = False) -> None:
         self.field, self.parts, axes = field, parts, field.grid.axes
         self.faces = [(k, end) for k, axis in enumerate(axes) for end in axis._open_sides]
         highest = sorted(parts, key=lambda part: part.height)[-_PARTS:]
         places = [field.placed(part, part.landmarks) for part in highest if part.height]
+        for k, x in enumerate(field.grid.points if edges else ()):
+            places.append(np.where(np.arange(len(axes)) == k, x[:, None], field.corner))
         modes = np.array([k for k, _ in self.faces], int)
         self.on = modes[:, None, None] == np.arange(len(axes))
         positions = np.array([end.position for _, end in self.faces])[:, None, None]
@@ -201,7 +206,10 @@ def _error(cut: Cut, field: Survey, u: Solution, survey: ProblemSurvey) -> float
         size = cut.size * (k**2 / abs(field.at(cut.place)) if field is survey.density else 1)
         shift = size * cut.length / (2 * k + 1 / cut.length)
         return float(shift) * (1 if survey.is_lit else face_share(u, cut.mode, cut.end))
-    part = max(field.parts, key=lambda part: part.relief)
+    if (
+        part := max(field.parts, key=lambda part: part.relief, default=None)
+    ) is None or not part.height:
+        return cut.share
     incident = incident if isinstance(incident, np.ndarray) and not field.grid.source else None
     directions, weights = directions_around(incident, len(u.axes))
     wavevectors = k * (directions if incident is None else directions - incident)

@@ -70,11 +70,22 @@ def edge_share(
     return max(shares, default=(0.0, 0, 0))
 
 
-def check_source(profiles: list[np.ndarray], axes: Sequence[Axis], name: str = "source") -> None:
-    """Warn if the box cuts the source off."""
-    share, mode, end = edge_share(profiles, profiles, axes)
+def check_source(
+    profiles: list[np.ndarray],
+    axes: Sequence[Axis],
+    name: str = "source",
+    whole: list[np.ndarray] | None = None,
+) -> bool:
+    """Warn if the box cuts off what has these profiles, and return whether it does."""
+    share, mode, end = edge_share(profiles, whole or profiles, axes)
     if share > CUT_OFF:
         warn(explain_cut(name, share, axes, mode, end), CutOffWarning)
+    return share > CUT_OFF
+
+
+def shows_cuts(u: Solution) -> bool:
+    """Projected values do not, and `scatter` has judged any cut against the accuracy asked."""
+    return u.error is None and not u.problem._projected
 
 
 def face_name(axes: Sequence[Axis], mode: int, end: int) -> str:

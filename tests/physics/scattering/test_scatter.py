@@ -185,6 +185,11 @@ def test_an_accuracy_out_of_reach_gives_the_best_solution_and_the_cause():
         ({"box": [(-5, 5), (0, np.inf)]}, ValueError, "must be finite"),
         ({"box": [(-5, 5)] * 3}, ValueError, "box has 3 axes"),
         ({"box": [(-5e9, 5e9)] * 2}, ValueError, "fewer wavelengths"),
+        (
+            {"box": [(-5e4, 5e4)] * 2, "k2": lambda x, y: 4 + (x**2 + y**2 < 2e9)},
+            ValueError,
+            "sharp body",
+        ),
         ({"source": tn.point((0, 6))}, ValueError, "must lie in the box"),
         ({"source": None}, ValueError, "nothing drives"),
         ({"k2": np.ones((9, 9))}, ValueError, "pixels"),

@@ -165,7 +165,7 @@ def flux(u: Solution) -> float:
         )
     with single_blas_thread():
         f = box.source_values(source, u.axes)
-        if not u.problem._projected:
+        if preconditions.shows_cuts(u):
             preconditions.check_source(box.profiles(f, u.axes), u.axes, driven_by(u))
         rules = [box.rule(u.problem, k) / np.sqrt(box.weights(a)) for k, a in enumerate(u.axes)]
         measures = [u.problem._medium.measure(k)[a._box] for k, a in enumerate(u.axes)]

@@ -116,7 +116,7 @@ def scatter(
         run_checks([gain, lost_source if source is not None else lost_scatterer], survey)
         plan = GridPlan(survey, breaks, accuracy)
     findings: dict[type, Warning] = {}
-    fields = {n: f if n == "background" else plan.averaged(f) for n, f in fields.items()}
+    fields = {n: f if n == "background" else plan.breaks.averaged(f) for n, f in fields.items()}
 
     def build(level: Level) -> Helmholtz:
         with recording() as log:

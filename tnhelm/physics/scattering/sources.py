@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._util.errors import warn
-from ...accuracy.truncation import CUT_OFF, explain_cut
-from ...findings import CutOffWarning, NoFarFieldWarning
+from ...accuracy.truncation import CUT_OFF
+from ...findings import NoFarFieldWarning
 from ...grids import Axis
 from ...problems.medium import contrast_terms
 from ...problems.solution import Solution
@@ -39,21 +39,23 @@ def radiating(u: Solution) -> list[LowRank]:
     bent = [box.restricted(g, axes) for g in problem._medium.bent(x, u._accuracy, accuracy)]  # type: ignore[arg-type]
     x, contrast = box.restricted(x, axes), contrast_terms(k2, background)
     induced = box.times(contrast, x, axes, accuracy)
-    if not problem._projected:
+    if contrast.terms() or contrast.constant or not problem._projected:
         _check_faces(u, given, induced, x)
     return [*given, induced, *bent]
 
 
 def _check_faces(u: Solution, given: list[LowRank], induced: LowRank, x: LowRank) -> None:
     """Warn if the source, or the contrast times the wave `x`, has not died out."""
-    axes, background = u.axes, background_of(u.problem)
+    axes = u.axes
     sources = [box.profiles(f, axes) for f in given]
     scattering = box.profiles(induced, axes)
     whole = [np.max(each, axis=0) for each in zip(scattering, *sources, strict=True)]
     share, mode, end = preconditions.edge_share(scattering, whole, axes)
     if share > _NOISE:
-        near, edge = _contrasts(scattering[mode], box.profiles(x, axes)[mode], axes, mode, end)
-        if edge > max(0.4 * near, 1e-4 * abs(background.level)):
+        wave = box.profiles(x, axes)[mode]
+        near, edge = _contrasts(scattering[mode], wave, axes, mode, end)
+        typical = scattering[mode].max() / wave.max()  # a projected field rings on the faces
+        if edge > max(0.4 * near, typical * (0.1 if u.problem._projected else CUT_OFF)):
             warn(
                 f"k² does not tend to one constant, or to layers along one axis: at "
                 f"{preconditions.face_name(axes, mode, end)} it is still off by {edge:.1e} (rms), "
@@ -62,9 +64,9 @@ def _check_faces(u: Solution, given: list[LowRank], induced: LowRank, x: LowRank
                 NoFarFieldWarning,
             )
             return
-    if share > CUT_OFF:
-        warn(explain_cut("scatterer", share, axes, mode, end), CutOffWarning)
-    elif sources:
+    if not preconditions.shows_cuts(u):
+        return
+    if not preconditions.check_source(scattering, axes, "scatterer", whole) and sources:
         preconditions.check_source(sources[0], axes, driven_by(u))
 
 
