@@ -8,7 +8,7 @@ WORKERS ?= 2
 ARGS ?=
 
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -n $(WORKERS) --dist worksteal
 
@@ -36,7 +36,7 @@ docs: $(VENV)/.has-docs ## build the manual in site/
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 notebooks: $(VENV)/.has-notebooks $(VENV)/.has-backends ## run the notebooks
-	$(BIN)/python notebooks/run.py $(ARGS)
+	$(ONE_THREAD) $(BIN)/python notebooks/run.py --jobs $(WORKERS) $(ARGS)
 
 bench: $(VENV)/.has-plot $(VENV)/.has-backends ## run the benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -11,6 +11,7 @@ import tempfile
 import tomllib
 import venv
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from packaging.requirements import Requirement
@@ -70,14 +71,17 @@ class Environment:
 
     def __init__(self, folder: Path) -> None:
         self.bin, self.work = folder / "venv" / "bin", folder / "work"
-        venv.create(self.bin.parent, with_pip=True)
+        venv.create(self.bin.parent, symlinks=os.name == "posix")
         self.work.mkdir()
 
     def run(self, program: str, *arguments: object, status: int = 0) -> None:
         run(self.bin / program, *arguments, cwd=self.work, status=status)
 
     def install(self, *requirements: str) -> None:
-        self.run("pip", "install", "--quiet", "--disable-pip-version-check", *requirements)
+        """Nothing is compiled ahead: Python compiles what it imports, which is far less."""
+        pip = sys.executable, "-m", "pip", "--python", self.bin / "python"
+        options = "--quiet", "--no-compile", "--disable-pip-version-check"
+        run(*pip, "install", *options, *requirements, cwd=self.work)
 
 
 def use(url: str, environment: Environment) -> None:
@@ -132,18 +136,22 @@ def test_lowest(sdist: Path, environment: Environment) -> None:
 
 def main() -> None:
     checks = {
+        "lowest": lambda environment: test_lowest(sdist, environment),
         "wheel": lambda environment: use(wheel.as_uri(), environment),
         "git": lambda environment: use(REPOSITORY, environment),
-        "lowest": lambda environment: test_lowest(sdist, environment),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=checks, help="by default, all; git installs HEAD")
     only = parser.parse_args().only
     sdist, wheel = build()
-    for name in [only] if only else checks:
-        print(f"\n-- {name}", flush=True)
+
+    def check(name: str) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            checks[name](Environment(Path(folder)))
+            checks[name](Environment(Path(folder) / name))
+        print(f"-- {name}: passed", flush=True)
+
+    with ThreadPoolExecutor(2) as pool:  # pip keeps one core busy, so two checks run at a time
+        list(pool.map(check, [only] if only else checks))
 
 
 if __name__ == "__main__":

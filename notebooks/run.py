@@ -1,6 +1,7 @@
 """Execute the notebooks, and fail on any error or doubt about accuracy.
 
 python notebooks/run.py              # all of them; the files stay as they are
+python notebooks/run.py --jobs 2     # two at a time
 python notebooks/run.py --write 3 5  # those whose names start so, storing their outputs
 """
 
@@ -9,6 +10,8 @@ import base64
 import io
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -58,11 +61,28 @@ def store(notebook: nbformat.NotebookNode, path: Path) -> None:
     nbformat.write(notebook, path)
 
 
+def ran(path: Path, write: bool) -> bool:
+    """Run one notebook, and say how it went."""
+    start = time.perf_counter()
+    try:
+        notebook = executed(path)
+    except CellExecutionError as error:
+        print(f"{path.name}: FAILED\n{error}", file=sys.stderr)
+        return False
+    if write:
+        store(notebook, path)
+    print(f"{path.name}: ran in {time.perf_counter() - start:.0f} s", flush=True)
+    return True
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", help="notebooks, or the starts of their names")
     parser.add_argument("--write", action="store_true", help="store the outputs in place")
+    parser.add_argument("--jobs", type=int, default=1, help="notebooks at a time; default: 1")
     arguments = parser.parse_args()
+    if arguments.jobs < 1:
+        parser.error("--jobs must be at least 1")
 
     notebooks, paths = sorted(FOLDER.glob("*.ipynb")), []
     for name in arguments.names or [""]:
@@ -70,19 +90,9 @@ def main() -> int:
             parser.error(f"no notebook {name!r}; there are {', '.join(p.name for p in notebooks)}")
         paths += found
 
-    failures = 0
-    for path in paths:
-        start = time.perf_counter()
-        try:
-            notebook = executed(path)
-        except CellExecutionError as error:
-            print(f"{path.name}: FAILED\n{error}", file=sys.stderr)
-            failures += 1
-            continue
-        if arguments.write:
-            store(notebook, path)
-        print(f"{path.name}: ran in {time.perf_counter() - start:.0f} s", flush=True)
-    return min(failures, 1)
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        results = list(pool.map(partial(ran, write=arguments.write), paths))
+    return 0 if all(results) else 1
 
 
 if __name__ == "__main__":
