@@ -28,7 +28,7 @@ def radiating(u: Solution) -> list[LowRank]:
     if not _is_scattered(u) or problem._given_source is not None:
         given = [box.source_values(source, axes)]
     else:  # f = contrast × incident, so one product will do
-        if len(axes) == 1 and background.mode is not None:
+        if len(axes) == 1 and background.mode is not None and problem._medium.given is None:
             warn(
                 "in one dimension all of a stack on a substrate is background, so u and its far "
                 "field are zero; read the reflection and the transmission from u.total(points)",
