@@ -106,6 +106,11 @@ class Density:
         leaves = self.field.leaves(self.grid)
         return self.field.is_formula and any(own.averaged for _, own in leaves)
 
+    @property
+    def is_tabled(self) -> bool:
+        """Whether the terms are all that is known of it on the rows."""
+        return self.is_averaged
+
     @cached_property
     def layers(self) -> Layering:
         """The background of 1/ρ, as read on the edge of the box that is farthest from the walls."""
@@ -147,7 +152,7 @@ class Density:
             *([-ends[k]] if k in ends else range(len(q)) for k, q in enumerate(self.rows))
         )
         mesh = [index % len(q) for index, q in zip(mesh, self.rows, strict=True)]
-        if self.is_averaged or not self.field.is_formula:
+        if self.is_tabled:
             tables = {key: terms.sample(mesh) for key, terms in self.expanded(ROUNDING).items()}
         else:
             tables = {MEAN: self._rest_on_rows(mesh)}

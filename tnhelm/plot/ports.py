@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from ..problems.ports import Port
+from ..problems.port import Port
 from . import canvas
 
 _POINTS = 400, 160  # along a line, and along each side of a plane: smoothness against time

@@ -77,9 +77,6 @@ class Beam(Incidence):
     def __repr__(self) -> str:
         return printable(f"<beam along axis {self.axis}, with its profile at {self.position:g}>")
 
-    def _named(self) -> str:
-        return "the scattered wave of a beam"
-
     def _on(self, medium: Medium) -> NodalWave:
         axes, background = medium.grid.axes, medium.background
         mode = checked_axis(self.axis, axes)

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
+from scipy.sparse import diags_array
 
 from .._util import memory
+from ..backend.nearest import nearest_eigenpairs
+from ..fields.density import MEAN, Density
 from ..operators import kronecker_sum
 from ..operators.divergence import parts_of
 from .medium import Medium
@@ -18,9 +19,10 @@ from .medium import Medium
 CUTOFF = 1e-8
 """The share of k² within which β² counts as zero, and two modes as degenerate."""
 
-_DENSE = 400  # nodes up to which all eigenvectors cost less than an iteration for a few
-_ROUGH, _FINE = 1e-3, 1e-13  # of Arnoldi's method: while it counts the modes, and for the modes
 _OUTSIDE = 0.5  # the share of a mode in the side layers from which it is one of their own
+
+_LEAKY = 0.3
+"""The `leaks` from which an eigenvalue belongs to the side layers, and not to a guide."""
 
 
 class CrossSection:
@@ -48,48 +50,46 @@ class CrossSection:
             *([beyond[k]] if k in ends else range(n) for k, n in enumerate(self.shape))
         )
         self._k2 = self._flat(medium.k2.sample(medium.grid, self._mesh))
-        lines = [medium.lines[k] for k in self.free]
-        second = [scipy.sparse.diags_array(1 / line.weights) @ line.stiffness for line in lines]
-        matrix = scipy.sparse.diags_array(
-            self._flat(medium.weighted.sample(medium.grid, self._mesh))
-        )
-        matrix = matrix - kronecker_sum(second) if second else matrix
         layers = self._flat(math.prod(medium.measure(k)[i] for k, i in enumerate(self._mesh)))
+        k2 = self._flat(medium.weighted.sample(medium.grid, self._mesh))
+        matrix = diags_array(k2, format="csr")
+        lines = [medium.lines[k] for k in self.free]
+        if lines:
+            matrix -= kronecker_sum([diags_array(1 / a.weights) @ a.stiffness for a in lines])
         self.inverse_density = layers
         if medium.density is not None:
-            coefficients = medium.density.beyond(ends)
-            for outer, field, into in parts_of(medium.density, coefficients):
-                if all(into[k] is None for k in ends):
-                    matrix = matrix - self._assembled(outer, field, into)
-            rest = coefficients.get((mode, mode), coefficients[()])
-            rest = rest.mapped(lambda k, a: medium.density.rows[k].means @ a)  # type: ignore[union-attr]
-            self.inverse_density = layers + self._flat(rest.sample(self._mesh))
-            self.inverse_density[self.inverse_density == 0] = CUTOFF * np.abs(layers).max()
-        scale = scipy.sparse.diags_array(layers / self.inverse_density)
-        self.matrix = scipy.sparse.csc_array(scale @ matrix)
+            terms, rest = self._beside_layers(medium.density)
+            matrix, mean = matrix - sum(terms), layers + rest
+            self.inverse_density = np.where(mean == 0, CUTOFF * np.abs(layers).max(), mean)
+        self.matrix = scipy.sparse.csc_array(diags_array(layers / self.inverse_density) @ matrix)
 
-    def _flat(self, values: np.ndarray) -> np.ndarray:
+    def _flat(self, values: np.ndarray | float) -> np.ndarray:
         return np.broadcast_to(values, self.shape).ravel() + 0j
 
-    def _assembled(self, outer: Sequence, field, into: Sequence) -> scipy.sparse.csr_array:  # type: ignore[no-untyped-def]
-        def whole(matrices: Sequence) -> scipy.sparse.csr_array:
-            pairs = zip(matrices, self._mesh, self.shape, strict=True)
-            parts = [
-                scipy.sparse.eye_array(n)
-                if m is None
-                else m
-                if n > 1
-                else m[i.ravel()][:, i.ravel()]
-                for m, i, n in pairs
-            ]
-            return functools.reduce(functools.partial(scipy.sparse.kron, format="csr"), parts)
+    def _beside_layers(self, density: Density) -> tuple[list[scipy.sparse.sparray], np.ndarray]:
+        """The matrices of what 1/ρ has beside its layers, and its mean on the nodes."""
+        coefficients, matrices = density.beyond(self.ends), []
+        for outer, field, into in parts_of(density, coefficients):
+            if all(into[k] is None for k in self.ends):
+                pairs = zip(into, self._mesh, strict=True)
+                rows = np.ix_(*(i.ravel() if m is None else range(m.shape[0]) for m, i in pairs))
+                inner = diags_array(field.sample(rows).ravel())
+                matrices.append(self._whole(outer) @ inner @ self._whole(into))
+        own = coefficients.get((self.mode, self.mode), coefficients[MEAN])
+        means = own.mapped(lambda k, values: density.rows[k].means @ values)
+        return matrices, self._flat(means.sample(self._mesh))
 
-        rows = [
-            i.ravel() if m is None else range(m.shape[0])
-            for m, i in zip(into, self._mesh, strict=True)
-        ]
-        values = field.sample(np.ix_(*rows)).ravel()
-        return whole(outer) @ scipy.sparse.diags_array(values) @ whole(into)
+    def _whole(self, matrices: Sequence[scipy.sparse.csr_array | None]) -> scipy.sparse.sparray:
+        """The product of a matrix for each axis. Along one of `ends` it is diagonal."""
+        parts = []
+        for k, (matrix, nodes) in enumerate(zip(matrices, self._mesh, strict=True)):
+            if matrix is None:
+                parts.append(scipy.sparse.eye_array(nodes.size))
+            else:
+                parts.append(
+                    diags_array(matrix.diagonal()[nodes.ravel()]) if k in self.ends else matrix
+                )
+        return functools.reduce(functools.partial(scipy.sparse.kron, format="csr"), parts)
 
     def outer(self, lines: Sequence[np.ndarray]) -> np.ndarray:
         """The product of a line for each free axis, on all nodes."""
@@ -140,57 +140,20 @@ class CrossSection:
         reach = self.largest.real - floor + is_plasmonic * abs(self.largest)
         if reach <= 0:
             return np.zeros(0), np.zeros((matrix.shape[0], 0))
-        shift = self.largest + 0.01 * reach
-        basis = None if matrix.shape[0] <= _DENSE else _nearest(matrix, shift, 1.01 * reach)
-        if basis is None:
-            memory.require(4 * matrix.shape[0] ** 2, "the modes of a port", "use fewer points")
-        values, vectors = (
-            scipy.linalg.eig(
-                matrix.toarray() if basis is None else basis.conj().T @ (matrix @ basis)
-            )
-            if basis is None or basis.size
-            else (np.zeros(0), np.zeros((0, 0)))
-        )
-        vectors = vectors if basis is None else basis @ vectors
+        values, vectors = nearest_eigenpairs(matrix, self.largest + 0.01 * reach, 1.01 * reach)
         sizes = np.abs(vectors) ** 2
-        inside = self.box_weights @ sizes > (1 - _OUTSIDE) * (np.abs(self.weights) @ sizes)
-        kept = np.flatnonzero(
-            inside & (values.real > floor) & (abs(values - shift) < 4 * (reach + abs(shift)))
-        )
-        kept = kept[np.argsort(-values.real[kept], kind="stable")]
-        return values[kept], vectors[:, kept]
+        kept = self.box_weights @ sizes > (1 - _OUTSIDE) * (np.abs(self.weights) @ sizes)
+        # A node on which a metal nearly cancels 1/ρ has an eigenvalue of the size of the grid's.
+        kept &= (values.real > floor) & (abs(values) < 8 * (reach + abs(self.largest)))
+        order = np.flatnonzero(kept)[np.argsort(-values.real[kept], kind="stable")]
+        order = order[self.leaks(values[order], vectors[:, order]) < _LEAKY]
+        return values[order], vectors[:, order]
 
-
-def _nearest(matrix: scipy.sparse.csc_array, shift: complex, reach: float) -> np.ndarray | None:
-    """An orthonormal basis of the eigenvectors within `reach` of `shift`; None if they are many.
-
-    Arnoldi's method may miss a degenerate partner, so it starts again until it finds nothing new.
-    """
-    size, rng = matrix.shape[0], np.random.default_rng(0)
-    shifted = scipy.sparse.csc_array(matrix - shift * scipy.sparse.eye_array(size))
-    lu = splu(shifted, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
-    basis, count = np.zeros((size, 0), complex), 2
-
-    def deflated(x: np.ndarray) -> np.ndarray:
-        y = lu.solve(x - basis @ (x.conj() @ basis).conj())
-        return y - basis @ (y.conj() @ basis).conj()
-
-    def within(count: int, start: np.ndarray, tol: float) -> np.ndarray:
-        inverse = LinearOperator((size, size), deflated, dtype=complex)
-        try:
-            values, vectors = eigs(
-                inverse, count, v0=start, tol=tol, ncv=2 * count + 24, maxiter=50
-            )
-        except ArpackNoConvergence as partial:
-            values, vectors = partial.eigenvalues, partial.eigenvectors
-        return vectors[:, np.abs(values) * reach > 1]
-
-    while 8 * (basis.shape[1] + count) < size:
-        found = within(count, rng.standard_normal(size) + 0j, _ROUGH)
-        if found.size:
-            found = within(found.shape[1], found.sum(axis=1), _FINE)
-        if not found.size:
-            return basis
-        basis = np.linalg.qr(np.hstack([basis, found]))[0]
-        count = 2 * count if found.shape[1] == count else 1
-    return None
+    def leaks(self, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """What the side layers add to each Im β², over the mode's height above the threshold."""
+        inside = self.box_weights == self.weights
+        if not self.threshold or self.inverse_density[inside].imag.any():
+            return np.zeros(len(values))
+        sizes = (self.box_weights * self.inverse_density.real)[:, None] * np.abs(vectors) ** 2
+        absorbed = self._k2.imag @ sizes / sizes.sum(axis=0)
+        return np.abs(values.imag - absorbed) / (values.real - self.threshold + abs(absorbed))

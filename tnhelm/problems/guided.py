@@ -23,6 +23,7 @@ class Guided(NamedTuple):
         profile: Its nodal values.
         dual: The sum of this times nodal values is their amplitude in the mode.
         flux: The profile times the impedance and 1/ρ.
+        leak: How far the side layers are from continuing it; see `CrossSection.leaks`.
     """
 
     beta: complex
@@ -31,45 +32,51 @@ class Guided(NamedTuple):
     profile: np.ndarray
     dual: np.ndarray
     flux: np.ndarray
+    leak: float
 
 
 def guided_modes(section: CrossSection) -> tuple[list[Guided], bool]:
     """The modes that carry power, by falling β; and whether another is right at its cutoff."""
     squares, right = section.eigenpairs(section.matrix)
     axes = [section.medium.grid.axes[k] for k in section.free]
-    weights = section.weights * section.inverse_density
     slack = CUTOFF * abs(section.largest) + sum(_splitting(a, section.largest.real) for a in axes)
     if not (travels := squares.real > min(slack, 100 * CUTOFF * abs(section.largest))).any():
         return [], bool(len(squares))
     squares, right = squares[travels], right[:, travels]
-    left = weights[:, None] * right
+    left = (section.weights * section.inverse_density)[:, None] * right
     if any(axis._transposed is not axis for axis in axes):
         left = section.eigenpairs(section.matrix.T)[1]
+    left = left / np.linalg.norm(left, axis=0)
     duals = np.linalg.pinv(left.T @ right) @ left.T
+    levels = np.split(np.arange(len(squares)), np.flatnonzero(abs(np.diff(squares)) > slack) + 1)
+    modes = [m for own in levels for m in _level(section, squares[own], right[:, own], duals[own])]
+    return modes, not travels.all()
+
+
+def _level(
+    section: CrossSection, squares: np.ndarray, right: np.ndarray, duals: np.ndarray
+) -> list[Guided]:
+    """The modes that degenerate eigenvectors mix into, by their order."""
+    leak, modes = float(section.leaks(squares, right).max()), []
     squares = squares.real if section.is_lossless else squares
     impedances = _impedance(section, squares)
-    modes = []
-    for cluster in np.split(
-        np.arange(len(squares)), np.flatnonzero(abs(np.diff(squares)) > slack) + 1
-    ):
-        mixing = _orthonormal(section, right[:, cluster], duals[cluster], impedances[cluster])
-        if mixing is None:
-            continue
-        mixing = mixing @ _told_apart(section, right[:, cluster] @ mixing)
-        found = []
-        for column, row in zip(mixing.T, np.linalg.inv(mixing), strict=True):
-            profile, square = right[:, cluster] @ column, row @ (squares[cluster] * column)
-            square = square.real if section.is_lossless else square
-            impedance, order = _impedance(section, square).item(), _order(section, profile)
-            phase = _phase(section, profile, order, impedance * (weights @ profile**2))
-            flux = section.inverse_density * (right[:, cluster] @ (impedances[cluster] * column))
-            tables = profile * phase, row @ duals[cluster] / phase, flux * phase
-            beta = math.sqrt(square) if section.is_lossless else complex(outgoing(square))
-            found.append(
-                Guided(beta, impedance, order, *(t.reshape(section.shape) for t in tables))
-            )
-        modes += sorted(found, key=lambda mode: mode.order)
-    return modes, not travels.all()
+    if (mixing := _orthonormal(section, right, duals, impedances)) is None:
+        return []
+    mixing = mixing @ _told_apart(section, right @ mixing)
+    for column, row in zip(mixing.T, np.linalg.inv(mixing), strict=True):
+        profile, square = right @ column, row @ (squares * column)
+        beta = math.sqrt(square.real) if section.is_lossless else complex(outgoing(square))
+        flux, order = (
+            section.inverse_density * (right @ (impedances * column)),
+            _order(section, profile),
+        )
+        phase = _phase(section, profile, order, section.weights @ (flux * profile))
+        tables = np.reshape(
+            [profile * phase, row @ duals / phase, flux * phase], (3, *section.shape)
+        )
+        impedance = _impedance(section, np.array(beta**2)).item()
+        modes.append(Guided(beta, impedance, order, tables[0], tables[1], tables[2], leak))
+    return sorted(modes, key=lambda mode: mode.order)
 
 
 def _splitting(axis: Axis, k2: float) -> float:

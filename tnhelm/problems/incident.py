@@ -35,10 +35,6 @@ class Incidence(ABC):
     def _on(self, medium: Medium) -> "Incident":
         """The wave in a medium. Raises `ValueError` if it cannot come in there."""
 
-    @abstractmethod
-    def _named(self) -> str:
-        """What the problem's u then is, in a few words."""
-
 
 def checked_axis(axis: Any, axes: Sequence[Axis]) -> int:
     """The number of one of the spatial axes, which may have been counted from the last."""
@@ -73,6 +69,7 @@ class Incident(Incidence):
         return self
 
     def _named(self) -> str:
+        """What the problem's u is, in a few words."""
         return "the scattered wave"
 
     @abstractmethod
@@ -137,6 +134,9 @@ class NodalWave(Incident):
     background: Background
     tensor: Tucker
     held: Sequence[Axis]
+
+    def _named(self) -> str:
+        return "the scattered wave of a beam"
 
     @cached_property
     def values(self) -> Tucker:  # type: ignore[override]

@@ -13,6 +13,8 @@ from .fields import field_entries, read_field
 class StoredDensity(Density):
     """A density that is known only through what a solve made of it."""
 
+    is_tabled = True
+
     def __init__(self, group: Archive, field: Field, grid: Grid) -> None:
         super().__init__(field, grid)
         shape, mode = [len(rows) for rows in self.rows], group.value("axis", int)

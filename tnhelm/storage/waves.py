@@ -6,7 +6,7 @@ import numpy as np
 
 from ..problems.incident import Incident, NodalWave
 from ..problems.medium import Medium
-from ..problems.ports import Sheet
+from ..problems.sheet import Sheet
 from .archive import Archive, Entries, within
 from .axes import axis_entries, read_axes
 from .tensors import read_tensor, tensor_entries

@@ -246,3 +246,17 @@ def test_a_cross_section_without_modes_says_why(absorb, k2, axis, message):
     axes = [tn.dvr_axis([0, 0.5, 1], 10, absorb=absorb, layer=LAYER), tn.dvr_axis([0, 1], 10)]
     with pytest.raises(ValueError, match=message):
         tn.ports(axes, k2, axis=axis)
+
+
+def test_a_tail_that_the_side_layers_do_not_hold_is_warned_of():
+    def guide(layer):
+        across = tn.dvr_axis([0, 0.5, 0.7], 12, absorb="right", walls="neumann", layer=layer)
+        k2 = lambda x, z: 30 + 6 * (x < 0.5) + 0 * z  # noqa: E731
+        return tn.ports([across, tn.dvr_axis([0, 1], 12, layer=LAYER)], k2)
+
+    (exact,) = roots(
+        lambda b: (q := np.sqrt(36 - b**2)) * np.tan(q / 2) - np.sqrt(b**2 - 30), 5.5, 6
+    )
+    assert guide(LAYER)[0].beta == pytest.approx(exact, rel=1e-8)
+    with pytest.warns(tn.findings.ReflectionWarning, match="tail of the mode"):
+        guide(tn.ECS(width=0.7))

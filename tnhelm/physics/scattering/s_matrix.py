@@ -8,7 +8,7 @@ import numpy as np
 from ..._util import checks
 from ...accuracy.guards import unguarded
 from ...accuracy.solve import solve
-from ...problems.ports import Port
+from ...problems.port import Port
 
 
 def s_matrix(ports: Sequence[Port], *, tol: float = 1e-6) -> np.ndarray:
