@@ -124,7 +124,7 @@ class Density:
         if self.is_averaged:
             cuts = cut_cells(partial(self.on_edge, mode), [rows], [self.margins[mode]])
             along, across = along.copy(), along.copy()
-            along[cuts.index], across[cuts.index] = cuts.along, cuts.across
+            along[cuts.rows], across[cuts.rows] = cuts.along, cuts.across
         return Layering(mode, rows, along, across)
 
     @cached_property
@@ -148,10 +148,8 @@ class Density:
 
     def beyond(self, ends: dict[int, int]) -> Coefficients:
         """The exact terms in the layers at these ends of some axes, as tables of the others."""
-        mesh = np.ix_(
-            *([-ends[k]] if k in ends else range(len(q)) for k, q in enumerate(self.rows))
-        )
-        mesh = [index % len(q) for index, q in zip(mesh, self.rows, strict=True)]
+        shape = list(enumerate(map(len, self.rows)))
+        mesh = np.ix_(*([ends[k] * (size - 1)] if k in ends else range(size) for k, size in shape))
         if self.is_tabled:
             tables = {key: terms.sample(mesh) for key, terms in self.expanded(ROUNDING).items()}
         else:
@@ -193,11 +191,11 @@ class Density:
         layers, mesh = self.layers, np.ix_(*map(np.arange, shape))
         cuts = cut_cells(lambda x: self.inverse(*x), self.rows, self.margins)
         mean = np.array(self._on_rows(mesh), np.result_type(cuts.along, layers.along))
-        mean[cuts.index] = cuts.along
+        mean[cuts.rows] = cuts.along
         tables: dict[tuple[int, ...], np.ndarray] = {MEAN: mean}
         for i, j in pairs:
             table = tables[i, j] = mean * (i == j)
-            table[cuts.index] += (cuts.across - cuts.along) * cuts.normals[i] * cuts.normals[j]
+            table[cuts.rows] += (cuts.across - cuts.along) * cuts.normals[i] * cuts.normals[j]
         for key, table in tables.items():
             if len({*key}) < 2:
                 line = layers.across if key[:1] == (layers.mode,) else layers.along

@@ -26,13 +26,13 @@ class Cuts(NamedTuple):
     """The cells that are cut.
 
     Attributes:
-        index: Their rows on each axis.
+        rows: Their rows on each axis.
         along: The mean of 1/ρ in each.
         across: The inverse of the mean of ρ.
         normals: The (d, m) unit normals of the surface.
     """
 
-    index: tuple[np.ndarray, ...]
+    rows: tuple[np.ndarray, ...]
     along: np.ndarray
     across: np.ndarray
     normals: np.ndarray

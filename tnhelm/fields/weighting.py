@@ -110,7 +110,7 @@ class _Pinned:
             ]
             for s in (-1, 1)
         )
-        return sum(self.density.inverse(*side) for side in sides) / 2
+        return np.mean([self.density.inverse(*side) for side in sides], axis=0)
 
 
 def _is_weighted(field: Field, grid: Grid) -> bool:
@@ -178,7 +178,7 @@ def _at_points(density: Density, positions: np.ndarray) -> np.ndarray:
     box = np.array([(axis.start, axis.stop) for axis in density.grid.axes]).T
     sides = [np.clip(positions + sign * np.array(density.margins), *box).T for sign in (-1, 1)]
     if density.field.is_formula:
-        return sum(density.inverse(*x) for x in sides) / 2
+        return np.mean([density.inverse(*x) for x in sides], axis=0)
     layers, x = density.layers, np.hstack(sides)
     rest = density.expanded(_FINE)[MEAN].mapped(
         lambda k, a: density.rows[k].interpolation(x[k]) @ a

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -15,7 +16,7 @@ from ..tensors import CP, Tensor
 from .hadamard import Hadamard
 from .sandwich import Bridge, Sandwich
 
-Matrix = scipy.sparse.csr_array | None
+Matrix: TypeAlias = scipy.sparse.csr_array | None
 Part = tuple[Sequence[Matrix], Expansion, Sequence[Matrix]]
 """The map u ↦ outer (field ∘ into u) of nodal values, with a matrix or None for each mode."""
 

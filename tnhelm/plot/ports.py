@@ -59,7 +59,7 @@ def profile(port: Port, *, ax: Axes | None = None) -> Axes:
         parts if np.abs(values.imag).max() > top / 100 else {"": values.real}
     ).items():
         ax.plot(lines[0], part, label=label, **canvas.next_style(ax, marker=""))
-    return canvas.finish(ax, *across, r"$\varphi$")
+    return canvas.finish(ax, next(iter(across)), r"$\varphi$")
 
 
 def s_matrix(s: ArrayLike, ports: Sequence[Port], *, ax: Axes | None = None) -> Axes:

@@ -10,6 +10,7 @@ from .._util.text import printable
 from ..fields import Grid
 from ..grids import Axis
 from .helmholtz import Helmholtz, checked_axes, checked_field, describe_shape
+from .incident import Incidence
 
 
 class Hamiltonian:
@@ -86,7 +87,7 @@ class Driven(Helmholtz):
         hamiltonian: Hamiltonian,
         energy: complex,
         source: Any,
-        incident: ArrayLike | None = None,
+        incident: ArrayLike | Incidence | None = None,
     ) -> None:
         energy = checks.number("energy", energy)
         self.hamiltonian, self.energy = hamiltonian, energy if energy.imag else energy.real

@@ -161,8 +161,6 @@ class NodalWave(Incident):
         values = self.tensor._map_modes([matrix.__matmul__ for matrix in matrices]).full()
         return values.reshape(shape_of(coordinates))
 
-    waves = property(lambda self: self)
-
 
 @dataclass(frozen=True, eq=False)
 class Scattered(Field):

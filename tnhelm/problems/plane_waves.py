@@ -41,7 +41,7 @@ class PlaneWaves:
     @classmethod
     def of(cls, medium: Medium, background: Background, directions: np.ndarray) -> "PlaneWaves":
         """The waves in a background of a medium, which must hold the layers of its density."""
-        mode = medium.density and medium.density.layers.mode
+        mode = None if medium.density is None else medium.density.layers.mode
         if medium.layers_along(mode) and background.mode != mode:
             raise ValueError(
                 f"the density has layers along axis {mode}, so a plane wave must cross them, and "

@@ -33,7 +33,6 @@ class Sheet(Incident):
     sheet: np.ndarray
 
     is_scattered = False
-    waves = property(lambda self: self)
 
     @property
     def values(self) -> CP:  # type: ignore[override]
@@ -54,8 +53,8 @@ class Sheet(Incident):
         factors[self.mode] = np.eye(len(axis), 1, -face_node(axis, self.side), dtype=complex)
         roots = [np.sqrt(np.abs(axis.weights))[:, None] for axis in self.axes]
         x = Tucker(self.sheet, factors)._map_modes([root.__mul__ for root in roots])
-        x = x._train().rounded(accuracy)._map_modes([root.__rtruediv__ for root in roots])
-        return Expansion(tensors=x._normalised(), error=accuracy)
+        train = x._train().rounded(accuracy)._map_modes([root.__rtruediv__ for root in roots])
+        return Expansion(tensors=train._normalised(), error=accuracy)
 
     def leaving(self, medium: Medium, port: Any) -> complex:
         """The sheet sends as much outward as inward, which is no part of the wave in the box."""

@@ -1,6 +1,7 @@
 """The waves across a beam: its profile taken apart into them, and their sum in low rank."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -117,7 +118,7 @@ def summed(
     weights = np.sqrt(np.bincount(which.ravel(), sizes.ravel() ** 2))
     basis, rows = _along(lines, levels, weights, tol)
     memory.require(
-        2 * len(rows) * np.prod([len(m) for m in maps]), "a beam", "use a smaller box, or a sheet"
+        2 * len(rows) * math.prod(map(len, maps)), "a beam", "use a smaller box, or a sheet"
     )
     core = np.stack(
         [mode_products(amplitudes * r[which.reshape(sums.shape)], maps) for r in rows], mode
