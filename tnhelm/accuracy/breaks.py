@@ -10,11 +10,13 @@ from ..fields.arithmetic import Sum
 from ..fields.averaged import Averaged
 from ..fields.part import Part
 from ..fields.rules import slack
+from ..fields.survey import Survey
 from ..grids import Axis
 from .error_model import probes
 
 _MOST = 4096, 64, 24  # planes on an axis in 1, 2 and more dimensions; more cost too many nodes
 _LOOK = 2**12  # values along each axis in which jumps are sought: the smallest face, against time
+_RINGING = 1e-3  # the error near a point, over k²'s change there times the squared distance
 _GRADING = 5  # between the elements at a line of sources: more saves elements, and needs order
 
 
@@ -73,12 +75,32 @@ class Breaks:
                 self.add(mode, np.add.outer(places, reach * np.r_[0, sizes, -sizes]).ravel())
         return shortest
 
-    def keep_off_layers(self, points: np.ndarray, reach: float) -> None:
-        """Part the element of a point, whose ringing is accounted for, from a layer nearby."""
-        for mode, x in enumerate(points.T if len(points) else ()):
-            ends = self.places[mode][[0, -1]]
-            gaps = np.array([x.min(), x.max()]) - ends
-            self.add(mode, (ends + gaps / 2)[(reach / 20 < abs(gaps)) & (abs(gaps) < 16 * reach)])
+    def follow_points(
+        self, points: np.ndarray, reach: float, medium: Survey, accuracy: float
+    ) -> float:
+        """Part the element of a point, whose ringing is accounted for, from a layer nearby.
+
+        On a face, or where the medium varies, some ringing is left. Short elements keep it close.
+
+        Returns:
+            About the factor by which short elements lower a residual relative to the source.
+        """
+        if not len(points):
+            return 1.0
+        box = np.array([places[[0, -1]] for places in self.places])
+        around = points[:, None] + reach * np.vstack([np.eye(len(box)), -np.eye(len(box))])
+        values = medium.at(np.clip(around, *box.T))
+        ringing = _RINGING * np.abs(values - values[:, :1]).max(axis=1) * reach**2 > accuracy
+        ringing |= np.abs(points[:, :, None] - box).min(axis=(1, 2)) < reach / 10
+        shares, steps = np.ones(len(points)), reach * np.array([-1, -0.2, 0.2, 1]) / 2
+        for mode, x in enumerate(points.T):
+            gaps = np.array([x.min(), x.max()]) - box[mode]
+            near = (reach / 10 <= abs(gaps)) & (abs(gaps) < 16 * reach)
+            self.add(mode, (box[mode] + gaps / 2)[near])
+            self.add(mode, np.add.outer(x[ringing], steps).ravel())
+            sizes = np.diff(self.places[mode])[np.searchsorted(self.places[mode][1:-1], x)]
+            shares *= np.sqrt(np.minimum(sizes / reach / 4, 1))
+        return float(shares.min())
 
     def averaged(self, field: Field) -> Field:
         """The field, with each term averaged that holds a rough part."""

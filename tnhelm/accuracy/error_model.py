@@ -56,7 +56,7 @@ def peaks_of(part: Part, sharp: bool, unit: float = 1.0) -> Iterator[Peak]:
     for place in part.peaks:
         points = list(map(probes, part.grid.axes, place[:, None]))
         rules, anchors = list(map(np.gradient, points)), place[None]
-        sizes = [np.abs(part.varying(part.line(anchors, k, x))[0]) for k, x in enumerate(points)]
+        sizes = [np.abs(part.varying(anchors, k, x)[0]) for k, x in enumerate(points)]
         if not (height := max(size.max() for size in sizes)):
             continue
         masses = list(map(np.multiply, sizes, rules))
@@ -65,7 +65,7 @@ def peaks_of(part: Part, sharp: bool, unit: float = 1.0) -> Iterator[Peak]:
         ]
         if len(points) > 1:
             anchors = np.vstack([place, spread(points, masses, place, _LINES[sharp])])
-        lines = (part.varying(part.line(anchors, k, x)) / height for k, x in enumerate(points))
+        lines = (part.varying(anchors, k, x) / height for k, x in enumerate(points))
         norms, means, spreads = np.transpose(list(map(_moments, lines, points, rules)))
         yield Peak(part, anchors, unit * height, np.array(widths), height * norms, means, spreads)
 
@@ -132,8 +132,8 @@ def _tails(peak: Peak, mode: int, k: complex, x: np.ndarray, sizes: np.ndarray) 
     if not peak.norms[own]:
         return np.zeros((len(x), len(ORDERS)))
     ends = peak.part.grid.points[own][[0, -1]]
-    lines = peak.part.line(peak.anchors, own, np.concatenate([ends[:1], x.ravel(), ends[1:]]))
-    values = peak.part.varying(lines)[:, 1:-1].reshape(-1, *x.shape)
+    lines = peak.part.varying(peak.anchors, own, np.concatenate([ends[:1], x.ravel(), ends[1:]]))
+    values = lines[:, 1:-1].reshape(-1, *x.shape)
     terms = (values * np.exp(1j * k * x) if k else values) @ _double_integral()
     squares = (terms.real**2 + terms.imag**2).sum(axis=0)
     tails = np.sqrt(squares[:, ::-1].cumsum(axis=1)[:, ::-1][:, ORDERS])

@@ -79,7 +79,7 @@ class GridPlan:
             )
         for mode, places in enumerate(listed):
             self.breaks.add(mode, places)
-        self.breaks.keep_off_layers(self.points, self.radius)
+        shortest *= self.breaks.follow_points(self.points, self.radius, survey.k2, accuracy)
         self._peaks = [p for part in parts for p in peaks_of(part, part in sharp, parts[part])]
         _require_room([peak for peak in self._peaks if peak.part in sharp], k)
         self._limits, self.forward = self._beam(self._wavenumbers.max())

@@ -27,7 +27,7 @@ def _through(k2: Survey, part: Part, peak: np.ndarray) -> float:
     points = [between(axis, _SAMPLES) for axis in part.grid.axes]
     centre = k2.placed(part, peak[None])[0]
     for k, x in enumerate(points):  # the middles of a ring's chords give its centre
-        mass = np.abs(part.varying(part.line(peak[None], k, x))[0]) * np.gradient(x)
+        mass = np.abs(part.varying(peak[None], k, x)[0]) * np.gradient(x)
         centre[part.modes[k]] = mass @ x / mass.sum() if mass.any() else peak[k]
     found = []
     for mode, x in zip(part.modes, points, strict=True):

@@ -128,7 +128,7 @@ def _unresolved(part: Part, peak: np.ndarray, along: Sequence[Rules], k: float) 
     points = [rule.points for rule in along]
 
     def lines(anchors: np.ndarray) -> list[np.ndarray]:
-        return [part.varying(part.line(anchors, j, x)) for j, x in enumerate(points)]
+        return [part.varying(anchors, j, x) for j, x in enumerate(points)]
 
     seen = lines(peak[None])
     if not (height := max(np.abs(line).max() for line in seen)):

@@ -181,7 +181,19 @@ class _Faces:
         growth = np.maximum(growth, 1 + 2 * steps / extents)
         tails, lengths = outer / (growth - 1), steps / np.log(growth)
         abrupt = tails[1] < tails[0] / 4  # else the long step is the better measure
-        return values[0, 0], np.where(abrupt, tails[1], tails[0]), lengths[0]
+        tails = np.where(abrupt, tails[1], tails[0])
+        if formula and (straight := (tails > 0) & (growth[0] < 1 + 3 * _INWARD)).any():
+            tails[straight] *= self._changes(
+                (rows - shifts[1, 0])[straight], values[0, 0][straight]
+            )
+        return values[0, 0], tails, lengths[0]
+
+    def _changes(self, beyond: np.ndarray, values: np.ndarray) -> np.ndarray | bool:
+        """A ramp that does not level off may end on the face. Only its formula can tell."""
+        try:
+            return np.abs(self.field.at(beyond, self.parts) - values) > ROUNDING * np.abs(values)
+        except Exception:  # it need not be defined outside the box
+            return True
 
     def cuts(self, sizes: np.ndarray, top: float, lengths: np.ndarray, radiates: bool) -> list[Cut]:
         """The largest of the (faces, places) `sizes` on each face."""
@@ -218,7 +230,7 @@ def _error(cut: Cut, field: Survey, u: Solution, survey: ProblemSurvey) -> float
     for j, mode in enumerate(part.modes):
         axis, q = u.axes[mode], wavevectors[:, mode]
         x, rule = axis._clamped[axis._box], axis._box_weights
-        lines = part.varying(part.line(anchors, j, x))
+        lines = part.varying(anchors, j, x)
         heights = np.abs(lines).max(axis=1, keepdims=True)
         lines = np.where(heights > 0, lines / np.maximum(heights, 1e-300), 1.0)
         factors = (lines * rule) @ np.exp(-1j * np.outer(x, q))

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,6 +82,17 @@ class Product(Composite):
     def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         return self.parts[0].at(grid, coordinates) * self.parts[1].at(grid, coordinates)
 
+    def _summands(self, grid: Grid, modes: tuple[int, ...]) -> Iterator[Summand]:
+        """A formula times a sheet of sources is a field of the sheet's own axes."""
+        for sheet, other in (self.parts, self.parts[::-1]):
+            found = list(sheet._summands(grid, modes))
+            if found and all(each.plane for each in found) and other.is_formula:
+                for each in found:
+                    plane = {modes.index(mode): x for mode, x in (each.plane or {}).items()}
+                    yield each._replace(field=Product((each.field, Section((other,), grid, plane))))
+                return
+        yield Summand(self, grid, modes)
+
     def _as_one(self, grid: Grid) -> Reading | None:
         """The product as one formula, if its mean is not the product of its factors' means."""
         if grid.plain or grid.analytic or not self.is_formula:
@@ -126,6 +137,29 @@ class Product(Composite):
         result = first.times(second, grid)
         remedy = first.remedy or second.remedy
         return replace(result, error=first.error + second.error, remedy=remedy)
+
+
+@dataclass(frozen=True, eq=False)
+class Section(Composite):
+    """A formula on `whole`, with some coordinates fixed. It is surveyed, and never solved with."""
+
+    whole: Grid
+    plane: dict[int, float]
+
+    def _grids(self, grid: Grid) -> Sequence[Grid]:
+        return [self.whole]
+
+    def at(self, grid: Grid, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        free, ones = iter(coordinates), np.ones((1,) * np.ndim(coordinates[0]))
+        modes = range(len(self.whole.axes))
+        filled = [self.plane[k] * ones if k in self.plane else next(free) for k in modes]
+        return self.parts[0].at(self.whole, filled)
+
+    def sample(self, grid: Grid, index: Index) -> np.ndarray:
+        return self.at(grid, [a._clamped[i] for a, i in zip(grid.axes, index, strict=True)])
+
+    def _expand(self, grid: Grid, tol: float) -> Expansion:
+        return Reading.of_formula(functools.partial(self.at, grid), grid).expand(tol)
 
 
 def _all_jumps(field: Field, grid: Grid) -> list[np.ndarray]:

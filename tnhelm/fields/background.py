@@ -24,6 +24,7 @@ ROUNDING = 1e-13
 
 _DEPTHS = np.array([0.1, 0.9, 0.2, 0.8, 0.3, 0.7])
 """Where the inner lines run, in lengths of the box. Few of them meet any one ridge v(x - y)."""
+_TERMS = 6  # of a sum, up to which each is read alone if the whole shows no layers; more cost time
 _SLIGHT = 0.1  # of a profile, which a scatterer's tail may add; more would admit tails as layers
 
 
@@ -62,7 +63,20 @@ class Background:
 
 
 def background(k2: Field, grid: Grid) -> Background:
-    """The background of a field on its grid."""
+    """The background of a field on its grid. A faint substrate may show in its own term alone."""
+    found, terms = _read(k2, grid), k2._terms()
+    if found.mode is not None or not 1 < len(terms) <= _TERMS or len(grid.axes) == 1:
+        return found
+    stacks = [each for term in terms if (each := _read(term, grid)).mode is not None]
+    if len(modes := {each.mode for each in stacks}) != 1 or (mode := modes.pop()) is None:
+        return found
+    layers = np.sum([each.profiles[mode] for each in stacks], axis=0)
+    if not all(grid.axes[mode]._absorbs) or peak(layers) <= ROUNDING * abs(found.level):
+        return found
+    return Background(found.level, found.profiles | {mode: layers}, mode)
+
+
+def _read(k2: Field, grid: Grid) -> Background:
     axes, (rims, corner, edges) = grid.axes, _edges(k2, grid)
     anchors, depths = _anchors(axes, rims)
     profiles, layered, faces = {}, {}, []

@@ -22,14 +22,15 @@ _FORMULA = "do that inside the function or on the array that the field is made f
 class Summand(NamedTuple):
     """`scale` times a field on `grid`, whose axes are the problem's `modes`.
 
-    Along the other modes it is constant or, if it is `thin`, a point.
+    Along the other modes it is constant, unless it is a sheet or a line: then `plane` has its
+    coordinate on each.
     """
 
     field: "Field"
     grid: Grid
     modes: tuple[int, ...]
     scale: complex = 1.0
-    thin: bool = False
+    plane: dict[int, float] | None = None
 
 
 class Field(ABC):

@@ -46,7 +46,8 @@ class Part:
     """
 
     def __init__(self, summand: Summand, layered: int | None = None) -> None:
-        self.field, grid, self.modes, self.scale, self.thin = summand
+        self.field, grid, self.modes, self.scale, plane = summand
+        self.thin = plane is not None
         self.grid = replace(grid, plain=True, analytic=False, averaged=False, given=None)
         grids = [own for _, own in self.field.leaves(grid)]
         self.averaged = any(own.averaged for own in grids)
@@ -69,10 +70,17 @@ class Part:
             return self.scale * values
         return np.broadcast_to(self.at(_crossing(anchors, k, x)), (len(anchors), len(x)))
 
-    def varying(self, lines: np.ndarray) -> np.ndarray:
-        """Lines of a source as they are, and of a medium less their value at the lower end."""
+    def varying(self, anchors: np.ndarray, k: int, x: np.ndarray) -> np.ndarray:
+        """The same lines of a source. Those of a medium lose their layers and their lower end.
+
+        Lines that show nothing but the layers keep them.
+        """
+        lines = self.line(anchors, k, x)
         if self.grid.source:
             return lines
+        if k == self._layered:
+            rest = lines - self.line(self._corner, k, x)
+            lines = rest if np.abs(rest).max() > 10 * ROUNDING * np.abs(lines).max() else lines
         first, last = lines[:, :1], lines[:, -1:]
         return lines - np.where(np.abs(first) < np.abs(last), first, last)
 

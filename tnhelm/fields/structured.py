@@ -93,7 +93,9 @@ class Separable(Composite):
             yield Summand(self, grid, modes)
         else:
             rest = Separable(tuple(self.parts[k] for k in kept))
-            yield Summand(rest, grid.only(*kept), tuple(modes[k] for k in kept), thin=True)
+            pairs = zip(modes, self.parts, self._grids(grid), strict=True)
+            plane = {mode: part._breaks(own)[0][0] for mode, part, own in pairs if part._is_point}
+            yield Summand(rest, grid.only(*kept), tuple(modes[k] for k in kept), 1.0, plane)
 
     def _summits(self, grid: Grid) -> np.ndarray:
         """Where each factor is largest. There is none if one of them is zero."""

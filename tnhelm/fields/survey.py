@@ -36,7 +36,7 @@ class Survey:
             if isinstance(summand.field, Constant) and not (grid.source and summand.field.value):
                 self._constant += summand.scale * summand.field.value
             elif not any(leaf._is_point for leaf, _ in summand.field.leaves(summand.grid)):
-                self.parts.append(Part(summand._replace(thin=True) if modes else summand, layered))
+                self.parts.append(Part(summand._replace(plane={}) if modes else summand, layered))
         pairs = zip(grid.points, grid.axes, strict=True)
         self.corner = np.array([[x[far_end(axis)] for x, axis in pairs]])
 

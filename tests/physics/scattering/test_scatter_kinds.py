@@ -115,3 +115,46 @@ def test_a_rod_in_the_other_polarisation_against_mies_series():
     exact = mie_far_field(K, 1.5, 2.25, 0.5, 2, angles)
     misfit = tn.far_field(u, np.c_[np.cos(angles), np.sin(angles)]) - exact
     assert np.linalg.norm(misfit) / np.linalg.norm(exact) < u.error < 1e-2
+
+
+@pytest.mark.slow
+def test_a_round_piston_on_its_axis():
+    disc = tn.pair(0, 1, lambda x, y: x**2 + y**2 < 4)
+    u = tn.scatter(
+        [(-2.5, 2.5)] * 2 + [(-1, 9)], 9, disc * tn.separable(1, 1, tn.point(0)), accuracy=3e-3
+    )
+    z = np.array([2, 5, 8])
+    exact = (np.exp(3j * np.hypot(z, 2)) - np.exp(3j * z)) / 6j
+    np.testing.assert_allclose(u.on_grid(0, 0, z), exact, atol=1e-3)
+
+
+def test_a_ramp_may_end_on_the_face_of_the_box():
+    u, v = (
+        tn.scatter([box], lambda x: K**2 * (1 + np.clip(x / 3, 0, 1)), incident=[1])
+        for box in [(0, 3), (-1, 0, 3, 4)]
+    )
+    assert u.total([[1]]) == pytest.approx(v.total([[1]]), rel=1e-5)
+
+
+def test_a_faint_particle_on_glass_scatters_in_proportion():
+    def amplitude(height):
+        def k2(x, z):
+            return K**2 * (1 + 1.25 * (z < 0) + height * gaussian(4 * x, 4 * z - 1.2))
+
+        u = tn.scatter([(-1.2, 1.2), (-1, 1.5)], k2, incident=(1, -2), accuracy=1e-3)
+        return tn.far_field(u, [[1, 1]]) / height
+
+    assert amplitude(1e-8) == pytest.approx(amplitude(1e-4), rel=1e-3)
+
+
+def test_a_faint_substrate_shows_under_the_tail_of_a_particle():
+    step, particle = 9e-8, tn.radial(lambda r: 10 * gaussian(4 * r), (0, -0.5))
+    k2 = tn.separable(1, lambda z: K**2 * (1 - step * (z > 0))) + particle
+    n = np.sqrt(1 - step / 4), np.sqrt(step) / 2
+    u = tn.scatter([(-0.8, 0.8), (-1.4, 0, 1)], k2, incident=n, accuracy=1e-2)
+    assert u.total([[0, 0]]) - u([[0, 0]]) == pytest.approx(2 / (1 + 1j * 3**0.5), rel=1e-4)
+
+
+def test_a_point_on_the_face_of_the_box():
+    u = tn.scatter([(-2, 2)] * 2, 9, tn.point((2, 0.3)), accuracy=1e-3)
+    assert u([[1, 0.3], [2, 1.3]]) == pytest.approx([0.25j * hankel1(0, 3)] * 2, rel=1e-3)

@@ -25,7 +25,6 @@ _PAIRS_RANK = 4  # the rank beyond which pair terms are cheaper to use
 _PAIRS_MODES = 64  # there are d²/2 planes to look at, which beyond this outweighs a solve
 _NOISY_RANK = 32  # a source in single precision that needs more may be following its rounding
 _GOAL = 2  # times the rounding of single precision: a fit that aims lower starts to follow it
-_FAINT = 1e-2  # of k². A fainter contrast is fitted as if it were this share, and not lost in k²
 
 _REMEDY = (
     "Write it as a sum of separable(...), pair(i, j, v) and radial(f) terms, "
@@ -40,9 +39,7 @@ def compress(samples: Samples, tol: float, scale: float = 0.0) -> Expansion:
     """
     if len(samples.shape) == 1:
         return _profile(samples)
-    search = Search(samples, scale)
-    own = 1.0 if scale or not search.contrast else min(1, search.contrast / search.scale / _FAINT)
-    goal = max(tol * own, samples.rounding, _GOAL * samples.precision)
+    search, goal = Search(samples, scale), max(tol, samples.rounding, _GOAL * samples.precision)
     if samples.weights and samples.precision and len(samples.shape) <= 4:
         result = _interpolate(search, Expansion(), goal, _NOISY_RANK, hasty=True)
         if result.error > max(goal, samples.floor):

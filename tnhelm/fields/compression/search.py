@@ -37,7 +37,6 @@ class Search:
 
     Attributes:
         scale: The largest magnitude among the values that have been seen.
-        contrast: The most by which a medium was first seen to differ from its value far away.
         features: Nodes at which the samples stand out from their value far away, most first.
     """
 
@@ -47,8 +46,7 @@ class Search:
         self._landmarks = landmarks(samples)
         far = 0.0 if samples.weights else samples.rows(samples.far[None]).item()
         self._peak = self._landmarks[16:17]
-        contrast, self.features = self._near(Expansion(far), self._peak, self._landmarks)
-        self.contrast = 0.0 if samples.weights else contrast
+        self.features = self._near(Expansion(far), self._peak, self._landmarks).worst
         if len(samples.shape) > 3:
             self.features = self._near(Expansion(far), self.features[:2], self.features).worst
         self._peak, self._spots = self.features[:1], [self.features[0]]

@@ -1,5 +1,6 @@
 """All that radiates into the background, g = f + (k² - background) u, and whether it ends."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...grids import Axis
 from ...problems.medium import contrast_terms
 from ...problems.solution import Solution
 from ...tensors import LowRank
+from ...tensors.algebra import log_norm
 from .. import box, preconditions
 from .receivers import background_of
 
@@ -25,7 +27,7 @@ def radiating(u: Solution) -> list[LowRank]:
     k2, source = preconditions.fields_of(u)
     problem, axes, background = u.problem, u.axes, background_of(u.problem)
     x, given = u._host, []
-    if not _is_scattered(u) or problem._given_source is not None:
+    if not _is_scattered(u) or problem._given_source is not None or _is_faint(u):
         given = [box.source_values(source, axes)]
     else:  # f = contrast × incident, so one product will do
         if len(axes) == 1 and background.mode is not None and problem._medium.given is None:
@@ -42,6 +44,15 @@ def radiating(u: Solution) -> list[LowRank]:
     if contrast.terms() or contrast.constant or not problem._projected:
         _check_faces(u, given, induced, x)
     return [*given, induced, *bent]
+
+
+def _is_faint(u: Solution) -> bool:
+    """Whether the contrast is lost in the error of k². The source holds it to its own size."""
+    (k2, source), weights = u._fields, u.problem._source_grid.weights
+    if not (k2.error and source.tensors):
+        return False
+    size = log_norm(source.tensors, weights) - log_norm([u.problem._incident_wave.values], weights)
+    return math.log(k2.error / max(10 * u.residual, _LOOSEST)) > size
 
 
 def _check_faces(u: Solution, given: list[LowRank], induced: LowRank, x: LowRank) -> None:
