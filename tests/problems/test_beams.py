@@ -166,3 +166,11 @@ def test_what_cannot_be_a_beam_is_said():
     with pytest.warns(tn.findings.CoarseGridWarning, match="too few"):
         few = tn.dvr_axis([-20, 0, 20], 14, layer=LAYER)
         tn.Helmholtz([few, z], K**2, incident=tn.beam(gaussian(5, 0, 3)[0]))
+
+
+def test_scatter_chooses_the_grid_for_a_beam():
+    profile, spectrum = gaussian(0.7, 0, 2)
+    u = tn.scatter([(-4, 4), (-2, 3)], K**2, incident=tn.beam(profile, -1.3), accuracy=1e-6)
+    q, w = rule(-20, -K, K, 20)
+    exact = np.exp(0.5j * q + 3.3j * np.sqrt(K**2 - q**2 + 0j)) @ (w * spectrum(q))
+    assert u.total([[0.5, 2]])[0] == pytest.approx(exact, abs=1e-6)

@@ -19,7 +19,6 @@ from ..tensors import Index, Tensor, Tucker, shape_of
 from ..tensors.algebra import log_norm
 from ..tensors.bases import peak
 from ..tensors.sampling import at_rows
-from ..tensors.tensor import is_mesh
 from .medium import FINEST, Expanded, Medium, contrast_terms
 from .stack import Stack
 
@@ -150,16 +149,17 @@ class NodalWave(Incident):
         return self.tensor._map_modes([partial(moved, *pair) for pair in pairs])
 
     def __call__(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        is_product = is_mesh([line for line in coordinates if np.ndim(line)])
+        shape = shape_of(coordinates)
+        is_product = math.prod(map(np.size, coordinates)) == math.prod(shape)
         lists = coordinates if is_product else np.broadcast_arrays(*coordinates)
         matrices = [
             axis.interpolation(np.clip(np.ravel(line), axis.start, axis.stop))
             for axis, line in zip(self.held, lists, strict=True)
         ]
         if not is_product:
-            return at_rows(self.tensor, matrices).reshape(shape_of(coordinates))
-        values = self.tensor._map_modes([matrix.__matmul__ for matrix in matrices]).full()
-        return values.reshape(shape_of(coordinates))
+            return at_rows(self.tensor, matrices).reshape(shape)
+        table = self.tensor._map_modes([matrix.__matmul__ for matrix in matrices]).full()
+        return table[tuple(np.arange(np.size(x)).reshape(np.shape(x)) for x in coordinates)]
 
 
 @dataclass(frozen=True, eq=False)

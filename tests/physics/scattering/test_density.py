@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse.linalg
+import scipy.special
 from layered import mie_far_field, stack, steps
 
 import tnhelm as tn
@@ -171,17 +172,65 @@ def test_gradients_match_differences(receivers):
     assert found == pytest.approx(np.sum(weights * slope), rel=1e-5)
 
 
-def test_an_averaged_rod_has_mies_far_field():
-    angles, errors = np.linspace(0, np.pi, 20), []
-    exact = mie_far_field(K, 3.48, 3.48**2, 0.3, 2, angles)
-    eps = tn.averaged(lambda x, y: np.where(x**2 + y**2 < 0.09, 3.48**2, 1))
-    for count in (5, 15):
-        axis = tn.dvr_axis(np.linspace(-0.37, 0.37, count + 1), 7, layer=LAYER)
-        u = tn.solve(tn.Helmholtz([axis] * 2, K**2 * eps, incident=(1, 0), density=eps))
-        found = tn.far_field(u, np.c_[np.cos(angles), np.sin(angles)])
-        errors.append(np.linalg.norm(found - exact) / np.linalg.norm(exact))
-    assert max(errors) < 1e-2
-    assert tn.cross_section(u) == pytest.approx(1.2053568, rel=1e-2)
+@pytest.mark.parametrize(
+    ("d", "index", "rho", "radius"),
+    [(2, 3.48, 3.48**2, 0.3), pytest.param(3, 0.8, 1.9, 0.3, marks=pytest.mark.slow)],
+)
+def test_a_rod_and_a_fluid_sphere_have_mies_series(d, index, rho, radius):
+    def body(value):
+        return lambda *x: np.where(sum((y - 0.03) ** 2 for y in x) < radius**2, value, 1)
+
+    n, angles, eye = np.eye(d)[0], np.linspace(0, np.pi, 20), np.eye(d)
+    k2 = lambda *x: K**2 * body(index**2)(*x)  # noqa: E731
+    u = tn.scatter([(-0.4, 0.45)] * d, k2, incident=n, density=body(rho), accuracy=1e-2)
+    directions = np.outer(np.cos(angles), n) + np.outer(np.sin(angles), eye[1])
+    exact = mie_far_field(K, index, rho, radius, d, angles)
+    exact *= np.exp(0.03j * K * (n - directions).sum(axis=1))
+    error = np.linalg.norm(tn.far_field(u, directions) - exact) / np.linalg.norm(exact)
+    assert error < min(3 * u.error, 1e-2)
+    assert d == 3 or tn.cross_section(u) == pytest.approx(1.2053568, rel=1e-2)
+
+
+def test_scatter_meets_its_accuracy_with_a_smooth_density():
+    (rho, potential), box, n = smooth(2), [(-2.6, 2.6)] * 2, (0.6, 0.5)
+    u = tn.scatter(box, np.pi**2, density=rho, incident=n, accuracy=1e-5)
+    v = tn.scatter(box, lambda *x: np.pi**2 - potential(*x), incident=n, accuracy=1e-7)
+    x = np.random.default_rng(0).uniform(-2.5, 2.5, (300, 2))
+    error = np.linalg.norm(u.total(x) - np.sqrt(rho(*x.T)) * v.total(x)) / np.linalg.norm(u(x))
+    assert error < min(3 * u.error, 1e-5)
+
+
+def test_a_piston_through_a_skull():
+    """Benchmark 3 of Aubry and others, against its angular spectrum."""
+    k, rho, faces = [K / 3, K / 5.6 + 0.4j / 8.685889638, K / 3], [1000, 1850, 1000], [30, 36.5]
+    depths, (t, w) = np.array([40, 60, 80, 100]), np.polynomial.legendre.leggauss(500)
+    q = k[0] * np.sin(np.pi / 4 * (t + 1))
+    passed = np.array([stack(k, rho, faces, each)[1] for each in q])
+    spectrum = 600 * scipy.special.j1(10 * q) * passed * k[0] * w * np.pi / 4
+    exact = np.exp(1j * np.outer(depths, np.sqrt(k[0] ** 2 - q**2))) @ spectrum
+    np.testing.assert_allclose(abs(exact), [53.590, 42.174, 33.763, 27.910], rtol=1e-3)
+    k2, density = (tn.separable(1, 1, steps(v, faces)) for v in (np.square(k), rho))
+    disc = tn.averaged(tn.pair(0, 1, lambda x, y: x**2 + y**2 < 100))
+    piston = -2j * k[0] * 60 * disc * tn.separable(1, 1, tn.point(0))
+    box = [(-12, 12), (-12, 12), (-3, 101)]
+    u = tn.scatter(box, k2, piston, density=density, accuracy=3e-3)
+    np.testing.assert_allclose(u.on_grid(0, 0, depths), exact, rtol=5e-3)
+
+
+@pytest.mark.parametrize("particle", [0, 1e-9])
+def test_a_sheet_in_an_element_that_touches_an_interface(particle):
+    """It sends a plane wave down through the stack, with or without more to ρ than its layers."""
+    index, rho = np.array([1, 0.7, 0.7, 1.2]), np.array([1, 2.5, 0.6, 1.7])
+    axes, density = [tn.dvr_axis([0, 1], 8, walls="periodic"), Z], steps(rho, FACES)
+    problem = tn.Helmholtz(
+        axes,
+        tn.separable(1, steps((K * index) ** 2, FACES)),
+        tn.separable(1, 3 * tn.point(0.45)),
+        density=lambda x, z: density(z) + particle * np.cos(K * x) * np.exp(-40 * z**2),
+    )
+    _, t, normal = stack(K * index, rho, FACES, 0)
+    exact = 1.5j / K * t * np.exp(0.45j * normal[3] + 0.8j * K) * rho[0] / rho[3]
+    assert tn.solve(problem, tol=1e-9)([[0.3, -0.8]])[0] == pytest.approx(exact, rel=1e-7)
 
 
 @pytest.mark.parametrize(
