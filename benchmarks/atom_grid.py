@@ -78,7 +78,9 @@ def full_grid_wave(equation: Equation, residual: float, inverse=None) -> tuple[W
     identity = np.eye(len(grid.r), dtype=complex)
     identities = [identity if l in sector.used else identity[:, :0] for l in sector.momenta]
     hamiltonian = NodalHamiltonian(grid, sector, identities)
-    source = hamiltonian.vector(equation.source.tested(identities)).astype(np.complex64)
+    source = hamiltonian.vector(equation.source.tested([u.T for u in identities])).astype(
+        np.complex64
+    )
     usual = fast_diagonalisation if sector.electrons == 2 else preconditioners.for_continuum
     solve = (inverse or usual)(hamiltonian, energy)
     u, count = gmres(

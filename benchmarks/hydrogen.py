@@ -89,7 +89,7 @@ def check_waves(kept: list, found: np.ndarray) -> dict:
 
 
 def race(bench: Bench) -> None:
-    size = (1, 2) if bench.quick else (3, wave_count(math.sqrt(2 * TIMED * eV)))
+    size = (1, 5) if bench.quick else (3, wave_count(math.sqrt(2 * TIMED * eV)))
     alike = partial(check_waves, [])
     ours, peer = (
         bench.timed(partial(waves, name == "full grid", *size), alike, solver=name, eV=TIMED)

@@ -77,7 +77,6 @@ def test_lithium_at_300_ev(gauge):
     # That program gave 92.59 kb and 4.65 barn with lmax = 3.
     assert abs(92.59 * kb / result.total - 1) < result.errors["total"] < 0.03
     assert result.errors["triple"] == np.inf  # lmax = 7 gives seven times as much
-    assert 2.66 * kb / result.double - 1 < result.errors["double"]
 
 
 @pytest.mark.slow

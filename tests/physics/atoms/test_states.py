@@ -99,6 +99,18 @@ def test_double_ionisation_of_a_triplet_p_state():
     assert np.diag(equal).max() < 1e-10 * equal.max()  # Pauli's principle
 
 
+@pytest.mark.slow
+def test_double_ionisation_of_an_excited_atom_has_no_bound_until_lmax_is_high():
+    initial = state(HELIUM, 2, 0, 1)
+    low, high, highest = (
+        tn.TwoElectronAtom(lmax=lmax, axis=SMALL.axis).photoionization(90 * eV, initial=initial)
+        for lmax in (2, 5, 7)
+    )
+    assert highest.double > 1.5 * low.double
+    assert low.errors["double"] == np.inf
+    assert abs(highest.double / high.double - 1) < high.errors["double"] < 0.3
+
+
 def test_the_ground_state_is_one_of_the_states():
     (first,) = SMALL.states()
     assert first.energy == SMALL.ground_state().energy

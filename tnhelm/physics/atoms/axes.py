@@ -34,6 +34,9 @@ _IMPACT_PHASE, _IMPACT_BOXES, _IMPACT_ELEMENT = 100, (50, 100), 11
 """For electron impact: k times the box, the range of the box, and k times an element. The errors
 from the box fall as its inverse, and the time grows as its square at least."""
 
+_THRESHOLD_PHASE, _THRESHOLD_BOX = 43, 160
+"""Just above the threshold of ionisation: the box times the momentum that is left, and its most."""
+
 _HIGHEST_IMPACT = 150 * eV
 """Faster electrons cost as k³, and an energy above this is more often one that lacks its `eV`."""
 
@@ -74,6 +77,8 @@ def impact_axis(k: float) -> Axis:
             f"{describe_energy(k**2 / 2, 'energy')}, or else pass an axis"
         )
     box = float(np.clip(_IMPACT_PHASE / k, *_IMPACT_BOXES))
+    if k > 1:
+        box = max(box, min(_THRESHOLD_PHASE / math.sqrt(k**2 - 1), _THRESHOLD_BOX))
     return graded_axis(1, box, min(_ELEMENT[2], _IMPACT_ELEMENT / k))
 
 

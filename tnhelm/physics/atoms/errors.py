@@ -22,9 +22,9 @@ _SAFETY = 1.5
 _MISSING_ENERGY = 0.004
 """About what `lmax=1` lacks of a ground state's energy: 0.0013 in H⁻, 0.0042 in Li."""
 
-_UNSETTLED, _TRIPLE_LMAX = 0.4, 3
+_UNSETTLED = 0.4
 """A weak channel has no bound if the last step in `lmax` gave over this share of it, for the steps
-may then still grow. Lithium's triple ionisation does so up to this `lmax`, and has none below."""
+may then still grow."""
 
 Solved = Sequence[tuple[DrivenEquation, Outcome]]
 """The equation of each sector that the photon leads to, with its wave."""
@@ -130,7 +130,8 @@ def _lmax_errors(solved: Solved, fluxes: Fluxes, tol: float) -> list[float]:
     steps = [relative(a - b, a) for a, b in zip(ours, theirs, strict=True)]
     floors = [0.15 * (repulsion / atom.grid.charge) ** 2 / lmax**3, 0.5 / lmax**3, 5 / lmax**2.5]
     errors = [tail * step + floor for step, floor in zip(steps, floors, strict=True)]
-    for weak, least in (1, 1), (2, _TRIPLE_LMAX):
+    # Below these lmax the steps were seen to grow. Knocking out a far electron takes a high l.
+    for weak, least in (1, 2 if atom.shell == 1 else 2 * atom.shell + 1), (2, 3):
         if steps[weak] > _UNSETTLED or lmax < least:
             errors[weak] = math.inf
     if equation.electrons == 2:  # So near a threshold, the real atom's channel may be closed.

@@ -75,7 +75,7 @@ class _Orbitals:
 
     def __init__(self, hamiltonian: Hamiltonian, screening: float, bare_core: bool = False) -> None:
         self.hamiltonian, potential = hamiltonian, screening * hamiltonian.grid.hartree
-        self.levels, self.rights, self.lefts = [], [], []
+        self.levels, self.rights, self.lefts, self._screens = [], [], [], []
         for l, (u, h) in enumerate(zip(hamiltonian.factors, hamiltonian.matrices, strict=True)):
             field = hamiltonian.duals[l] * potential @ u
             if bare_core and l == 0:
@@ -86,6 +86,9 @@ class _Orbitals:
             self.levels.append(levels)
             self.rights.append(vectors)
             self.lefts.append(np.linalg.inv(vectors))
+            self._screens.append(potential @ np.abs(u @ vectors) ** 2)
+            if bare_core and l == 0:
+                self._screens[0][0] = 0
         self.values = [u @ v for u, v in zip(hamiltonian.factors, self.rights, strict=True)]
         self.duals = [w @ rows for w, rows in zip(self.lefts, hamiltonian.duals, strict=True)]
 
@@ -99,8 +102,7 @@ class _Orbitals:
     def mean_energies(self) -> np.ndarray:
         """For each product of orbitals, Σ ⟨hᵢ⟩ and the repulsion of their spherical densities."""
         grid, densities = self.hamiltonian.grid, [np.abs(u) ** 2 for u in self.values]
-        triples = zip(self.lefts, self.hamiltonian.matrices, self.rights, strict=True)
-        bare = [np.diag(left @ h @ right) for left, h, right in triples]
+        bare = [e - screen for e, screen in zip(self.levels, self._screens, strict=True)]
         fields = [grid.repulsion * grid.multipoles[0] @ rho for rho in densities]
         vector = self.sums(bare)
         for ls, core in self.hamiltonian.cores(vector).items():
