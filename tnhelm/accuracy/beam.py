@@ -31,10 +31,15 @@ def driven_wavenumbers(sources: Sequence[Peak], k: float, d: int) -> tuple[np.nd
     return limits, np.vstack(forward)[:4]
 
 
-def scattered_wavenumbers(scatterers: Sequence[Peak], d: int) -> np.ndarray:
-    """What a medium adds to those, by its own spectrum and by refraction."""
+def scattered_wavenumbers(scatterers: Sequence[Peak], k: float, d: int) -> np.ndarray:
+    """What a medium adds to those, by its own spectrum and by refraction.
+
+    A ray turns by the slope of k² over its path, and at most by twice the critical angle.
+    """
     added = np.zeros(d)
     for peak in scatterers:
         modes, own = list(peak.part.modes), np.abs(peak.means) + _SPECTRUM * peak.spreads
-        added[modes] = np.maximum(added[modes], np.hypot(own, math.sqrt(peak.height)) * (own > 0))
+        path = min(peak.widths.max() if len(modes) == d else np.inf, 1e9 / k)
+        turn = np.minimum(peak.height * peak.spreads * path / k, 2 * math.sqrt(peak.height))
+        added[modes] = np.maximum(added[modes], np.hypot(own, turn))
     return added

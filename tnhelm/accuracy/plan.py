@@ -119,7 +119,7 @@ class GridPlan:
         if self._incident is not None:
             limits = np.maximum(limits, k * np.abs(self._incident))
             forward = np.vstack([self._incident, forward])
-        limits += scattered_wavenumbers([peak for peak in peaks if peak not in sources], d)
+        limits += scattered_wavenumbers([peak for peak in peaks if peak not in sources], k, d)
         across = (limits < k) & (np.arange(d) != self._rim.mode)
         return np.where(across, np.maximum(limits, 2 * math.pi / self._lengths), np.inf), forward
 

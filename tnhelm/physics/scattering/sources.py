@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..._util.errors import warn
+from ..._util.recording import recording
 from ...accuracy.truncation import CUT_OFF
 from ...findings import NoFarFieldWarning
 from ...grids import Axis
@@ -21,10 +23,25 @@ _SHARE_OF_RESIDUAL, _LOOSEST = 0.003, 1e-8
 adds about three nodes to each mode of the skeleton."""
 _NOISE = 100 * _LOOSEST  # less than this share of g on a face says nothing about k² there
 
+_latest: WeakKeyDictionary[Solution, tuple[list[LowRank], list[Warning]]] = WeakKeyDictionary()
+"""The last terms, which `scatter` or an earlier observable has paid for, and their findings."""
+
 
 def radiating(u: Solution) -> list[LowRank]:
     """Terms that add up to g on the box, with a warning if it has not died out on the faces."""
-    k2, source = preconditions.fields_of(u)
+    preconditions.fields_of(u)
+    if (known := _latest.get(u)) is None:
+        with recording() as log:
+            known = _terms(u), log
+        _latest.clear()
+        _latest[u] = known
+    for warning in known[1]:
+        warn(str(warning), type(warning))
+    return known[0]
+
+
+def _terms(u: Solution) -> list[LowRank]:
+    k2, source = u._fields
     problem, axes, background = u.problem, u.axes, background_of(u.problem)
     x, given = u._host, []
     if not _is_scattered(u) or problem._given_source is not None or _is_faint(u):
