@@ -142,9 +142,12 @@ class Density:
 
     def means(self, accuracy: float) -> Expansion:
         """The mean of 1/ρ on each node, layers included."""
-        rest = self.expanded(accuracy)[MEAN].mapped(lambda k, values: self.rows[k].means @ values)
-        line = self.layers.means
+        rest, line = self.beside_layers(self.expanded(accuracy)), self.layers.means
         return total([rest, Expansion(line[-1], {self.layers.mode: line - line[-1]})])
+
+    def beside_layers(self, terms: Coefficients, key: tuple[int, ...] = MEAN) -> Expansion:
+        """The mean on each node of one entry of the terms."""
+        return terms.get(key, terms[MEAN]).mapped(lambda k, values: self.rows[k].means @ values)
 
     def beyond(self, ends: dict[int, int]) -> Coefficients:
         """The exact terms in the layers at these ends of some axes, as tables of the others."""

@@ -11,7 +11,7 @@ from scipy.sparse import diags_array
 
 from .._util import memory
 from ..backend.nearest import nearest_eigenpairs
-from ..fields.density import MEAN, Density
+from ..fields.density import Density
 from ..operators import kronecker_sum
 from ..operators.divergence import parts_of
 from .medium import Medium
@@ -75,8 +75,7 @@ class CrossSection:
                 rows = np.ix_(*(i.ravel() if m is None else range(m.shape[0]) for m, i in pairs))
                 inner = diags_array(field.sample(rows).ravel())
                 matrices.append(self._whole(outer) @ inner @ self._whole(into))
-        own = coefficients.get((self.mode, self.mode), coefficients[MEAN])
-        means = own.mapped(lambda k, values: density.rows[k].means @ values)
+        means = density.beside_layers(coefficients, (self.mode, self.mode))
         return matrices, self._flat(means.sample(self._mesh))
 
     def _whole(self, matrices: Sequence[scipy.sparse.csr_array | None]) -> scipy.sparse.sparray:

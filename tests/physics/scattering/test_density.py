@@ -172,9 +172,10 @@ def test_gradients_match_differences(receivers):
     assert found == pytest.approx(np.sum(weights * slope), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("d", "index", "rho", "radius"),
-    [(2, 3.48, 3.48**2, 0.3), pytest.param(3, 0.8, 1.9, 0.3, marks=pytest.mark.slow)],
+    [(2, 3.48, 3.48**2, 0.3), (3, 0.8, 1.9, 0.3)],
 )
 def test_a_rod_and_a_fluid_sphere_have_mies_series(d, index, rho, radius):
     def body(value):

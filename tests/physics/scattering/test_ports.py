@@ -154,6 +154,7 @@ def efficiency(axes, eps, density, side, order):
     return abs(tn.s_matrix(chosen, tol=1e-8)[1, 0]) ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("density", "order", "exact", "error"),
     [(False, -1, 0.7342789, 1e-6), (True, 0, 0.8484781, 2e-4)],
@@ -163,6 +164,7 @@ def test_granets_metal_grating(density, order, exact, error):
     assert efficiency(axes, eps, density, "right", order) == pytest.approx(exact, abs=error)
 
 
+@pytest.mark.slow
 def test_lalanne_and_hugonins_grating():
     """Four of its orders graze the surface."""
     axes, eps = grating(2.3, 1.5, 2, 0.234, 10)
@@ -260,3 +262,34 @@ def test_a_tail_that_the_side_layers_do_not_hold_is_warned_of():
     assert guide(LAYER)[0].beta == pytest.approx(exact, rel=1e-8)
     with pytest.warns(tn.findings.ReflectionWarning, match="tail of the mode"):
         guide(tn.ECS(width=0.7))
+
+
+@pytest.mark.parametrize("metal", [-10, -1.5 + 0.1j])
+def test_a_surface_plasmon(metal):
+    across = tn.dvr_axis([-0.3, 0, 0.5, 3], 16, layer=tn.ECS(wavelength=(0.2, 10), reflection=1e-8))
+    eps = tn.separable(steps([metal, 1], [0]), 1)
+    found = tn.ports([across, tn.dvr_axis([0, 1], 20, layer=LAYER)], K**2 * eps, density=eps)
+    beta = K * np.sqrt(metal / (metal + 1) + 0j)
+    assert [port.beta for port in found] == pytest.approx([beta, beta], rel=1e-8)
+    assert tn.s_matrix(found)[1, 0] == pytest.approx(np.exp(1j * beta), abs=1e-5)
+
+
+@pytest.mark.parametrize("edge", [0.5, 0.4])
+def test_the_modes_of_a_lamellar_medium_with_a_density(edge):
+    """Against Kronig and Penney's relation, with the interface on an edge or averaged."""
+
+    def relation(beta):
+        a, b = np.sqrt(4 * K**2 - beta**2 + 0j), np.sqrt(K**2 - beta**2 + 0j)
+        mixed = (a / 4 / b + 4 * b / a) / 2 * np.sin(0.5 * a) * np.sin(0.6 * b)
+        return (np.cos(0.5 * a) * np.cos(0.6 * b) - mixed).real - np.cos(1.1)
+
+    x = tn.dvr_axis([0, edge, 1.1], 24, walls="periodic", bloch=1)
+    eps = tn.separable(steps([4, 1], [0.5]), 1)
+    eps = eps if edge == 0.5 else tn.averaged(eps)
+    found = tn.ports([x, tn.dvr_axis([0, 1], 20, layer=LAYER)], K**2 * eps, density=eps)
+    betas = [port.beta for port in found[:3]]
+    np.testing.assert_allclose(
+        betas, roots(relation, 0, 1.99 * K), rtol=1e-9 if edge == 0.5 else 1e-2
+    )
+    through = tn.s_matrix(found)[3:, :3]
+    np.testing.assert_allclose(through, np.diag(np.exp(1j * np.array(betas))), atol=1e-5)
