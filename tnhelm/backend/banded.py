@@ -57,6 +57,13 @@ class Banded:
         batches = [slice(start, start + count) for start in range(0, len(shifts), count)]
         return lambda b: np.vstack([self._general(shifts[some])(b[some]) for some in batches])
 
+    def solver(self, shift: complex) -> Solver:
+        """Factorise on the host. The result solves (A + shift) x = b for the columns b of a matrix."""
+        bands, width = self._bands.copy(), self.width
+        bands[:, 2 * width] += shift
+        lu, order, _ = lapack.zgbtrf(bands.T, width, width, overwrite_ab=True)
+        return lambda b: lapack.zgbtrs(lu, width, width, b, order)[0]
+
     @cached_property
     def elements(self) -> Elements | None:
         """The matrix cut into elements, if it can be."""

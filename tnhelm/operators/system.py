@@ -153,11 +153,13 @@ class System(LinearMaps):
             return None
         if self.backend.name != "numpy" and all(term.is_short for term in terms):
             return None
-        spans = [self._source_fibres[k] if self.source else self.scales[k] for k in range(3)]
-        entries = math.prod(
-            min(sizes) for sizes in zip(self.shape, self._sizes(spans), strict=True)
-        )
-        return Contrast(terms, self.shape, self.backend) if memory.fits(_COPIES * entries) else None
+        return Contrast(terms, self.shape, self.backend) if self.has_small_source else None
+
+    @property
+    def has_small_source(self) -> bool:
+        """Whether `source_tensor` fits in memory many times over."""
+        sizes = self._sizes(self._source_fibres if self.source else self.scales)
+        return memory.fits(_COPIES * math.prod(map(min, self.shape, sizes)))
 
     @cached_property
     def source_tensor(self) -> Tucker:

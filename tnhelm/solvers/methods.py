@@ -16,6 +16,7 @@ from .steps.direct import Direct
 from .steps.fixed_rank import Version1, Version2, Version3
 from .steps.full import FullGrid
 from .steps.lippmann_schwinger import LippmannSchwinger
+from .steps.marching.step import Marching
 from .steps.step import Step
 from .steps.user import UserStep
 
@@ -27,6 +28,7 @@ METHODS: dict[str, Callable[[], Step]] = {
     "full": FullGrid,
     "galerkin": Adaptive,
     "lippmann-schwinger": LippmannSchwinger,
+    "marching": Marching,
     "direct": Direct,
 }
 

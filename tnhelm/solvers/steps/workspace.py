@@ -56,6 +56,11 @@ def full_grid(shape: Sequence[int]) -> int:
     return _FULL * math.prod(shape)
 
 
+def dense_section(size: int) -> int:
+    """The eigenvectors of a cross-section with so many unknowns."""
+    return 8 * size**2
+
+
 def _opened(shape: Sequence[int], ranks: Sequence[int]) -> int:
     return max(math.prod(ranks) // rank * n for n, rank in zip(shape, ranks, strict=True))
 

@@ -1,0 +1,1 @@
+"""The marching step, for long and strong media."""

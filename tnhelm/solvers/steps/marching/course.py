@@ -1,0 +1,119 @@
+"""Along which axis the wave runs, and what it meets on the way."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....backend.condensed import Elements
+from ....operators import BandedMatrix, Hadamard, System
+from ....tensors.bases import pivot_rows
+
+_STRONG = 0.3
+"""The part of k² from which a guide is taken into the cross-section. A weaker one is marched
+through, which saves the cross-section's dense eigenproblem."""
+
+_NARROW = 0.25
+"""The most spread of the source's k² across, as a part of k², that a one-way wave can follow."""
+
+_LINES = 6
+"""The size of C is read on this many nodes of each axis across, where its factors are largest."""
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A system, seen along one of its axes."""
+
+    system: System
+    mode: int
+    elements: Elements
+
+    @classmethod
+    def longest(cls, system: System) -> "Course | None":
+        """The axis with the most wavelengths of the source's wave, if it can be cut in elements."""
+        k2, scores = max(-sum(system.bottoms), 1e-300), {}
+        for mode, (mean, _) in enumerate(system.source_energies):
+            share = min(max((mean - system.bottoms[mode]) / k2, 0.01), 1)
+            scores[mode] = system.shape[mode] * math.sqrt(share)
+        mode = max(scores, key=scores.__getitem__)
+        line = system.operator.separable.matrices[mode]
+        elements = line.banded.elements if isinstance(line, BandedMatrix) else None
+        return None if elements is None else cls(system, mode, elements)
+
+    @property
+    def across(self) -> list[int]:
+        """The other axes."""
+        return [k for k in range(len(self.system.shape)) if k != self.mode]
+
+    @property
+    def fields(self) -> list[Hadamard]:
+        """The pointwise terms, whose sum is C. Any others are left to GMRES."""
+        return [term for term in self.system.operator.terms if isinstance(term, Hadamard)]
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """The length that each node stands for in the box, which is zero in the layers."""
+        axis = self.system.problem.axes[self.mode]
+        widths = np.zeros(len(axis))
+        widths[axis._box] = np.abs(axis.weights[axis._box])
+        return widths
+
+    @cached_property
+    def k2(self) -> np.ndarray:
+        """The background's k² at each node."""
+        system = self.system
+        return -system.potentials[self.mode] - sum(system.bottoms[k] for k in self.across)
+
+    @cached_property
+    def kz2(self) -> np.ndarray:
+        """What the source's mean slope leaves of that along the axis, but at least a third."""
+        system = self.system
+        slope = sum(system.source_energies[k][0] - system.bottoms[k] for k in self.across)
+        return np.maximum(self.k2 - slope, max(self.k2.max() / 3, 1e-300))
+
+    @property
+    def spread(self) -> float:
+        """The spread of the source's k² across."""
+        return sum(self.system.source_energies[k][1] for k in self.across)
+
+    @cached_property
+    def contrast(self) -> np.ndarray:
+        """About the largest |C| in each cross-section."""
+        nodes = [np.arange(size) for size in self.system.shape]
+        for k in self.across:
+            if (fibres := self.fibres(k)) is None:
+                nodes[k] = nodes[k][:: 1 + len(nodes[k]) // (4 * _LINES)]
+            else:
+                leading = np.argsort(-np.abs(fibres).max(axis=0))[:_LINES]
+                nodes[k] = pivot_rows(fibres[:, leading])
+        return np.abs(self.at(nodes)).max(axis=1)
+
+    def at(self, nodes: Sequence[np.ndarray]) -> np.ndarray:
+        """C on a product of nodes, with a row for each of those on the long axis."""
+        values = np.zeros(tuple(map(len, nodes)), complex)
+        for field in self.fields:
+            values += field.tensor._at(np.ix_(*nodes))
+        return np.moveaxis(values, self.mode, 0).reshape(len(nodes[self.mode]), -1)
+
+    def fibres(self, mode: int) -> np.ndarray | None:
+        """Columns that span the fibres of C, at their size; or None for the whole axis."""
+        ones = np.ones((self.system.shape[mode], 1))
+        blocks = [spans.get(mode, peak * ones) for peak, spans in (f.ranges for f in self.fields)]
+        return None if any(b is None for b in blocks) else np.hstack([0 * ones, *blocks])
+
+    @property
+    def phase(self) -> float:
+        """About the most phase that C adds to a ray."""
+        return float(self.widths @ (self.contrast / (2 * np.sqrt(np.maximum(self.k2, self.kz2)))))
+
+    @property
+    def is_guided(self) -> bool:
+        """Whether C is strong along most of the axis."""
+        return bool(np.median(self.contrast[self.widths > 0]) > _STRONG * self.k2.max())
+
+    @property
+    def is_beam(self) -> bool:
+        """Whether the source sends its wave within a narrow cone."""
+        return self.spread < _NARROW * self.k2.max()

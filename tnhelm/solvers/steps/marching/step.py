@@ -1,0 +1,109 @@
+"""The marching step: the Galerkin step, with the long axis held in full while the core is solved."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...._util import memory
+from ....backend import qr, to_host
+from ....tensors import Tucker
+from ....tensors.bases import principal, side_by_side
+from ...run import Run
+from .. import workspace
+from ..adaptive import Adaptive
+from ..factors import closed, cut_all
+from .course import Course
+from .one_way import OneWay
+from .passes import Passes
+from .section import Section
+
+_FIRST_SHARE, _FIRST_GOAL = 0.03, 1e-5
+"""The first factors leave out this part of tol. The one-way wave is no better than this residual."""
+
+_SOLVE_SHARE = 0.4
+"""The part of tol that GMRES may leave. Its last iterations, on steep waves, gain the least."""
+
+_GOOD_GUESS = 0.01
+"""The residual below which the factors at hand are better than the one-way wave's."""
+
+_SERIES = 0.01
+"""What the Born series of a pass may leave: less costs terms, and more costs iterations."""
+
+
+class Marching(Adaptive):
+    """GMRES on the wide update of the long axis, preconditioned by passes along it."""
+
+    name = "marching"
+
+    def start(self, guess: Any, run: Run) -> Tucker:
+        x = self._start_or_refuse(guess, run)
+        return x if guess is not None or self._follows_a_beam(run) else super().start(None, run)
+
+    def sweep(self, x: Tucker, run: Run) -> Tucker:
+        course = course_of(run)
+        assert course is not None
+        if self._follows_a_beam(run):
+            run.goal = _FIRST_GOAL
+            x = _first_factors(course, run)
+        else:
+            x = self.widen(x, run)
+        run.state["has_marched"], run.goal = True, max(run.target, _SOLVE_SHARE * (run.tol or 0))
+        return cut_all(closed(self.solve_core(x, run), course.mode, run), run)
+
+    def solve_core(self, x: Tucker, run: Run) -> Tucker:
+        course = course_of(run)
+        assert course is not None
+        frame = x.frame(course.mode)
+        size = math.prod(x.ranks) // x.ranks[course.mode]
+        is_guided = course.is_guided and memory.fits(workspace.dense_section(size))
+        passes = Passes(course, Section(course, frame, is_guided), _SERIES)
+        core = run.local(frame).solve(
+            x.opened(course.mode), preconditioner=lambda r: run.backend.asarray(passes(to_host(r)))
+        )
+        return Tucker(core, frame)
+
+    def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
+        return workspace.wide_updates(shape, ranks)
+
+    def _refusal(self, run: Run) -> str:
+        system = run.system
+        if len(run.shape) not in (2, 3):
+            return "it is for two and three dimensions"
+        if not system.is_wave or system.operator.is_general or system.problem is None:
+            return "it is for a wave problem whose further terms are small"
+        if not system.has_small_source:
+            return "the source's ranks are too high for the memory"
+        if (course := course_of(run)) is None:
+            return "the long axis must be made of elements or differences, and not be periodic"
+        return "" if course.k2.max() > 0 else "no wave travels in the background"
+
+    def _follows_a_beam(self, run: Run) -> bool:
+        """Whether this sweep takes its factors from the one-way wave."""
+        course, is_first = course_of(run), "has_marched" not in run.state
+        assert course is not None
+        return is_first and run.residual > _GOOD_GUESS and course.is_beam and not course.is_guided
+
+
+def course_of(run: Run) -> Course | None:
+    """The axis to march along, if there is one."""
+    if "course" not in run.state:
+        run.state["course"] = Course.longest(run.system)
+    return run.state["course"]
+
+
+def _first_factors(course: Course, run: Run) -> Tucker:
+    """Zero, in factors across that span the one-way wave, within the limits on ranks and memory."""
+    backend, error = run.backend, _FIRST_SHARE * max(run.tol or 0, _FIRST_GOAL)
+    found = dict(zip(course.across, OneWay(course).fibres(error / 10, run.rng), strict=True))
+    found = {k: principal(f, error * float(np.linalg.norm(f)), 1) for k, f in found.items()}
+    found[course.mode] = np.ones((run.shape[course.mode], 1))
+    room = memory.limit() / (memory.ITEM * workspace.wide_updates([len(found[course.mode])], [1]))
+    most, factors = max(1, int(room ** (1 / len(course.across)))), []
+    for mode, columns in sorted(found.items()):
+        rank = run.rank[mode] if run.rank else min(columns.shape[1], run.max_rank[mode], most)
+        rank = min(backend.bucket(rank), run.max_rank[mode])
+        filled = side_by_side([backend.asarray(columns), backend.random(run.rng, len(columns), rank)])
+        factors.append(qr(filled[:, :rank])[0])
+    return Tucker(backend.zeros(tuple(u.shape[1] for u in factors)), factors)
