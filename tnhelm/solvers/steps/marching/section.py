@@ -37,7 +37,9 @@ class Section:
     def __init__(self, course: Course, frame: Frame, is_guided: bool) -> None:
         self._mode, across = course.mode, course.across
         matrices = course.system.operator.separable.matrices
-        lines = [ModeMatrix(to_host(matrices[k].project(frame[k], frame[k]).matrix)) for k in across]
+        lines = [
+            ModeMatrix(to_host(matrices[k].project(frame[k], frame[k]).matrix)) for k in across
+        ]
         self._ranks = tuple(line.shape[0] for line in lines)
         nodes = [np.arange(matrix.shape[0]) for matrix in matrices]
         to_nodes, from_nodes = [], []
@@ -56,7 +58,9 @@ class Section:
             self._vectors, self._inverses = [vectors], [inverse]
             self._dense = vectors.T.astype(SINGLE), inverse.T.astype(SINGLE)
         else:
-            levels, self._vectors, self._inverses = map(list, zip(*(a.eig for a in lines), strict=True))
+            levels, self._vectors, self._inverses = map(
+                list, zip(*(a.eig for a in lines), strict=True)
+            )
             self.levels = functools.reduce(np.add.outer, levels).ravel()
             to_nodes = list(map(np.matmul, to_nodes, self._vectors))
             from_nodes = list(map(np.matmul, self._inverses, from_nodes))
@@ -126,7 +130,9 @@ def _projected(
     values: np.ndarray, from_nodes: Sequence[np.ndarray], to_nodes: Sequence[np.ndarray]
 ) -> np.ndarray:
     """The dense matrix of a product with these values on the skeleton."""
-    pairs = [(a[:, None, :] * b.T).reshape(-1, len(b)) for a, b in zip(from_nodes, to_nodes, strict=True)]
+    pairs = [
+        (a[:, None, :] * b.T).reshape(-1, len(b)) for a, b in zip(from_nodes, to_nodes, strict=True)
+    ]
     ranks = [len(a) for a in from_nodes]
     matrix = mode_products(values.reshape([len(b) for b in to_nodes]).astype(complex), pairs)
     matrix = matrix.reshape(np.repeat(ranks, 2))

@@ -104,6 +104,8 @@ def _first_factors(course: Course, run: Run) -> Tucker:
     for mode, columns in sorted(found.items()):
         rank = run.rank[mode] if run.rank else min(columns.shape[1], run.max_rank[mode], most)
         rank = min(backend.bucket(rank), run.max_rank[mode])
-        filled = side_by_side([backend.asarray(columns), backend.random(run.rng, len(columns), rank)])
+        filled = side_by_side(
+            [backend.asarray(columns), backend.random(run.rng, len(columns), rank)]
+        )
         factors.append(qr(filled[:, :rank])[0])
     return Tucker(backend.zeros(tuple(u.shape[1] for u in factors)), factors)
