@@ -58,7 +58,7 @@ class Banded:
         return lambda b: np.vstack([self._general(shifts[some])(b[some]) for some in batches])
 
     def solver(self, shift: complex) -> Solver:
-        """Factorise on the host. The result solves (A + shift) x = b for the columns b of a matrix."""
+        """Factorise on the host. The result solves (A + shift) x = b for each column b."""
         bands, width = self._bands.copy(), self.width
         bands[:, 2 * width] += shift
         lu, order, _ = lapack.zgbtrf(bands.T, width, width, overwrite_ab=True)

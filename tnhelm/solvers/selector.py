@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from .._util import memory
 from ..operators import Hadamard
 from ..tensors import Tucker
 from .run import Run
@@ -16,9 +17,10 @@ from .steps import direct
 from .steps.adaptive import Adaptive
 from .steps.direct import Direct
 from .steps.lippmann_schwinger import LippmannSchwinger
+from .steps.marching.step import Marching, course_of
 from .steps.step import Step
 
-_GALERKIN, _SOURCES, _DIRECT = Adaptive(), LippmannSchwinger(), Direct()
+_GALERKIN, _SOURCES, _MARCHING, _DIRECT = Adaptive(), LippmannSchwinger(), Marching(), Direct()
 
 _SWEEP_CALLS, _ITERATION_CALLS = 1.5e7, 5e5
 """The time of a sweep's calls and an iteration's, whatever their sizes."""
@@ -29,6 +31,12 @@ More loses time on strong media, and less gives up on weak ones."""
 
 _RESCUE = 30
 """After a stall, a direct solve may cost so many times what the sweeps have."""
+
+_BEAM_PHASE, _ANY_PHASE = 5, 20
+"""The radians that the medium must add to a beam, or to any wave, for marching to be fastest."""
+
+_MARCHING_CALLS = 3e9
+"""Below this work, a direct solve is over before marching has made its many small calls."""
 
 _FEWEST_NODES = 30**3
 """On a smaller grid the bases soon fill their axes, and the Galerkin step is the fastest."""
@@ -81,6 +89,8 @@ class Selector(Step):
         if reason not in (None, "stall", "rank", "memory"):
             return reason
         own = choice.step._verdict(reason, x, run)
+        if own is None and not memory.fits(choice.step.work_entries(run.shape, x.ranks)):
+            own = "stall" if choice.step is _MARCHING else None  # the others need less
         if own is None or (reason is not None and run.tol is None):
             return own
         choice.stalled.add(choice.step)
@@ -96,6 +106,10 @@ def _candidates(ranks: Sequence[int], run: Run) -> Iterator[Step]:
     steps: list[Step] = [_GALERKIN]
     if math.prod(run.shape) >= _FEWEST_NODES and not _refusal(_SOURCES, run):
         steps.insert(_galerkin_leads(ranks, run), _SOURCES)
+    if _marching_leads(run):
+        steps.insert(0, _MARCHING)
+    elif choice.is_rescue and not _refusal(_MARCHING, run):
+        steps.append(_MARCHING)
     if not _refusal(_DIRECT, run):
         spent, work = _spent(run), direct.work_of(run)
         if not work or spent + _sweep_work(ranks, 0, run) > _allowed_work(run):
@@ -108,6 +122,17 @@ def _candidates(ranks: Sequence[int], run: Run) -> Iterator[Step]:
 def _refusal(step: Step, run: Run) -> str:
     """Why the selector may not take a step other than Galerkin's."""
     return "a local solver expects Galerkin systems" if run.local_solver else step._refusal(run)
+
+
+def _marching_leads(run: Run) -> bool:
+    """Whether the medium adds much phase along one axis, and the passes suit it."""
+    if not run.system.operator.terms or direct.work_of(run) < _MARCHING_CALLS:
+        return False
+    if run.local_solver or _MARCHING._misfit(run):
+        return False
+    course = course_of(run)
+    is_long = course.phase > (_BEAM_PHASE if course.is_beam else _ANY_PHASE)
+    return is_long and (course.is_mild or course.is_guided) and not _refusal(_MARCHING, run)
 
 
 def _galerkin_leads(ranks: Sequence[int], run: Run) -> bool:

@@ -11,9 +11,9 @@ from ....backend.condensed import Elements
 from ....operators import BandedMatrix, Hadamard, System
 from ....tensors.bases import pivot_rows
 
-_STRONG = 0.3
-"""The part of k² from which a guide is taken into the cross-section. A weaker one is marched
-through, which saves the cross-section's dense eigenproblem."""
+_STRONG, _UNSTEADY = 0.35, 0.3
+"""Up to this part of k², the passes converge quickly through C. A stronger C is taken into the
+cross-section, at the cost of a dense eigenproblem, if no more than this part of it varies."""
 
 _NARROW = 0.25
 """The most spread of the source's k² across, as a part of k², that a one-way wave can follow."""
@@ -28,19 +28,21 @@ class Course:
 
     system: System
     mode: int
-    elements: Elements
 
     @classmethod
-    def longest(cls, system: System) -> "Course | None":
-        """The axis with the most wavelengths of the source's wave, if it can be cut in elements."""
+    def longest(cls, system: System) -> "Course":
+        """The axis with the most wavelengths of the source's wave."""
         k2, scores = max(-sum(system.bottoms), 1e-300), {}
         for mode, (mean, _) in enumerate(system.source_energies):
             share = min(max((mean - system.bottoms[mode]) / k2, 0.01), 1)
             scores[mode] = system.shape[mode] * math.sqrt(share)
-        mode = max(scores, key=scores.__getitem__)
-        line = system.operator.separable.matrices[mode]
-        elements = line.banded.elements if isinstance(line, BandedMatrix) else None
-        return None if elements is None else cls(system, mode, elements)
+        return cls(system, max(scores, key=scores.__getitem__))
+
+    @property
+    def elements(self) -> Elements | None:
+        """The long axis cut into elements, if it can be."""
+        line = self.system.operator.separable.matrices[self.mode]
+        return line.banded.elements if isinstance(line, BandedMatrix) else None
 
     @property
     def across(self) -> list[int]:
@@ -81,6 +83,10 @@ class Course:
     @cached_property
     def contrast(self) -> np.ndarray:
         """About the largest |C| in each cross-section."""
+        return np.abs(self._lines).max(axis=1)
+
+    @cached_property
+    def _lines(self) -> np.ndarray:
         nodes = [np.arange(size) for size in self.system.shape]
         for k in self.across:
             if (fibres := self.fibres(k)) is None:
@@ -88,7 +94,7 @@ class Course:
             else:
                 leading = np.argsort(-np.abs(fibres).max(axis=0))[:_LINES]
                 nodes[k] = pivot_rows(fibres[:, leading])
-        return np.abs(self.at(nodes)).max(axis=1)
+        return self.at(nodes)
 
     def at(self, nodes: Sequence[np.ndarray]) -> np.ndarray:
         """C on a product of nodes, with a row for each of those on the long axis."""
@@ -110,8 +116,16 @@ class Course:
 
     @property
     def is_guided(self) -> bool:
-        """Whether C is strong along most of the axis."""
-        return bool(np.median(self.contrast[self.widths > 0]) > _STRONG * self.k2.max())
+        """Whether C is strong, and much the same along most of the axis."""
+        lines = np.abs(self._lines[self.widths > 0])
+        typical = np.median(lines, axis=0)
+        is_steady = np.abs(lines - typical).sum() < _UNSTEADY * lines.sum()
+        return bool(is_steady and typical.max() > _STRONG * self.k2.max())
+
+    @property
+    def is_mild(self) -> bool:
+        """Whether C is so weak beside k_z² that it scatters forward."""
+        return bool(self.contrast.max() <= _STRONG * np.median(self.kz2))
 
     @property
     def is_beam(self) -> bool:

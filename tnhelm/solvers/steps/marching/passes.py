@@ -19,7 +19,7 @@ _STEEP, _SHARES = 8, (0.2, 0.5)
 passes diverge. They are left to GMRES. The bound stays within these parts of the source's k_z²."""
 
 _GROWTH = 30
-"""Sources may grow by the phase that the medium adds, and by this for a focus. More is divergence."""
+"""Sources may grow by the phase that the medium adds, and by this in a focus. More diverges."""
 
 _TERMS = 20
 """The most terms of a Born series. It needs about three for each radian that the element adds."""
@@ -33,6 +33,7 @@ class Passes:
 
     def __init__(self, course: Course, section: Section, accuracy: float) -> None:
         elements = course.elements
+        assert elements is not None
         self._section, self._accuracy = section, accuracy
         self._rows = [nodes[nodes < len(section.medium)] for nodes in elements.nodes]
         self._is_node = elements.nodes < len(section.medium)

@@ -1,4 +1,4 @@
-"""The marching step: the Galerkin step, with the long axis held in full while the core is solved."""
+"""The marching step: the Galerkin step, with the long axis held in full in the core's solve."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from ...._util import memory
 from ....backend import qr, to_host
 from ....tensors import Tucker
-from ....tensors.bases import principal, side_by_side
+from ....tensors.bases import column_basis, principal, products, side_by_side
 from ...run import Run
 from .. import workspace
 from ..adaptive import Adaptive
@@ -20,7 +20,7 @@ from .passes import Passes
 from .section import Section
 
 _FIRST_SHARE, _FIRST_GOAL = 0.03, 1e-5
-"""The first factors leave out this part of tol. The one-way wave is no better than this residual."""
+"""The first factors leave out this part of tol. The one-way wave reaches no lower residual."""
 
 _SOLVE_SHARE = 0.4
 """The part of tol that GMRES may leave. Its last iterations, on steep waves, gain the least."""
@@ -43,7 +43,6 @@ class Marching(Adaptive):
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:
         course = course_of(run)
-        assert course is not None
         if self._follows_a_beam(run):
             run.goal = _FIRST_GOAL
             x = _first_factors(course, run)
@@ -54,7 +53,6 @@ class Marching(Adaptive):
 
     def solve_core(self, x: Tucker, run: Run) -> Tucker:
         course = course_of(run)
-        assert course is not None
         frame = x.frame(course.mode)
         size = math.prod(x.ranks) // x.ranks[course.mode]
         is_guided = course.is_guided and memory.fits(workspace.dense_section(size))
@@ -68,6 +66,12 @@ class Marching(Adaptive):
         return workspace.wide_updates(shape, ranks)
 
     def _refusal(self, run: Run) -> str:
+        if (misfit := self._misfit(run)) or course_of(run).elements is not None:
+            return misfit
+        return "the long axis must not be periodic, nor have elements of more than 64 nodes"
+
+    def _misfit(self, run: Run) -> str:
+        """The part of the refusal that is quick to find."""
         system = run.system
         if len(run.shape) not in (2, 3):
             return "it is for two and three dimensions"
@@ -75,19 +79,16 @@ class Marching(Adaptive):
             return "it is for a wave problem whose further terms are small"
         if not system.has_small_source:
             return "the source's ranks are too high for the memory"
-        if (course := course_of(run)) is None:
-            return "the long axis must be made of elements or differences, and not be periodic"
-        return "" if course.k2.max() > 0 else "no wave travels in the background"
+        return "" if course_of(run).k2.max() > 0 else "no wave travels in the background"
 
     def _follows_a_beam(self, run: Run) -> bool:
         """Whether this sweep takes its factors from the one-way wave."""
         course, is_first = course_of(run), "has_marched" not in run.state
-        assert course is not None
         return is_first and run.residual > _GOOD_GUESS and course.is_beam and not course.is_guided
 
 
-def course_of(run: Run) -> Course | None:
-    """The axis to march along, if there is one."""
+def course_of(run: Run) -> Course:
+    """The axis to march along."""
     if "course" not in run.state:
         run.state["course"] = Course.longest(run.system)
     return run.state["course"]
@@ -97,7 +98,10 @@ def _first_factors(course: Course, run: Run) -> Tucker:
     """Zero, in factors across that span the one-way wave, within the limits on ranks and memory."""
     backend, error = run.backend, _FIRST_SHARE * max(run.tol or 0, _FIRST_GOAL)
     found = dict(zip(course.across, OneWay(course).fibres(error / 10, run.rng), strict=True))
-    found = {k: principal(f, error * float(np.linalg.norm(f)), 1) for k, f in found.items()}
+    for mode, fibres in found.items():
+        allowed = error * float(np.linalg.norm(fibres))
+        basis = column_basis(fibres, allowed / 3)
+        found[mode] = basis @ principal(products(basis, fibres), allowed, 1)
     found[course.mode] = np.ones((run.shape[course.mode], 1))
     room = memory.limit() / (memory.ITEM * workspace.wide_updates([len(found[course.mode])], [1]))
     most, factors = max(1, int(room ** (1 / len(course.across)))), []
