@@ -181,19 +181,7 @@ class _Faces:
         growth = np.maximum(growth, 1 + 2 * steps / extents)
         tails, lengths = outer / (growth - 1), steps / np.log(growth)
         abrupt = tails[1] < tails[0] / 4  # else the long step is the better measure
-        tails = np.where(abrupt, tails[1], tails[0])
-        if formula and (straight := (tails > 0) & (growth[0] < 1 + 3 * _INWARD)).any():
-            tails[straight] *= self._changes(
-                (rows - shifts[1, 0])[straight], values[0, 0][straight]
-            )
-        return values[0, 0], tails, lengths[0]
-
-    def _changes(self, beyond: np.ndarray, values: np.ndarray) -> np.ndarray | bool:
-        """A ramp that does not level off may end on the face. Only its formula can tell."""
-        try:
-            return np.abs(self.field.at(beyond, self.parts) - values) > ROUNDING * np.abs(values)
-        except Exception:  # it need not be defined outside the box
-            return True
+        return values[0, 0], np.where(abrupt, tails[1], tails[0]), lengths[0]
 
     def cuts(self, sizes: np.ndarray, top: float, lengths: np.ndarray, radiates: bool) -> list[Cut]:
         """The largest of the (faces, places) `sizes` on each face."""
