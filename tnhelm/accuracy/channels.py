@@ -110,7 +110,7 @@ def _states(axis: Axis, profile: np.ndarray, floor: float) -> list[State]:
     matrix = scipy.sparse.diags_array(profile.real[nodes]) - axis._kinetic[nodes][:, nodes]
     matrix = matrix if matrix.data.imag.any() else matrix.real
     values, vectors = _eigenstates(matrix, [profile.real.max(), floor], axis.stop - axis.start)
-    states = []
+    states: list[State] = []
     for value, vector in zip(values, vectors.T, strict=True):
         if edges and value <= edges[0].real:
             break

@@ -106,7 +106,7 @@ class GridPlan:
         fields = [survey.k2, survey.source, survey.profile, given and Survey(given, survey.k2.grid)]
         parts = {part: 1.0 for field in fields if field for part in field.parts}
         if density := survey.density:
-            parts |= dict.fromkeys(density.parts, k**2 / abs(density.at(density.corner[0])))
+            parts |= dict.fromkeys(density.parts, k**2 / abs(density.at(density.corner).item()))
         return parts
 
     def _beam(self, k: float) -> tuple[np.ndarray, np.ndarray]:

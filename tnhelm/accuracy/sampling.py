@@ -37,7 +37,7 @@ def unresolved_medium(survey: ProblemSurvey) -> Finding:
 
 def unresolved_source(survey: ProblemSurvey) -> Finding:
     """Whether they misrepresent a part of the source."""
-    return survey.source and _first_unresolved(survey.source, survey.wavenumber)
+    return _first_unresolved(survey.source, survey.wavenumber) if survey.source else None
 
 
 def lost_scatterer(survey: ProblemSurvey) -> Finding:
@@ -48,7 +48,7 @@ def lost_scatterer(survey: ProblemSurvey) -> Finding:
 
 def lost_source(survey: ProblemSurvey) -> Finding:
     """Whether nothing was seen of a part of the source."""
-    return survey.source and _lost(survey.source)
+    return _lost(survey.source) if survey.source else None
 
 
 def _lost(field: Survey) -> Finding:

@@ -212,7 +212,7 @@ class Part:
         self, coordinates: Sequence[np.ndarray], values: np.ndarray | None = None
     ) -> np.ndarray:
         """The size of the part less its level or, among layers, less its values on an edge."""
-        values, base = self.at(coordinates) if values is None else values, self.level
+        values, base = self.at(coordinates) if values is None else values, np.asarray(self.level)
         if (k := self._layered) is not None:
             x = coordinates[k]
             base = self.line(self._corner, k, x.ravel()).reshape(x.shape)

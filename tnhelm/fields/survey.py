@@ -30,7 +30,8 @@ class Survey:
     def __init__(
         self, field: Field, grid: Grid, layered: int | None = None, modes: Sequence[int] = ()
     ) -> None:
-        self.grid, self.parts, self._constant = grid, list[Part](), 0.0
+        self.grid, self.parts = grid, list[Part]()
+        self._constant: complex = 0.0
         own = tuple(modes or range(len(grid.axes)))
         for summand in field._summands(grid.only(*own), own):
             if isinstance(summand.field, Constant) and not (grid.source and summand.field.value):
