@@ -41,7 +41,8 @@ class Passes:
         self._strengths = sizes / (sizes.max() or 1.0)
         self._steep = np.clip(_STEEP * sizes.max(), *np.multiply(_SHARES, np.median(course.kz2)))
         self._most = _GROWTH * (1 + course.phase)
-        self._is_marched = np.abs(section.levels) > self._steep
+        self._kz2 = np.abs(section.levels + course.system.bottoms[course.mode])
+        self._is_marched = self._kz2 > self._steep
         self._matrices = [
             [matrix if matrix.imag.any() else matrix.real.copy() for matrix in matrices]
             for matrices in zip(
@@ -76,7 +77,7 @@ class Passes:
             from_left[e + 1] = self._up[e] * from_left[e] + sent[e, 1]
             if np.linalg.norm(sources[e]) > self._most * size and self._is_marched.any():
                 self._steep *= 1.5
-                self._is_marched = np.abs(self._section.levels) > self._steep
+                self._is_marched = self._kz2 > self._steep
                 del given, sources
                 return self(residual)
         for e in reversed(range(count)):

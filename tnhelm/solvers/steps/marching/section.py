@@ -30,7 +30,7 @@ class Section:
     """Arrays have the long axis first, and one index for all of the cross-section.
 
     Attributes:
-        levels: The eigenvalues of H: for each mode, minus the square of its wave number along z.
+        levels: The eigenvalues of H, by which each mode shifts A_z.
         medium: C at each node of the long axis, on the skeleton.
     """
 
