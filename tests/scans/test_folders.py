@@ -228,14 +228,18 @@ def test_arrays_of_other_libraries(scan, library):
 
 
 @pytest.mark.extras
-def test_a_change_of_precision_is_seen(scan):
+def test_a_change_of_precision_is_seen(scan, request):
     import jax
+
+    request.addfinalizer(
+        functools.partial(jax.config.update, "jax_enable_x64", jax.config.jax_enable_x64)
+    )
+    jax.config.update("jax_enable_x64", False)
 
     def third(x):
         return float(jax.jit(lambda t: t / 3)(x))
 
-    with jax.enable_x64(False):
-        scan(third, [1.0])
+    scan(third, [1.0])
     with jax.enable_x64(True), pytest.warns(UserWarning) as caught:
         assert scan(third, [1.0]) == scan(third, [1.0]) == [1 / 3]
     assert len(caught) == 2
