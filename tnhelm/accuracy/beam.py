@@ -8,6 +8,9 @@ import numpy as np
 from .error_model import Peak
 
 _SPECTRUM = 3  # standard deviations of a spectrum that the first grid carries; the wave corrects it
+_LONG = (
+    4  # widths, from which a body counts as a guide: fewer risk a further solve, more cost nodes
+)
 
 
 def driven_wavenumbers(sources: Sequence[Peak], k: float, d: int) -> tuple[np.ndarray, np.ndarray]:
@@ -34,12 +37,14 @@ def driven_wavenumbers(sources: Sequence[Peak], k: float, d: int) -> tuple[np.nd
 def scattered_wavenumbers(scatterers: Sequence[Peak], k: float, d: int) -> np.ndarray:
     """What a medium adds to those, by its own spectrum and by refraction.
 
-    A ray turns by the slope of k² over its path, and at most by twice the critical angle.
+    A ray turns by the slope of k² over its path, and at most by twice the critical angle. In a
+    guide, which is far longer than wide, it keeps within that angle of the axis.
     """
     added = np.zeros(d)
     for peak in scatterers:
         modes, own = list(peak.part.modes), np.abs(peak.means) + _SPECTRUM * peak.spreads
         path = min(peak.widths.max() if len(modes) == d else np.inf, 1e9 / k)
-        turn = np.minimum(peak.height * peak.spreads * path / k, 2 * math.sqrt(peak.height))
+        most = math.sqrt(peak.height) * np.where(path > _LONG * peak.widths, 1, 2)
+        turn = np.minimum(peak.height * peak.spreads * path / k, most)
         added[modes] = np.maximum(added[modes], np.hypot(own, turn))
     return added

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._util import memory
-from .._util.errors import AccuracyWarning, ConvergenceError, warn
+from .._util.errors import AccuracyWarning, ConvergenceError, SamplingWarning, warn
 from .._util.recording import recording
 from ..findings import NoFarFieldWarning, NotConvergedWarning
 from ..problems.helmholtz import Helmholtz, describe_shape
@@ -26,6 +26,7 @@ _SLOW = 1.3  # a growth of the nodes beyond this, in one step, means that they c
 _FAINT = 1e-4  # the wave's error over the far field's, below which the far field is all but zero
 _LEAST = 1e-2  # of the accuracy. The survey passes over faults below it, so no less is claimed
 _UNSETTLED = 0.05  # an error beyond which two levels differ too much to show a rate
+_HELD = AccuracyWarning, SamplingWarning  # only the last level's are given
 
 
 class Distance(NamedTuple):
@@ -38,7 +39,7 @@ class Distance(NamedTuple):
 def solved_again(
     problem: Helmholtz, guess: Solution | None, tol: float
 ) -> tuple[Solution, list[Warning]]:
-    """A solve whose error will be measured, and the accuracy warnings that it held back."""
+    """A solve whose error will be measured, and the warnings that it held back."""
     options: dict[str, Any] = {}
     if guess is not None:
         options = {"format": guess.format, "backend": backend_of(guess._values).name}
@@ -46,9 +47,9 @@ def solved_again(
         u = solve(problem, tol=tol, guess=guess, strict=False, **options)
     u._singular = guess is None or guess._singular
     for warning in log:
-        if not isinstance(warning, AccuracyWarning):
+        if not isinstance(warning, _HELD):
             warn(warning)
-    return u, [warning for warning in log if isinstance(warning, AccuracyWarning)]
+    return u, [warning for warning in log if isinstance(warning, _HELD)]
 
 
 def refined(
