@@ -33,6 +33,13 @@ def sum_as_cores(lines):
     return cores
 
 
+def scrambled(lines):
+    """The same in other bases of the bonds, where no core shows an identity."""
+    gauge, cores = np.array([[1, 0.3], [-0.5, 2]]), sum_as_cores(lines)
+    cores[:-1] = [core @ gauge for core in cores[:-1]]
+    return [cores[0], *(np.tensordot(np.linalg.inv(gauge), core, 1) for core in cores[1:])]
+
+
 def cores_as_matrix(cores):
     matrix = np.ones((1, 1, 1))
     for core in cores:
@@ -67,7 +74,7 @@ def case(kind, shape):
     if kind == "mixed":
         terms = [*map(KroneckerProduct, singles), TrainMatrix(cores)]
         return terms, separable + cores_as_matrix(cores), separable
-    terms = [TrainMatrix(sum_as_cores(lines)), TrainMatrix(cores)]
+    terms = [TrainMatrix(scrambled(lines)), TrainMatrix(cores)]
     return terms, separable + cores_as_matrix(cores), None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tensorly as tl
 from helpers import distance, small_problem
-from linear_cases import SHAPES, case, noise, on_mode, second_difference, sum_as_cores, tensor
+from linear_cases import SHAPES, case, noise, on_mode, scrambled, second_difference, tensor
 
 import tnhelm as tn
 from tnhelm.backend import get, library_of, to_host
@@ -36,7 +36,7 @@ def test_products_are_those_of_the_matrix(kind, d, format):
         assert type(system.right_side(other)) is kind_of
         assert distance(system.right_side(other).full(), b.full()) < 1e-13
     if kind != "trains":  # a lone product is inverted exactly too
-        inverse = np.linalg.inv(matrix if separable is None else separable)
+        inverse = np.linalg.inv(matrix if separable is None or d == 1 else separable)
         found = system.precondition(x, 1e-10)
         assert (found.format, distance(found.full(), times(inverse, x)) < 1e-10) == (format, True)
 
@@ -48,7 +48,7 @@ def test_the_tolerance_bounds_the_error_and_saves_rank(shape, shift, format):
     d = len(shape)
     lines = [second_difference(n, 2) + shift / d * np.eye(n) for n in shape]
     x = tensor(shape, format, 4)
-    system = tn.LinearSystem(TrainMatrix(sum_as_cores(lines)), x)
+    system = tn.LinearSystem(TrainMatrix(scrambled(lines)), x)
     values, vectors = zip(*map(np.linalg.eig, lines), strict=True)
     modal = Tucker(x.full(), list(map(np.linalg.inv, vectors))).full()
     exact = Tucker(modal / sum(np.ix_(*values)), vectors).full()
@@ -136,10 +136,10 @@ def test_seventy_modes_cost_little():
     level, x = d * (line @ wave)[0] / wave[0], Train([wave[None, :, None]] * d)
     for terms in (
         [KroneckerProduct(on_mode(line, k, d)) for k in range(d)],
-        TrainMatrix(sum_as_cores([line] * d)),
+        TrainMatrix(scrambled([line] * d)),
     ):
         system = tn.LinearSystem(terms, x)
-        assert (system.apply(x) - level * x).norm() < 1e-12 * level * x.norm()
+        assert (system.apply(x) - level * x).norm() < 1e-13 * d * 4 * 7**2 * x.norm()
     with pytest.raises(ValueError, match="keep it as a train"):
         tn.LinearSystem(terms, tensor((6,) * d, "tt")).right_side()
 

@@ -6,8 +6,11 @@ from helpers import direct, distance
 from linear_cases import (
     SHAPES,
     case,
+    cores_as_matrix,
+    noise,
     on_mode,
     quantised_laplacian,
+    scrambled,
     second_difference,
     solved,
     sum_as_cores,
@@ -15,7 +18,7 @@ from linear_cases import (
 )
 
 import tnhelm as tn
-from tnhelm.extend import KroneckerProduct, Train, TrainMatrix, Tucker, from_tensorly
+from tnhelm.extend import KroneckerProduct, Train, TrainMatrix, Tucker, from_tensorly, mode_product
 
 
 @pytest.mark.parametrize("format", ["tucker", "tt"])
@@ -24,6 +27,7 @@ from tnhelm.extend import KroneckerProduct, Train, TrainMatrix, Tucker, from_ten
 def test_the_default_method_solves_any_system(kind, d, format):
     system, matrix, exact = solved(kind, SHAPES[d], "tucker" if d % 2 else "tt")
     x = tn.solve(system, tol=1e-9, format=format)
+    assert d < 3 or x.ranks in [sweep.ranks for sweep in x.history]
     assert (x.converged, x.format, x.shape) == (True, format, exact.shape)
     assert distance(x.full(), exact) < 1e-7
     rough = tn.solve(system, tol=1e-2, format=format)
@@ -44,7 +48,9 @@ def test_local_systems_too_large_for_lu_need_few_iterations_without_a_separable_
     shape = (150, 90, 120)
     lines = [second_difference(n, 3) for n in shape]
     b = Tucker(np.ones((1, 1, 1)), [np.linspace(1, 2, n)[:, None] for n in shape])
-    x = tn.solve(tn.LinearSystem(TrainMatrix(sum_as_cores(lines)), b), format=format)
+    x = tn.solve(
+        tn.LinearSystem(TrainMatrix(scrambled(lines)), b), format=format, method="galerkin"
+    )
     apart = [KroneckerProduct(on_mode(line, k, 3)) for k, line in enumerate(lines)]
     image = tn.LinearSystem(apart, b).apply(from_tensorly(x.tensor)).to_tucker()
     assert (image - b).norm() < 1e-6 * b.norm()
@@ -87,7 +93,7 @@ def test_the_size_of_the_right_side_does_not_matter(size, format):
 
 def test_files_guesses_callbacks_and_plots(tmp_path):
     lines, path = [second_difference(n) for n in (12, 14, 10, 13)], tmp_path / "x.npz"
-    system = tn.LinearSystem(TrainMatrix(sum_as_cores(lines)), np.ones((12, 14, 10, 13)))
+    system = tn.LinearSystem(TrainMatrix(scrambled(lines)), np.ones((12, 14, 10, 13)))
     first = tn.solve(system, tol=1e-10, checkpoint=path, callback=lambda x: x.residual < 0.1)
     saved = tn.load(path)
     assert (saved.converged, saved.history, saved.ranks) == (False, first.history, first.ranks)
@@ -112,3 +118,55 @@ def test_a_singular_system_is_not_blamed_on_waves(format):
     with pytest.raises(tn.ConvergenceError, match=r"singular|regular") as caught:
         tn.solve(tn.LinearSystem(term, np.ones(SHAPES[3])), format=format)
     assert "k²" not in str(caught.value)
+
+
+@pytest.mark.parametrize("shape", [(45, 22, 24), (26, 27, 28)])
+def test_finite_elements_with_their_mass_matrices_are_preconditioned_exactly(shape):
+    def mass(n):
+        root = np.sqrt(np.linspace(1, 10, n))
+        return root[:, None] * (4 * np.eye(n) + np.eye(n, k=1) + np.eye(n, k=-1)) * root
+
+    terms = [
+        KroneckerProduct([(second_difference if j == k else mass)(n) for j, n in enumerate(shape)])
+        for k in range(3)
+    ]
+    x = tn.solve(tn.LinearSystem(terms, np.ones(shape)), method="full", tol=1e-9)
+    assert [sweep.iterations for sweep in x.history] == [1]
+
+
+@pytest.mark.parametrize("format", ["tucker", "tt"])
+def test_a_mode_on_which_nothing_acts_keeps_its_rank(format):
+    line, b = second_difference(40), tensor((40, 30, 26), "tt")
+    system = tn.LinearSystem(KroneckerProduct([line, None, None]), b)
+    x = tn.solve(system, format=format, method="galerkin")
+    assert distance(x.full(), np.tensordot(np.linalg.inv(line), b.full(), 1)) < 1e-6
+
+
+@pytest.mark.parametrize("phase", [1, -1j])
+def test_a_definite_kronecker_sum_is_inverted_in_one_sweep(phase):
+    shape = (9, 28, 7, 8)
+    lines = [phase * (second_difference(n, 1 + 1j) + 5j * np.eye(n)) for n in shape]
+    cores = sum_as_cores(lines)
+    cores[0], b = 0.5 * cores[0], tensor(shape, "tt")
+    x = tn.solve(tn.LinearSystem(TrainMatrix(cores), b), tol=1e-8)
+    assert [sweep.method for sweep in x.history] == ["direct"]
+    image = sum(0.5 * mode_product(x.full(), line, k) for k, line in enumerate(lines))
+    assert distance(image, b.full()) < 1e-8
+
+
+def test_the_separable_part_of_a_train_matrix_is_found():
+    shape = (4, 5, 3, 4)
+    lines, links = ([noise(seed, n, n) for n in shape] for seed in (1, 2))
+    cores = [
+        np.array([[np.eye(len(a)), c, a], [0 * a, 0 * a, c.T], [0 * a, 0 * a, 2 * np.eye(len(a))]])
+        for a, c in zip(lines, links, strict=True)
+    ]
+    cores = [core.transpose(0, 2, 3, 1) for core in (cores[0][:1], *cores[1:-1], cores[-1][:, 2:])]
+    x = tensor(shape, "tt")
+    system = tn.LinearSystem(TrainMatrix(cores), x)
+    assert (
+        distance(system.apply(x).full().ravel(), cores_as_matrix(cores) @ x.full().ravel()) < 1e-13
+    )
+    y = system.precondition(x, 1e-11).full()
+    image = sum(2 ** (3 - k) * mode_product(y, line, k) for k, line in enumerate(lines))
+    assert distance(image, x.full()) < 1e-9

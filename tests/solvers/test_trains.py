@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.integrate
 import scipy.special
+from helpers import full_residual
 
 import tnhelm as tn
 
@@ -106,3 +107,21 @@ def test_a_field_that_does_not_compress_is_named_with_a_remedy():
     problem = tn.Helmholtz([tn.fd_axis(-3, 3, 30)] * 6, rough, tn.radial(gaussian))
     with pytest.raises(ValueError, match=r"k2 could be compressed only.*separable.*pair.*radial"):
         tn.solve(problem)
+
+
+def test_a_product_of_pairs_is_a_train_of_their_ranks(coarse_grids):
+    axes = [tn.fd_axis(-2, 2.5, n, absorb=None) for n in (7, 8, 6, 9, 7, 6)]
+    pairs = [tn.pair(k, k + 1, lambda a, b: np.exp(-abs(a - b) + 0.2j * a)) for k in (0, 2, 4)]
+    problem = tn.Helmholtz(axes, -1 - pairs[0] * pairs[1] * pairs[2], 1)
+    trains = [x for x in problem._expanded(1e-9)[0].tensors if len(x.modes) == 6]
+    assert {x.format for x in trains} == {"tt"}
+    assert all(x.ranks[::2] == (1, 1, 1, 1) for x in trains)
+    assert full_residual(problem, tn.solve(problem, tol=1e-4).full()) < 1e-4
+
+
+@pytest.mark.parametrize("modes", [[(0, 1), (1, 0)], [(0, 1), (1, 2)], [(0, 2), (1, 3)]])
+def test_products_of_pairs_that_share_or_cross_their_modes(modes, coarse_grids):
+    axes = [tn.fd_axis(-2, 2.5, n, absorb=None) for n in (7, 8, 6, 9)]
+    first, second = (tn.pair(*pair, lambda a, b: np.exp(-abs(a - b) + 0.2j * a)) for pair in modes)
+    problem = tn.Helmholtz(axes, -1 - first * second, 1)
+    assert full_residual(problem, tn.solve(problem, tol=1e-8).full()) < 1e-8

@@ -253,3 +253,15 @@ def test_a_step_that_leaves_the_backend_is_told_so():
     step = rule(lambda x, run: Tucker(x.core.numpy(), [u.numpy() for u in x.factors]))
     with pytest.raises(TypeError, match=r"returned numpy arrays.*'pytorch'"):
         tn.solve(small_problem(2), method=step, backend="pytorch")
+
+
+def test_the_stages_of_a_sweep_on_trains_can_be_replaced():
+    class Rounding(AdaptiveTrain):
+        def cut(self, x, run):
+            before.append(max(x.ranks))
+            return x.rounded(1e-11)
+
+    before = []
+    u = tn.solve(small_problem(4), method=Rounding(), tol=1e-8)
+    assert len(before) == len(u.history)
+    assert distance(u.full(), direct(small_problem(4))) < 1e-6

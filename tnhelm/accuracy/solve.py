@@ -59,7 +59,8 @@ def solve(
         sweeps: The most sweeps to run. Without a tolerance exactly this many are run; without
             either, the sweeps go on until they gain no more.
         method: `"adaptive"`; `"v1"`, `"v2"` or `"v3"`, which need `rank`; `"full"`, on the full
-            grid; or a `tnhelm.extend.Step` of your own.
+            grid; the baselines `"dmrg"`, `"gmres"`, `"least-squares"` and, with `rank`,
+            `"riemannian"`; or a `tnhelm.extend.Step` of your own.
         format: `"tucker"` or `"tt"`. By default Tucker in up to three dimensions and a train in
             more, unless the method or a term needs the other.
         backend: `"numpy"`, `"pytorch"` or `"jax"`. By default TensorLy's active backend.
@@ -102,8 +103,9 @@ def solve(
             "problem must be a Helmholtz problem, Hamiltonian.driven(energy, source) or a "
             f"LinearSystem, not {type(problem).__name__}"
         )
-    if method is None or (type(method) is Adaptive and format == "tt"):
-        method = "adaptive"
+    method = "adaptive" if method is None else method
+    if type(method) is Adaptive and format == "tt":
+        method = "galerkin"
     if format is None and isinstance(method, str) and not all(map(has_sites, problem._terms)):
         format = "tucker"
     format = chosen_format(problem.shape, method, format, rank if max_rank is None else max_rank)

@@ -1,9 +1,9 @@
 """A preconditioner for any sum of terms, and the dense matrix of a small one. All on the host.
 
-Tracing out all modes but one leaves a matrix Tₖ. In the eigenvectors of these, the operator is
-replaced by its diagonal. That is exact for a Kronecker sum and for a Kronecker product, and it
-keeps a Hermitian definite operator so. A long, banded mode is not diagonalised: each of its blocks
-is replaced by the nearest α Tₖ + β.
+Averaging over all modes but one, in two ways, leaves two matrices. In the eigenvectors of that
+pencil, the operator is replaced by its diagonal. This is exact whenever each mode has no more than
+two independent matrices: for a Kronecker sum, a Kronecker product, and finite elements with their
+mass matrices. A long, sparse mode is not diagonalised, and keeps its blocks whole.
 """
 
 import math
@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.linalg import splu
 
-from ..backend import Array, Backend, namespace, to_host
+from ..backend import Array, Backend, to_host
 from ..tensors.bases import EPS
-from ..tensors.contraction import contract, mode_products, unfold
+from ..tensors.contraction import contract, fold, mode_products, unfold
 from .kronecker import KroneckerSum
 from .mode_matrices import BandedMatrix, ModeMatrix
 from .network import Network
@@ -29,6 +30,12 @@ Operands = list[tuple[np.ndarray, tuple[Any, ...]]]
 LONGEST = 2048
 """The most entries of a mode for which its matrices are held dense."""
 
+_LONG, _SPARSE = 40, 0.15
+"""A mode keeps its blocks if it has more entries, and they fill less: LU then beats eig."""
+
+_DISTINCT = 1e-6
+"""Matrices that differ by less count as one, and a mass matrix must have a better condition."""
+
 
 def is_readable(term: Term) -> bool:
     """Whether the structure of a term is known."""
@@ -38,7 +45,11 @@ def is_readable(term: Term) -> bool:
 def readable(terms: Sequence[Term], shape: Sequence[int]) -> Iterator[Operands]:
     """The terms whose structure is known, each as an einsum. A user's own class is left out."""
     for term in terms:
-        if isinstance(term, ModeProduct):
+        if isinstance(term, KroneckerSum):
+            lines = [(k, line) for k, line in enumerate(term.matrices) if line.size]
+            alone = ([line if j == k else None for j in range(len(shape))] for k, line in lines)
+            yield from readable(list(map(ModeProduct, alone)), shape)
+        elif isinstance(term, ModeProduct):
             pairs = enumerate(zip(term.matrices, shape, strict=True))
             yield [(np.eye(n) if m is None else to_host(m.matrix), _ends(k)) for k, (m, n) in pairs]
         elif isinstance(term, Network):
@@ -76,9 +87,14 @@ def dense_matrix(terms: Sequence[Term], shape: Sequence[int], backend: Backend) 
     return total
 
 
-def partial_traces(terms: Sequence[Operands], shape: Sequence[int]) -> list[np.ndarray]:
-    """For each mode the matrix that is left of the terms, in the mean over the other modes."""
-    means = [(np.eye(n) / n, _ends(k)) for k, n in enumerate(shape)]
+def partial_traces(
+    terms: Sequence[Operands], shape: Sequence[int], is_random: bool = False
+) -> list[np.ndarray]:
+    """For each mode the matrix that is left of the terms, in a mean over the other modes."""
+    rng = np.random.default_rng(0)
+    vectors = [rng.random(n) for n in shape]
+    weights = [np.outer(v, v) if is_random else np.eye(len(v)) for v in vectors]
+    means = [(w / np.trace(w), _ends(k)) for k, w in enumerate(weights)]
     return [
         sum(
             (contract(_ends(k), *term, *means[:k], *means[k + 1 :]) for term in terms),
@@ -89,81 +105,77 @@ def partial_traces(terms: Sequence[Operands], shape: Sequence[int]) -> list[np.n
 
 
 def fitted_inverse(separable: KroneckerSum, terms: Sequence[Term], shift: complex) -> Map:
-    """An approximate inverse of separable + Σ terms + shift."""
-    shape = [line.shape[0] for line in separable.matrices]
-    backend, size, d = separable.matrices[0].backend, math.prod(shape), len(shape)
-    known = list(readable(terms, shape))
-    traces = partial_traces(known, shape)
-    mean = np.trace(traces[0]) / shape[0]
-    # The Kronecker sum of these is the nearest one to the terms.
-    traces = [trace - (1 - 1 / d) * mean * np.eye(len(trace)) for trace in traces]
-    matrices = [to_host(a.matrix) + t for a, t in zip(separable.matrices, traces, strict=True)]
+    """An approximate inverse of separable + Σ terms + shift.
+
+    Raises:
+        RuntimeError: The approximation is singular.
+    """
+    shape, backend = [line.shape[0] for line in separable.matrices], separable.matrices[0].backend
+    known = list(readable([separable, *terms], shape))
+    if shift:
+        known.append([(np.eye(n) * (1 if k else shift), _ends(k)) for k, n in enumerate(shape)])
+    pencils = list(zip(*(partial_traces(known, shape, way) for way in (False, True)), strict=True))
     long = int(np.argmax(shape))
-    banded = as_line(matrices[long], backend)
-    if not banded.prefers_bands(size // shape[long]):
+    rows, columns = as_line(sum(map(abs, pencils[long])), Backend()).to_scipy().nonzero()
+    if shape[long] <= _LONG or len(rows) > _SPARSE * shape[long] ** 2:
         long = -1
-    eigs: Any = [(None,) * 3 if k == long else ModeMatrix(m).eig for k, m in enumerate(matrices)]
-    values, vectors, inverses = zip(*eigs, strict=True)
-
-    # Each mode is read by some functionals: the diagonal entries in its eigenvectors, or the
-    # coefficients of the identity and of the long mode's matrix.
+    pairs = [(None, None) if k == long else _bases(*pencil) for k, pencil in enumerate(pencils)]
+    lefts, rights = zip(*pairs, strict=True)
     caps: Operands = []
-    identities, own, parts = [], [], []
-    for k, trace in enumerate(traces):
-        if k == long:
-            duals = _duals(matrices[k])
-            caps.append((duals, (("value", k), *_ends(k))))
-            identities.append(np.array([1.0, 0.0]))
-            own.append(np.array([0.0, 1.0]))
-            parts.append(np.tensordot(duals, trace, 2))
-        else:
-            caps += [(inverses[k], (("value", k), ("row", k)))]
-            caps += [(vectors[k], (("column", k), ("value", k)))]
-            identities.append(np.ones(shape[k]))
-            own.append(values[k])
-            parts.append(np.einsum("ij,ji->i", inverses[k] @ trace, vectors[k]))
-    labels = [("value", k) for k in range(d)]
-    table = shift * math.prod(np.ix_(*identities)) + sum(
-        math.prod(np.ix_(*identities[:k], own[k] - parts[k], *identities[k + 1 :]))
-        for k in range(d)
-    )
-    table = table + sum(contract(labels, *term, *caps) for term in known)
-    vectors, inverses = (
-        [u if u is None else backend.asarray(u) for u in us] for us in (vectors, inverses)
-    )
-    if long < 0:
-        scale = backend.asarray(1 / _off_zero(table))
-        return lambda b: mode_products(mode_products(b, inverses) * scale, vectors)
-    offsets, gains = unfold(table, long)
-    gains = _off_zero(gains)
-    solve = banded.banded.shifted_solver(backend.asarray(offsets / gains))
-    scale = backend.asarray(1 / gains[:, None])
+    for k in set(range(len(shape))) - {long}:
+        caps += [(lefts[k], (("value", k), ("row", k))), (rights[k], (("column", k), ("value", k)))]
+    labels = [("value", k) for k in range(len(shape))]
+    picked = ([_entries(operand, long, rows, columns) for operand in term] for term in known)
+    table = sum(contract(labels, *term, *caps) for term in picked)
+    if not np.any(table):
+        raise RuntimeError("no term can be read")
+    solve = _divider(table) if long < 0 else _block_solver(table, long, rows, columns, shape)
+    return lambda b: backend.asarray(mode_products(solve(mode_products(to_host(b), lefts)), rights))
 
-    def apply(b: Array) -> Array:
-        x = solve(unfold(mode_products(b, inverses), long).T * scale)
-        x = x.reshape(*shape[:long], *shape[long + 1 :], -1)
-        return mode_products(namespace(x).moveaxis(x, -1, long), vectors)
 
-    return apply
+def _bases(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """W and V, such that W·first·V and W·second·V are diagonal, if that is possible."""
+    span = np.stack([first.ravel(), second.ravel()], axis=1)
+    weights, _, rank, _ = np.linalg.lstsq(span, np.eye(len(first)).ravel(), _DISTINCT)
+    mass = weights[0] * first + weights[1] * second  # the member that is nearest the identity
+    if rank < 2 or not np.linalg.cond(mass, 1) < 1 / _DISTINCT:
+        mass = np.eye(len(first))
+    inverse = np.linalg.inv(mass)
+    other = first if abs(weights[0]) <= abs(weights[1]) or rank < 2 else second
+    _, vectors, back = ModeMatrix(inverse @ other).eig
+    return back @ inverse, vectors
+
+
+def _entries(operand: Any, mode: int, rows: np.ndarray, columns: np.ndarray) -> Any:
+    """An operand with one index for those entries of a mode, in place of its rows and columns."""
+    (array, labels), picks = operand, dict(zip(_ends(mode), (rows, columns), strict=True))
+    if not (own := [label for label in labels if label in picks]):
+        return operand
+    moved = np.moveaxis(array, list(map(labels.index, own)), range(len(own)))
+    rest = [label for label in labels if label not in picks]
+    return moved[tuple(picks[label] for label in own)], (("value", mode), *rest)
+
+
+def _divider(table: np.ndarray) -> Map:
+    floor = EPS * abs(table).max()
+    scale = 1 / np.where(abs(table) < floor, floor, table)
+    return lambda b: b * scale
+
+
+def _block_solver(
+    table: np.ndarray, mode: int, rows: np.ndarray, columns: np.ndarray, shape: Sequence[int]
+) -> Map:
+    """All the blocks stand along the diagonal of one sparse matrix."""
+    values = unfold(table, mode).T
+    starts = shape[mode] * np.arange(len(values))[:, None]
+    where = (starts + rows).ravel(), (starts + columns).ravel()
+    lu = splu(scipy.sparse.csc_array((values.ravel(), where), (math.prod(shape),) * 2))
+    return lambda b: fold(
+        lu.solve(unfold(b, mode).T.ravel()).reshape(len(values), -1).T, mode, shape
+    )
 
 
 def as_line(matrix: np.ndarray, backend: Backend) -> BandedMatrix:
     """The matrix without the entries that are only rounding errors."""
     kept = abs(matrix) > 100 * EPS * abs(matrix).max()
     return BandedMatrix(scipy.sparse.csr_array(matrix * kept), backend)
-
-
-def _duals(matrix: np.ndarray) -> np.ndarray:
-    """Two arrays, whose sums with a matrix are β and α of the nearest β + α·matrix."""
-    identity = np.eye(len(matrix))
-    mean = np.trace(matrix) / len(matrix)
-    rest = matrix - mean * identity
-    if np.linalg.norm(rest) <= 100 * EPS * np.linalg.norm(matrix):
-        return np.array([0 * identity, identity / (len(matrix) * (mean or 1))])
-    alpha = rest.conj() / np.linalg.norm(rest) ** 2
-    return np.array([identity / len(matrix) - mean * alpha, alpha])
-
-
-def _off_zero(values: np.ndarray) -> np.ndarray:
-    floor = EPS * abs(values).max() or 1.0
-    return np.where(abs(values) < floor, floor, values)

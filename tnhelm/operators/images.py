@@ -21,17 +21,13 @@ _PROBES = 4  # random test vectors on each mode, for a first guess at the norm o
 def image(operator: Operator, x: LowRank, tol: float) -> LowRank:
     """operator·x to the relative error `tol`, for an orthonormal tensor of moderate norm."""
     if isinstance(x, Train):
-        return train_image(TrainOperator.of(operator), x, tol)
+        summand = _Acted(TrainOperator.of(operator), x)
+        return sketched_sum([summand], x.shape, [2 * rank for rank in x.ranks], tol)
     backend, rng = Backend.of(x.core), np.random.default_rng(0)
     probes = [backend.random(rng, n, _PROBES) / _PROBES**0.5 for n in x.shape]
     size = norm(operator.project(probes, x.factors).apply(x.core))
     found = settled_tucker(lambda error: _in_its_fibres(operator, x, error), size, tol / 2)
     return found._rounded(0.8 * tol, found.ranks)
-
-
-def train_image(operator: TrainOperator, x: Train, tol: float) -> Train:
-    """The same for trains."""
-    return sketched_sum([_Acted(operator, x)], x, tol, [2**62] * len(x.ranks))
 
 
 def _in_its_fibres(operator: Operator, x: Tucker, error: float) -> Tucker:
@@ -71,6 +67,7 @@ class _Acted:
 
     def __init__(self, operator: TrainOperator, x: Train) -> None:
         self._operator, self._x, self.edge = operator, x, operator.edge
+        self.backend = operator.backend
         self.ranks = [bond * rank for bond, rank in zip(operator.ranks, x.ranks, strict=True)]
 
     def mirrored(self) -> "_Acted":

@@ -3,7 +3,7 @@
 Both formats solve Galerkin systems, which are Kronecker sums again and so are inverted exactly.
 The bases hold those of b, and grow by shifted solves: a rational Krylov method whose shifts are
 Ritz values (Kressner and Tobler, SIAM J. Matrix Anal. Appl. 31, 2010). Unlike a sum of
-exponentials, that needs no bound on the spectrum, so K may be indefinite.
+exponentials, which serves long trains where it can, that lets K be indefinite.
 """
 
 import itertools
@@ -28,6 +28,7 @@ from ..tensors.bases import (
     side_by_side,
 )
 from ..tensors.contraction import mode_product, mode_products, unfold
+from .exponentials import Spectrum
 from .fitted import LONGEST, as_line, partial_traces, readable
 from .images import image
 from .kronecker import KroneckerSum
@@ -37,11 +38,13 @@ from .term import has_sites
 
 _TUCKER_UP_TO = 3  # modes. A train of so few is a Tucker tensor, whose bases cost less to find
 _PATIENCE = 4  # sweeps without a gain, after which rounding is taken to be what is left
+_NORMAL = 1.001  # the condition of eigenvectors up to which exponentials have a known error
 _NOISE = 100 * EPS  # of the solution: smaller directions are those of rounding errors
 
 
 _Inverse = Callable[[LowRank, float], LowRank]
 _stand_ins: WeakKeyDictionary[Operator, _Inverse] = WeakKeyDictionary()
+_spectra: WeakKeyDictionary[KroneckerSum, Spectrum | None] = WeakKeyDictionary()
 
 
 def preconditioned(operator: Operator, b: LowRank, tol: float) -> LowRank:
@@ -83,6 +86,10 @@ def _stand_in(operator: Operator, like: LowRank) -> _Inverse:
 def inverse_times(separable: KroneckerSum, b: LowRank, tol: float) -> LowRank:
     """K⁻¹ b, for an orthonormal tensor of moderate norm."""
     if isinstance(b, Train) and len(b.shape) > _TUCKER_UP_TO:
+        if separable not in _spectra:
+            _spectra[separable] = Spectrum.of(separable)
+        if (spectrum := _spectra[separable]) and spectrum.condition < _NORMAL:
+            return spectrum.inverse_times(b, 0.2 * tol, 0.8 * tol)
         x: LowRank = _by_sweeps(separable, b, max(tol, _NOISE))
     else:
         x = _in_bases(separable, b._tucker()._orthonormal(), max(tol, _NOISE))._in(b.format)

@@ -1,5 +1,6 @@
 """Laplacian plus Hadamard: L = A₁ ⊕ … ⊕ A_d + Σ terms."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -48,6 +49,13 @@ class Operator(Term):
         """The size of the terms that couple the modes."""
         return sum(term.size for term in self.terms)
 
+    def strength(self, size: float) -> float:
+        """About how the other modes and the terms magnify a part of a solution of that norm.
+
+        A wave's modes all act alike, so there the matrix of the part's own mode stands for them.
+        """
+        return self.coupling + (1 / size if self.is_general and size else 0)
+
     def apply(self, x: Array) -> Array:
         total = self.separable.apply(x)
         for term in self.terms:
@@ -90,8 +98,9 @@ class Operator(Term):
             return self
         matrices, rest = list(self.separable.matrices), list(self.terms)
         shape = tuple(matrix.shape[0] for matrix in matrices)
-        for given in terms:
-            given._check_shape(shape)
+        for whole in terms:
+            whole._check_shape(shape)
+        for given in (part for whole in terms for part in whole._parts()):
             term = given._on_backend(backend)
             if isinstance(term, ModeProduct) and len(sites := term.sites()) <= 1:
                 mode = min(sites, default=0)
@@ -119,7 +128,8 @@ class Operator(Term):
 
     def _inverses(self, shift: complex, longest: int) -> Iterator[Callable[[Array], Array]]:
         if longest <= LONGEST:
-            yield fitted_inverse(self.separable, self.terms, shift)
+            with contextlib.suppress(RuntimeError):
+                yield fitted_inverse(self.separable, self.terms, shift)
         if self.separable.size:
             yield self.separable.inverse(shift)
 

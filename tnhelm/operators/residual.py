@@ -39,6 +39,8 @@ def residual_norm(x: Any, system: System, error: float) -> float:
 
 def source_norm(system: System, format: str) -> float:
     """‖f‖, as the residual of zero."""
+    if format == "tt" and len(system.source) == 1 and not system.is_wave:
+        return system._source_train.norm()
     return residual_norm(zero(system, format), system, _SOURCE_ACCURACY) if system.source else 0.0
 
 

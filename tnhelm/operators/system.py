@@ -17,14 +17,14 @@ from ..tensors.bases import column_basis, extended, row_weighted, side_by_side
 from ..tensors.contraction import unfold
 from ..tensors.factored import SHORT_AXIS
 from ..tensors.formats import LowRank, Train, Tucker
+from ..tensors.rounded import rounded_sum
 from .contrast import Contrast
-from .environments import TrainOperator
 from .hadamard import Hadamard
-from .images import fibre_basis, train_image
+from .images import fibre_basis
 from .kronecker import KroneckerSum
 from .maps import LinearMaps
 from .operator import Operator
-from .term import Frame, Term
+from .term import Frame
 from .tucker_residual import distance_from_image
 
 _SLAB = 2**20  # entries of the residual held at once: more are faster, and take more memory
@@ -47,7 +47,7 @@ class System(LinearMaps):
     """
 
     operator: Operator
-    source: Sequence[Term]
+    source: Sequence[Any]
     scales: Sequence[Array]
     backend: Backend
     unit: float = 1.0
@@ -93,11 +93,12 @@ class System(LinearMaps):
 
     @cached_property
     def _source_train(self) -> Train:
-        ones = Train([scale[None] for scale in self.scales])
-        if not self.source:
-            return ones._times(0)
-        terms = [term.sites() for term in self.source]
-        return train_image(TrainOperator([None] * len(self.shape), terms, self.backend), ones, 0)
+        scales = [scale.__mul__ for scale in self.scales]
+        parts = [term.tensor._train(self.shape)._map(self.backend.asarray) for term in self.source]
+        trains = [part._map_modes(scales) for part in parts]
+        if len(trains) > 1:
+            return rounded_sum(trains)._train()
+        return trains[0] if trains else Train([scale[None] for scale in self.scales])._times(0)
 
     def rhs(self, test: Frame) -> Array:
         """The source, projected on a frame."""

@@ -99,6 +99,10 @@ class Term(ABC):
     def _check_shape(self, shape: tuple[int, ...]) -> None:  # noqa: B027
         """Raise if the term does not fit a grid of this shape."""
 
+    def _parts(self) -> Sequence["Term"]:
+        """Terms that add up to this one exactly, with those of one mode apart."""
+        return [self]
+
     def _on_backend(self, backend: Backend) -> "Term":
         """The term with its arrays on a backend."""
         return self

@@ -1,5 +1,8 @@
 """Terms that are a train of matrices, also called a matrix product operator."""
 
+import functools
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +11,7 @@ import scipy.sparse
 from .._util.arrays import refuse_mask
 from ..backend import Array, Backend, to_host
 from ..fields.gradients import refuse_gradient
-from .product import largest_singular
+from .product import KroneckerProduct, largest_singular
 from .sites import Chain
 from .term import Frame, Term
 
@@ -21,7 +24,8 @@ class TrainMatrix(Term):
 
     This is the TT-matrix of Oseledets, SIAM J. Sci. Comput. 33 (2011), or matrix product operator.
     It serves a `LinearSystem` or a wave problem, in every method, format and backend. On a train
-    its cost is linear in d. The cores are used as they are given, and never rounded.
+    its cost is linear in d. The cores are never rounded. If they have the usual form, with a path
+    of identities from each end, the matrices of one mode are taken out as the separable part.
 
     In a wave problem it acts, like every term, on the nodal values times √weights.
 
@@ -108,6 +112,27 @@ class TrainMatrix(Term):
                     f"{size} entries (on an axis, layers included)"
                 )
 
+    def _parts(self) -> Sequence[Term]:
+        return self._split or [self]
+
+    @cached_property
+    def _split(self) -> list[Term]:
+        """The usual form has a path of identities from each end, and a matrix that joins them."""
+        mirrored = [core.transpose(3, 1, 2, 0) for core in self.cores[::-1]]
+        befores, afters = _identities(self.cores), _identities(mirrored)[::-1]
+        d, cores = len(self.cores), [core.copy() for core in self.cores]
+        if len(befores) < d or len(afters) < d:
+            return []
+        parts: list[Term] = []
+        for mode, ((a, left), (b, right)) in enumerate(zip(befores, afters, strict=True)):
+            if mode < d - 1 and befores[mode + 1][0] == b:  # the two paths are one
+                return []
+            line = left * right * cores[mode][a, :, :, b]
+            parts.append(KroneckerProduct([line if k == mode else None for k in range(d)]))
+            cores[mode][a, :, :, b] = 0
+        paths = functools.reduce(np.matmul, [core.any(axis=(1, 2)) for core in cores])
+        return [*parts, TrainMatrix(cores)] if paths.any() else parts
+
     def _on_backend(self, backend: Backend) -> Chain:
         sites = dict(enumerate(map(backend.asarray, self.cores)))
         return Chain(sites, len(sites), self.size)
@@ -136,6 +161,21 @@ def _checked(given: Any, mode: int) -> np.ndarray:
     if not np.isfinite(core).all():
         raise ValueError(f"{name} must be finite, but it holds NaN or infinity")
     return core
+
+
+def _identities(cores: Sequence[np.ndarray]) -> list[tuple[int, complex]]:
+    """For each bond in turn, an index to which only a multiple of the identity leads, and which."""
+    found = [(0, 1 + 0j)]
+    for core in cores[:-1]:
+        (a, factor), one = found[-1], np.eye(core.shape[1])
+        for b, number in enumerate(core[a, 0, 0]):
+            is_alone = np.count_nonzero(core[..., b]) == len(one)
+            if number and is_alone and np.array_equal(core[a, :, :, b], number * one):
+                found.append((b, factor * number))
+                break
+        else:
+            break
+    return found
 
 
 def _norm(cores: list[np.ndarray]) -> float:

@@ -14,6 +14,7 @@ from ..problems.linear import LinearSolution, LinearSystem
 from ..problems.medium import FINEST
 from ..problems.solution import Solution, SweepRecord
 from ..tensors import LowRank, in_format
+from ..tensors.formats import bonds_of
 from .controls import Controls
 from .reasons import explain
 from .steps.step import Step
@@ -105,11 +106,12 @@ class Driver:
         """An iterate, in the format that was asked for."""
         values, tol = in_format(iterate.x, self.format), self.controls.tol
         converged = math.isfinite(iterate.residual) if tol is None else iterate.residual <= tol
+        history = self.history
+        if len(values.ranks) == len(iterate.x.ranks) + 1 == 4:  # swept as a Tucker tensor
+            history = [record._replace(ranks=bonds_of(record.ranks)) for record in history]
         if isinstance(self.problem, LinearSystem):
-            return LinearSolution(self.problem, values, iterate.residual, converged, self.history)
-        return Solution(
-            self.problem, values, iterate.residual, converged, self.history, tol or math.inf
-        )
+            return LinearSolution(self.problem, values, iterate.residual, converged, history)
+        return Solution(self.problem, values, iterate.residual, converged, history, tol or math.inf)
 
     def result(self) -> Any:
         """The best solution, if it is good enough."""

@@ -64,9 +64,9 @@ class Selector(Step):
 
     def start(self, guess: Any, run: Run) -> Any:
         run.state["choice"] = choice = _Choice()
-        choice.step = next(
-            _candidates((1,) * len(run.shape) if guess is None else guess.ranks, run)
-        )
+        guess = None if guess is None else guess._tucker()
+        ranks = (1,) * len(run.shape) if guess is None else guess.ranks
+        choice.step = next(_candidates(ranks, run))
         return choice.step.start(guess, run)
 
     def sweep(self, x: Tucker, run: Run) -> Tucker:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import partial, reduce
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from .train import Train
 from .tucker import Tucker
 
 Weights = Sequence[np.ndarray]
+
+_FEW_PRODUCTS, _WAVE_RANK = 32, 20
+"""A product of two CP tensors stays one up to this many terms. Beyond, it becomes a train if that
+costs less in a sweep at about this rank."""
 
 
 def gathered(tensors: Iterable[Tensor]) -> list[Tensor]:
@@ -42,9 +47,22 @@ def product(a: Tensor, b: Tensor, shape: Sequence[int]) -> Tensor:
     if isinstance(a, LowRank) or isinstance(b, LowRank):
         return Train(tt.reduced_product(a._train(shape).cores, b._train(shape).cores))
     left, right = a._cp(), b._cp()
+    modes, rank = sorted({*left.modes, *right.modes}), left.rank * right.rank
+    if min(left.rank, right.rank) > 1 and rank > _FEW_PRODUCTS:
+        if len(modes) == 2 and rank > min(shape[k] for k in modes):
+            return Dense(tuple(modes), _table(left, modes, shape) * _table(right, modes, shape))
+        trains = left._train(shape), right._train(shape)
+        bonds = [r * s for r, s in zip(*(x.ranks for x in trains), strict=True)]
+        if sum(s * (r + _WAVE_RANK) for r, s in pairwise(bonds)) < rank * _WAVE_RANK * len(modes):
+            return Train(tt.reduced_product(*(x.cores for x in trains)))
     first = {k: np.repeat(factor, right.rank, axis=1) for k, factor in left.factors.items()}
     second = {k: np.tile(factor, left.rank) for k, factor in right.factors.items()}
     return CP({k: np.multiply(first.get(k, 1), second.get(k, 1)) for k in sorted(first | second)})
+
+
+def _table(x: CP, modes: Sequence[int], shape: Sequence[int]) -> np.ndarray:
+    rows, columns = (x.factors.get(k, np.ones((shape[k], x.rank))) for k in modes)
+    return rows @ columns.T
 
 
 def product_of_sums(first: list[Tensor], second: list[Tensor], weights: Weights) -> list[Tensor]:

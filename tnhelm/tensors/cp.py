@@ -83,13 +83,14 @@ class CP(Tensor):
 
     def _train(self, shape: Sequence[int] = ()) -> Train:
         shape = shape or [len(factor) for factor in self._arrays()]
-        carry, cores = np.ones((1, self.rank)), []
-        for mode, size in enumerate(shape):
+        carry, cores, last = np.ones((1, self.rank)), [], max(self.factors)
+        for mode, size in enumerate(shape[: last + 1]):
             block = carry[:, None, :] * self.factors.get(mode, np.ones((size, 1)))
-            if mode < len(shape) - 1:
+            if mode < last:
                 block, carry = independent(block)
             cores.append(block)
-        return Train([*cores[:-1], cores[-1].sum(axis=2, keepdims=True)])
+        rest = [np.ones((1, size, 1)) for size in shape[last + 1 :]]
+        return Train([*cores[:-1], cores[-1].sum(axis=2, keepdims=True), *rest])
 
     def _sites(self) -> dict[int, np.ndarray]:
         sites = {mode: self.factors[mode].T for mode in self.modes}

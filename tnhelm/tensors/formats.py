@@ -1,5 +1,7 @@
 """The two formats in which waves are held, and the way into them from TensorLy."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -110,6 +112,14 @@ def dot(bra: LowRank, ket: LowRank) -> complex:
     if is_full(bra) or is_full(ket):
         return inner(bra.full(), ket.full())
     return bra._train()._inner(ket._train())
+
+
+def bonds_of(ranks: Sequence[int]) -> tuple[int, ...]:
+    """The ranks of the train that a Tucker tensor of these ranks becomes."""
+    bonds = [1]
+    for mode, rank in enumerate(ranks):
+        bonds.append(min(bonds[-1] * rank, math.prod(ranks[mode + 1 :])))
+    return tuple(bonds)
 
 
 def in_format(x: LowRank, format: str) -> LowRank:

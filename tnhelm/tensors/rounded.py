@@ -23,6 +23,7 @@ from .train import Train
 from .tucker import Tucker
 
 _TERMS = 64  # products that are added to a core at once: more take memory, and fewer take time
+_SHARE = 0.1  # the first guess at a product, beside its bound: too high repeats the skeleton
 _PROBES = 12  # random combinations that stand for a mode: a norm is then right to about a fifth
 
 
@@ -64,8 +65,9 @@ def rounded_sum(
     unit = max(peak(x._arrays()[0]) for x in terms) or 1.0
     terms = [x._times(1 / unit) for x in terms]
     if isinstance(first, Train):
-        widest = max(terms, key=lambda x: sum(x.ranks))
-        total: LowRank = sketched_sum([Product(None, x.cores) for x in terms], widest, tol, limits)
+        guess = [2 * max(ranks) for ranks in zip(*(x.ranks for x in terms), strict=True)]
+        summands = [Product(None, x.cores) for x in terms]
+        total: LowRank = sketched_sum(summands, first.shape, guess, tol, limits)
     else:
         size = math.hypot(*(x._norm() for x in terms))
         total = settled_tucker(lambda error: _added(terms, error), size, tol / 2)
@@ -119,9 +121,9 @@ def rounded_product(fields: Sequence[Tensor], x: LowRank, tol: float) -> LowRank
     if isinstance(x, Train):
         move = Backend.of(x.cores[0]).asarray
         summands = [Product(field._train(x.shape)._map(move).cores, x.cores) for field in fields]
-        return sketched_sum(summands, x, tol, [2**62] * len(x.ranks))._times(unit)
+        return sketched_sum(summands, x.shape, [2 * r for r in x.ranks], tol)._times(unit)
     ranges = [field._ranges() for field in fields]
-    size = _bound(ranges, x)
+    size = _SHARE * _bound(ranges, x)
     return settled_tucker(lambda e: skeleton_product(fields, x, e, ranges), size, tol)._times(unit)
 
 

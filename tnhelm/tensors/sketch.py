@@ -24,6 +24,8 @@ _SLAB = 2**20  # entries of a product held at once: more take memory, and fewer 
 class Summand(Protocol):
     """A train that is known by its environments: its left part, projected on test cores."""
 
+    backend: Backend
+
     @property
     def ranks(self) -> Sequence[int]:
         """The most that each of the d + 1 bonds can be."""
@@ -52,7 +54,8 @@ class Product:
         self._field, self._cores = field, cores
         bonds = [1] * len(cores) if field is None else [core.shape[2] for core in field]
         self.ranks = [1, *(bond * core.shape[2] for bond, core in zip(bonds, cores, strict=True))]
-        self.edge = Backend.of(cores[0]).identity(1, 1)
+        self.backend = Backend.of(cores[0])
+        self.edge = self.backend.identity(1, 1)
 
     def mirrored(self) -> "Product":
         return Product(self._field and mirrored(self._field), mirrored(self._cores))
@@ -91,22 +94,28 @@ def _columns(core: Array) -> Array:
 
 
 def sketched_sum(
-    summands: Sequence[Summand], like: Train, tol: float, limits: Sequence[int]
+    summands: Sequence[Summand],
+    shape: Sequence[int],
+    guess: Sequence[int],
+    tol: float,
+    limits: Sequence[int] = (),
 ) -> Train:
-    """The sum to the relative error `tol`, within the ranks `limits`.
+    """The sum to the relative error `tol`.
 
     Args:
         summands: Their environments must stay of moderate size, as those of orthonormal trains do.
-        like: A train of the same shape and backend, whose ranks are a guess at those of the sum.
+        shape: That of each.
+        guess: The ranks to try first.
         tol: The relative error.
-        limits: One for each bond. They go before `tol`.
+        limits: The most for each rank. They go before `tol`.
     """
+    limits = limits or [2**62] * len(guess)
     bonds = [sum(sizes) for sizes in zip(*(summand.ranks for summand in summands), strict=True)]
     most = [min(bond, 2 * limit + _SPARE) for bond, limit in zip(bonds, limits, strict=True)]
-    widths = [min(2 * rank, limit) for rank, limit in zip(like.ranks, most, strict=True)]
-    allowed = max(0.4 * tol / math.sqrt(len(like.cores)), 30 * EPS)
+    widths = list(map(min, guess, most))
+    allowed = max(0.4 * tol / math.sqrt(len(shape)), 30 * EPS)
     while True:
-        cores, missed = _projected(summands, like, widths)
+        cores, missed = _projected(summands, shape, widths)
         wider = [
             min(2 * width + 2, limit) if miss > allowed else width
             for width, limit, miss in zip(widths, most, missed, strict=True)
@@ -117,15 +126,15 @@ def sketched_sum(
 
 
 def _projected(
-    summands: Sequence[Summand], like: Train, widths: Sequence[int]
+    summands: Sequence[Summand], shape: Sequence[int], widths: Sequence[int]
 ) -> tuple[list[Array], list[float]]:
     """The sum in left frames of those widths, and the share that each bond would have missed."""
-    backend, rng = Backend.of(like.cores[0]), np.random.default_rng(0)
-    backward, d = [summand.mirrored() for summand in summands], len(like.cores)
+    backend, rng = summands[0].backend, np.random.default_rng(0)
+    backward, d = [summand.mirrored() for summand in summands], len(shape)
     sketches, before = [[summand.edge for summand in backward]], 1
     for step, mode in enumerate(range(d - 1, 0, -1)):
         count = backend.bucket(widths[mode] + _SPARE)
-        probes = backend.random(rng, before, like.shape[mode], count) / count**0.5
+        probes = backend.random(rng, before, shape[mode], count) / count**0.5
         pairs = zip(backward, sketches[-1], strict=True)
         sketches.append([s.tested(s.absorb(step, right), probes) for s, right in pairs])
         before = count

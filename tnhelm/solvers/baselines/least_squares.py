@@ -34,18 +34,18 @@ class LeastSquares(Step):
     def sweep(self, x: Any, run: Run) -> LowRank:
         more = []
         if not run.rank and run.history:
-            residual = self._residual(x, run).rounded(0.1, 2 * _GROWTH)
+            residual = self.residual(x, run).rounded(0.1, 2 * _GROWTH)
             change = run.system.precondition(residual, 0.03)
             more = [change.rounded(0, _GROWTH), residual.rounded(0, _GROWTH // 2)]
         new = (train_sweep if self.format == "tt" else _tucker_sweep)(x, more, run)
         # Only rounding can raise the residual.
-        return new if self._residual(new, run).norm() <= run.residual else x
+        return new if self.residual(new, run).norm() <= run.residual else x
 
     def true_residual(self, x: Any, run: Run) -> float:
         """To all digits, so that the history shows the least gain."""
-        return self._residual(x, run).norm()
+        return self.residual(x, run).norm()
 
-    def _residual(self, x: Any, run: Run) -> Any:
+    def residual(self, x: Any, run: Run) -> Any:
         return run.system.right_side(self.format) - run.system.apply(x)
 
 

@@ -12,7 +12,7 @@ from ...operators import KroneckerSum, ModeMatrix, System
 from ...operators.residual import zero
 from ...tensors.bases import side_by_side
 from ...tensors.contraction import unfold
-from ...tensors.factored import SHORT_AXIS, FactoredTrain
+from ...tensors.factored import SHORT_AXIS
 from ...tensors.formats import Tucker
 from ..run import Run
 from . import workspace
@@ -29,8 +29,9 @@ class Adaptive(Step):
 
     A sweep is `cut(solve_core(widen(x)))`. A mode whose rank nears its number of nodes is held
     in full from then on, with None for its factor.
-    With `format = "tt"`, `start` and `sweep` are those for trains, which do the same at one core
-    after another (AMEn: Dolgov and Savostyanov, SIAM J. Sci. Comput. 36, 2014).
+    With `format = "tt"` the stages get trains, and are those of AMEn (Dolgov and Savostyanov, SIAM
+    J. Sci. Comput. 36, 2014): `widen` changes nothing, `solve_core` widens and solves one core
+    after another, and `cut` goes back.
 
     Attributes:
         shift: What to add to the operator before inverting it for new directions.
@@ -50,12 +51,12 @@ class Adaptive(Step):
     shift: complex = 0
 
     def sweep(self, x: Any, run: Run) -> Any:
-        if self.format == "tt":
-            return TrainStep().sweep(FactoredTrain.from_train(x), run)
         return self.cut(self.solve_core(self.widen(x, run), run), run)
 
-    def widen(self, x: Tucker, run: Run) -> Tucker:
+    def widen(self, x: Any, run: Run) -> Any:
         """The same tensor, in factors that also span the preconditioned residual's directions."""
+        if self.format == "tt":
+            return x
         x, everywhere = _opened_where_high(x, run), range(len(x.ranks))
         counts = {k: self._growth(x, k, run) for k in everywhere if x.factors[k] is not None}
         if len(counts) == 2 or (run.gains[-1:] < [3] and len(run.history) > 2):
@@ -67,13 +68,15 @@ class Adaptive(Step):
             x = widened(x, [self._correction(x, k, counts.get(k), run) for k in everywhere])
         return x
 
-    def solve_core(self, x: Tucker, run: Run) -> Tucker:
+    def solve_core(self, x: Any, run: Run) -> Any:
         """The Galerkin solution in the factors of `x`, to the residual `run.target`."""
+        if self.format == "tt":
+            return TrainStep().solve_cores(x, run)
         return Tucker(run.local(x.factors).solve(x.core), x.factors)
 
-    def cut(self, x: Tucker, run: Run) -> Tucker:
+    def cut(self, x: Any, run: Run) -> Any:
         """Drop the directions whose loss adds less than `run.allowance` to the residual."""
-        return cut_all(x, run)
+        return TrainStep().cut(x, run) if self.format == "tt" else cut_all(x, run)
 
     def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
         if self.format == "tt":

@@ -13,7 +13,7 @@ from ...backend import Array, norm, qr, svd
 from ...operators import Operator, Side, TrainResidual, TrainSystem
 from ...operators.environments import DONE
 from ...operators.residual import measurable
-from ...tensors import Tucker
+from ...tensors import Train, Tucker
 from ...tensors.bases import EPS, dominant, extended, outside, side_by_side
 from ...tensors.contraction import mode_product, unfold
 from ...tensors.factored import FactoredTrain
@@ -41,6 +41,23 @@ class TrainStep(Step):
     """What to add to the operator before inverting it for new directions."""
 
     def sweep(self, x: FactoredTrain, run: Run) -> FactoredTrain:
+        return self._cut(*self._forward(x, run), run)
+
+    def solve_cores(self, x: Train, run: Run) -> Train:
+        """The first half of a sweep alone, for any train."""
+        sites, _ = self._forward(FactoredTrain.from_train(x._orthonormal()), run)
+        return Train([site.opened(1) for site in sites])
+
+    def cut(self, x: Train, run: Run) -> Train:
+        """The second half alone, for any train."""
+        x = FactoredTrain.from_train(x._mirrored()._orthonormal()._mirrored())
+        sites, lefts = [], [run.train_system.edge]
+        for mode, (core, factor) in enumerate(zip(x.small, x.factors, strict=True)):
+            sites.append(Tucker(core, [None, factor, None]))
+            lefts.append(run.train_system.advance(mode, lefts[-1], core, factor))
+        return self._cut(sites, lefts, run)
+
+    def _forward(self, x: FactoredTrain, run: Run) -> tuple[list[Tucker], list[Side]]:
         system, state = run.train_system, run.state
         if state.get("sides", [None])[0] is not x:
             state["sides"] = x, system.galerkin_sides(x)
@@ -63,7 +80,7 @@ class TrainStep(Step):
             lefts.append(system.advance(mode, lefts[-1], sites[-1].core, factor))
             embedded = run.backend.identity(basis.shape[1], len(rest)) @ rest
             core = mode_product(x.small[mode + 1], embedded, mode=0)
-        return self._cut([*sites, site], lefts, run)
+        return [*sites, site], lefts
 
     def finish(self, x: FactoredTrain, run: Run) -> Any:
         """Galerkin solves magnify rounding errors. If those are what is left, minimise instead."""
@@ -103,7 +120,7 @@ class TrainStep(Step):
         """Make a left-orthonormal train right-orthonormal, dropping what L maps to little."""
         system, operator = run.train_system.mirrored, run.system.operator
         allowance = run.allowance / math.sqrt(2 * len(sites))
-        strength = operator.coupling
+        strength = operator.strength(sites[-1]._norm())
         cores, factors, rights = [], [], [system.edge]
         site, xp = sites[-1], run.backend.xp
         for bond in reversed(range(len(sites))):

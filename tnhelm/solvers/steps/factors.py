@@ -113,7 +113,8 @@ def cut_all(x: Tucker, run: Run) -> Tucker:
     for mode in modes:
         least = run.rank[mode] if run.rank else 1
         rank = Chooser(run.allowance / math.sqrt(len(modes)), run.max_rank[mode], least)
-        x = cut(x, mode, operator.separable.span(mode, x.factors[mode]), operator.coupling, rank)
+        image = operator.separable.span(mode, x.factors[mode])
+        x = cut(x, mode, image, operator.strength(x._norm()), rank)
     return x
 
 
