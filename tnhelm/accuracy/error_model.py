@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..fields.part import Part, spread
+from ..fields.part import Part
 from ..fields.rules import between, gauss
-from ..fields.survey import Survey
+from ..fields.survey import Survey, spread
 from ..grids import Axis
 from .dispersion import wave_error
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fields.part import Part, spread
+from ..fields.part import Part
 from ..fields.rules import elements, gauss, slack
-from ..fields.survey import Survey, describe_place
+from ..fields.survey import Survey, describe_place, spread
 from ..findings import NoWaveWarning, UnresolvedFieldWarning
 from ..grids import Axis
 from ..grids.lagrange import lobatto

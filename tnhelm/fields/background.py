@@ -64,10 +64,10 @@ class Background:
 
 def background(k2: Field, grid: Grid) -> Background:
     """The background of a field on its grid. A faint substrate may show in its own term alone."""
-    found, terms = _read(k2, grid), k2._terms()
-    if found.mode is not None or not 1 < len(terms) <= _TERMS or len(grid.axes) == 1:
+    (found, varies), terms = _read(k2, grid), k2._terms()
+    if found.mode is not None or not (varies and grid.axes[1:] and 1 < len(terms) <= _TERMS):
         return found
-    stacks = [each for term in terms if (each := _read(term, grid)).mode is not None]
+    stacks = [each for term in terms if (each := _read(term, grid)[0]).mode is not None]
     if len(modes := {each.mode for each in stacks}) != 1 or (mode := modes.pop()) is None:
         return found
     layers = np.sum([each.profiles[mode] for each in stacks], axis=0)
@@ -76,7 +76,8 @@ def background(k2: Field, grid: Grid) -> Background:
     return Background(found.level, found.profiles | {mode: layers}, mode)
 
 
-def _read(k2: Field, grid: Grid) -> Background:
+def _read(k2: Field, grid: Grid) -> tuple[Background, bool]:
+    """The background of a field as a whole, and whether the field varies on an edge at all."""
     axes, (rims, corner, edges) = grid.axes, _edges(k2, grid)
     anchors, depths = _anchors(axes, rims)
     profiles, layered, faces = {}, {}, []
@@ -94,9 +95,9 @@ def _read(k2: Field, grid: Grid) -> Background:
         elif 0 < peak(typical := np.sort(lines, axis=0)[len(lines) // 2]) < 2 * peak(edge):
             profiles[k] = typical
     if not layered:
-        return Background(_level(corner, faces), profiles)
+        return Background(_level(corner, faces), profiles), bool(edges)
     main = [k for k, size in layered.items() if size > _SLIGHT * max(layered.values())]
-    return Background(corner, profiles, main[0] if len(main) == 1 else None)
+    return Background(corner, profiles, main[0] if len(main) == 1 else None), True
 
 
 def given_background(given: Field, grid: Grid) -> Background:

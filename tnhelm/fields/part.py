@@ -142,8 +142,11 @@ class Part:
             except _UNDEFINED:
                 line = self.line(self.peaks, k, x := self.grid.points[k])
             for size in [np.abs(line - self.level), -line.imag][: 1 + np.iscomplexobj(line)]:
-                found.append(self.peaks.copy())
-                found[-1][:, k] = x[size.argmax(axis=1)]
+                moved = np.where(
+                    np.arange(len(self.modes)) == k, x[size.argmax(1), None], self.peaks
+                )
+                here = size[np.arange(len(size)), np.abs(x - self.peaks[:, k, None]).argmin(axis=1)]
+                found.append(moved[size.max(axis=1) > here])
         return np.vstack(found)
 
     def top(self) -> np.ndarray:
@@ -258,20 +261,6 @@ class Part:
             seeds = np.where((reached > heights)[:, None], moved, seeds)
             heights = np.maximum(reached, heights)
         return seeds[heights > _FAINT * heights.max()]
-
-
-def spread(
-    points: Sequence[np.ndarray], masses: Sequence[np.ndarray], anchor: np.ndarray, count: int
-) -> np.ndarray:
-    """A Latin hypercube with these masses on each axis, or at `anchor` where there is none."""
-    rng, columns = np.random.default_rng(0), []
-    for x, mass, centre in zip(points, masses, anchor, strict=True):
-        total = mass.cumsum()
-        shares = (rng.permutation(count) + 0.5) / count
-        columns.append(
-            x[np.searchsorted(total, shares * total[-1])] if total[-1] else np.full(count, centre)
-        )
-    return np.transpose(columns)
 
 
 def _crossing(anchors: np.ndarray, k: int, x: np.ndarray) -> list[np.ndarray]:

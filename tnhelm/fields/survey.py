@@ -88,6 +88,20 @@ class Survey:
         return {part: part.at(list(self.anchors.T[part.modes,]))[:, None] for part in partial}
 
 
+def spread(
+    points: Sequence[np.ndarray], masses: Sequence[np.ndarray], anchor: np.ndarray, count: int
+) -> np.ndarray:
+    """A Latin hypercube with these masses on each axis, or at `anchor` where there is none."""
+    rng, columns = np.random.default_rng(0), []
+    for x, mass, centre in zip(points, masses, anchor, strict=True):
+        total = mass.cumsum()
+        shares = (rng.permutation(count) + 0.5) / count
+        columns.append(
+            x[np.searchsorted(total, shares * total[-1])] if total[-1] else np.full(count, centre)
+        )
+    return np.transpose(columns)
+
+
 def describe_place(place: np.ndarray, step: float) -> str:
     """Write coordinates for people, to the digit that a step of the grid changes."""
     rounded = place.round(-math.floor(math.log10(step))) + 0.0
