@@ -155,7 +155,8 @@ def _allowed_work(run: Run) -> float:
 
 
 def _spent(run: Run) -> float:
-    return sum(_sweep_work(record.ranks, record.iterations, run) for record in run.history)
+    work = sum(_sweep_work(record.ranks, record.iterations, run) for record in run.history)
+    return work + sum(_MARCHING_CALLS / 2 for r in run.history if r.method == _MARCHING.name)
 
 
 def _sweep_work(ranks: Sequence[int], iterations: int, run: Run) -> float:
