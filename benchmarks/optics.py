@@ -138,7 +138,7 @@ def run(bench: Bench) -> None:
     focused = measure(partial(bowl, 14 if bench.quick else 16), against_hankel, case="bowl")
     bench.target("a focused bowl, peak MB", focused.megabytes, at_most=500)
 
-    for k, elements in [(2.0, 2)] if bench.quick else [(K, 6), (3 * K, 16)]:
+    for k, elements in [(2.0, 2)] if bench.quick else [(K, 6), (2 * K, 11)]:
         plain, galerkin, dense = (
             bench.timed(
                 partial(smooth, k, elements, d, method),

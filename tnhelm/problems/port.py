@@ -89,10 +89,25 @@ class Port(Incidence):
         order = f", order {self.order}" if self.order else ""
         return printable(f"<Port on the {self.side}, β = {self.beta:.8g}{order}>")
 
-    def _projected(self, x: LowRank) -> np.ndarray:
-        """The amplitude of nodal values in this profile, for each node of the axis."""
-        x, mode = x._tucker(), self._mode
-        dual = self._guided.dual
+    @cached_property
+    def _weighted_flux(self) -> np.ndarray:
+        weights = (
+            np.ones(1) if k == self._mode else a.weights for k, a in enumerate(self._problem.axes)
+        )
+        return self._guided.flux * math.prod(np.ix_(*weights))
+
+    @property
+    def _square(self) -> complex:
+        """Its power without the conjugate: 1 for a standing mode, and 0 for a travelling order."""
+        return np.sum(self._weighted_flux * self._guided.profile)
+
+    def _driven(self, x: LowRank) -> complex:
+        """The integral of nodal values times this port's source, over ρ."""
+        return -2j * self._projected(x, self._weighted_flux)[self._face]
+
+    def _projected(self, x: LowRank, table: np.ndarray | None = None) -> np.ndarray:
+        """For each node of the axis, the amplitude in this profile, or the sum with a `table`."""
+        x, mode, dual = x._tucker(), self._mode, self._guided.dual if table is None else table
         for k, factor in enumerate(x.factors):
             if k != mode and factor is not None:
                 dual = np.moveaxis(np.tensordot(factor, dual, (0, k)), 0, k)

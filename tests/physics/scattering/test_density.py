@@ -254,3 +254,14 @@ def test_a_density_that_will_not_do_is_refused(density, message):
 def test_a_plane_wave_must_cross_the_layers():
     with pytest.raises(ValueError, match="density has layers along axis 1"):
         tn.Helmholtz([Z, Z], 4, incident=(1, 0), density=tn.separable(1, lambda z: 1 + (z > 0.1)))
+
+
+def test_a_density_that_runs_on_for_ever_leaves_no_far_field():
+    """With ρ = ε, k² / ρ is uniform, so the density alone shows it."""
+
+    def eps(x, z):
+        return 1 + (x > 0.4) * (z > 0.4)
+
+    problem = tn.Helmholtz([Z, Z], lambda x, z: K**2 * eps(x, z), tn.point((0, -0.2)), density=eps)
+    with pytest.warns(tn.findings.NoFarFieldWarning, match="1/ρ does not tend"):
+        tn.far_field(tn.solve(problem), [0, -1])

@@ -293,3 +293,22 @@ def test_the_modes_of_a_lamellar_medium_with_a_density(edge):
     )
     through = tn.s_matrix(found)[3:, :3]
     np.testing.assert_allclose(through, np.diag(np.exp(1j * np.array(betas))), atol=1e-5)
+
+
+@pytest.mark.parametrize("density", [None, tn.separable(1, 1, steps([1, 3], [4]))])
+def test_the_error_is_of_second_order_in_a_loose_tolerance(density):
+    axes = [
+        tn.dvr_axis([0, 0.8], 12, absorb=None),
+        tn.dvr_axis([0, 0.7], 10, absorb=None, walls="neumann"),
+        tn.dvr_axis(np.linspace(-10, 10, 21), 12, layer=LAYER),
+    ]
+
+    def k2(x, y, z):
+        return K**2 * (
+            1 + 0.3 * np.exp(-4 * (x - 0.3) ** 2 - 3 * (y - 0.2) ** 2 - (z + x) ** 2 / 4)
+        )
+
+    found = tn.ports(axes, k2, density=density)
+    np.testing.assert_allclose(
+        tn.s_matrix(found, tol=1e-3), tn.s_matrix(found, tol=1e-7), atol=3e-4
+    )

@@ -58,8 +58,11 @@ def _terms(u: Solution) -> list[LowRank]:
     bent = [box.restricted(g, axes) for g in problem._medium.bent(x, u._accuracy, accuracy)]  # type: ignore[arg-type]
     x, contrast = box.restricted(x, axes), contrast_terms(k2, background)
     induced = box.times(contrast, x, axes, accuracy)
-    if contrast.terms() or contrast.constant or not problem._projected:
-        _check_faces(u, given, induced, x)
+    is_checked = contrast.terms() or contrast.constant or not problem._projected
+    is_told = is_checked and _check_faces(u, given, induced, x, "k²")
+    if bent and not is_told and (density := problem._medium.density):
+        rest = density.beside_layers(problem._medium.coefficients(u._accuracy))
+        _check_faces(u, [], box.times(rest, x, axes, CUT_OFF / 100), x, "1/ρ")
     return [*given, induced, *bent]
 
 
@@ -72,8 +75,10 @@ def _is_faint(u: Solution) -> bool:
     return math.log(k2.error / max(10 * u.residual, _LOOSEST)) > size
 
 
-def _check_faces(u: Solution, given: list[LowRank], induced: LowRank, x: LowRank) -> None:
-    """Warn if the source, or the contrast times the wave `x`, has not died out."""
+def _check_faces(
+    u: Solution, given: list[LowRank], induced: LowRank, x: LowRank, name: str
+) -> bool:
+    """Warn if the source, or a contrast times the wave `x`, has not died out. True if so."""
     axes = u.axes
     sources = [box.profiles(f, axes) for f in given]
     scattering = box.profiles(induced, axes)
@@ -85,17 +90,18 @@ def _check_faces(u: Solution, given: list[LowRank], induced: LowRank, x: LowRank
         typical = scattering[mode].max() / wave.max()  # a projected field rings on the faces
         if edge > max(0.4 * near, typical * (0.1 if u.problem._projected else CUT_OFF)):
             warn(
-                f"k² does not tend to one constant, or to layers along one axis: at "
+                f"{name} does not tend to one constant, or to layers along one axis: at "
                 f"{preconditions.face_name(axes, mode, end)} it is still off by {edge:.1e} (rms), "
                 "so the wave has no far field of this form; use breakup(u) for the channel "
                 "amplitudes, or flux(u) for the total",
                 NoFarFieldWarning,
             )
-            return
+            return True
     if not preconditions.shows_cuts(u):
-        return
-    if not preconditions.check_source(scattering, axes, "scatterer", whole) and sources:
-        preconditions.check_source(sources[0], axes, driven_by(u))
+        return False
+    return preconditions.check_source(scattering, axes, "scatterer", whole) or (
+        bool(sources) and preconditions.check_source(sources[0], axes, driven_by(u))
+    )
 
 
 def _contrasts(
