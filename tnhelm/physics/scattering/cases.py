@@ -1,0 +1,49 @@
+"""An observable in every case of a problem with parameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._util import memory
+from ..._util.errors import warn
+from ..._util.recording import recording
+from ..._util.text import describe_shape
+from ...accuracy.hardest import Findings
+from ...backend import single_blas_thread
+from ...findings import NotConvergedWarning
+from ...problems.parametric_solution import ParametricSolution
+from ...problems.solution import Solution
+
+Observable = Callable[[Solution], Any]
+
+
+def in_each_case(u: ParametricSolution, observable: Observable) -> np.ndarray:
+    """An array of the observable's own dimensions, and then one for each parameter."""
+    cases, findings = u._cases, Findings(u.problem)
+    if not u.converged:
+        warn(
+            f"u is not converged (its mean residual is {u.residual:.1e}), so this observable may "
+            "be wrong; solve again with a higher max_rank or more sweeps",
+            NotConvergedWarning,
+        )
+
+    def value(case: np.ndarray) -> np.ndarray:
+        try:
+            with recording() as found:
+                result = np.asarray(observable(u._quick(case)))
+        except ValueError as error:
+            error.add_note(f"tnhelm: this is about {cases.named(case)}")
+            raise
+        findings.tell([each for each in found if not isinstance(each, NotConvergedWarning)], case)
+        return result
+
+    with single_blas_thread():
+        first = value(cases.centre)
+        memory.require(
+            (2 * first.size + len(cases.shape)) * cases.count,
+            f"{first.size} value(s) in each of {describe_shape(cases.shape)} cases",
+            "take the cases that you need with u.at(...), or sample them at random",
+        )
+        values = np.stack([value(case) for case in cases.all()], axis=-1)
+    return values.reshape(*first.shape, *cases.shape)
