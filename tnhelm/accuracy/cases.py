@@ -113,7 +113,10 @@ class CaseSolver:
     def _model(self) -> Model | None:
         """The projected problem, unless the fields have too many terms for it to pay."""
         count = self.cases.count
-        if count < 4 or (affine := self.problem._affine(self.tol, min(count // 3 + 1, _TERMS))) is None:
+        if (
+            count < 4
+            or (affine := Affine.of(self.problem, self.tol, min(count // 3 + 1, _TERMS))) is None
+        ):
             return None
         self.problem._shared = self.problem._typical if affine.is_one_medium else None
         try:
@@ -161,15 +164,25 @@ class CaseSolver:
         """What there is so far."""
         way, cases = self.way, self.cases
         assert way is not None
-        nothing = Tucker(np.zeros((1,) * len(cases.space), complex), [np.ones((len(a), 1), complex) for a in cases.space])
-        basis, coefficients = Basis(cases.space, way.waves or [nothing], self.tol), way.coefficients()
-        is_small = len(cases.modes) <= 4 and len(cases.shape) <= 2 and basis.waves[0].format == "tucker"
+        nothing = Tucker(
+            np.zeros((1,) * len(cases.space), complex),
+            [np.ones((len(a), 1), complex) for a in cases.space],
+        )
+        basis, coefficients = (
+            Basis(cases.space, way.waves or [nothing], self.tol),
+            way.coefficients(),
+        )
+        is_small = (
+            len(cases.modes) <= 4 and len(cases.shape) <= 2 and basis.waves[0].format == "tucker"
+        )
         format = self.format or ("tucker" if is_small else "tt")
         affine = way.model and way.model.affine
         parts = Parts(basis, coefficients, affine, format, self.backend, dict(way.solved))
         is_met = way.residual <= self.tol and way.reason not in (None, "case")
         tol = self.tol if self.has_goal else math.inf
-        return ParametricSolution(self.problem, parts, way.residual, is_met or not self.has_goal, self.history, tol)
+        return ParametricSolution(
+            self.problem, parts, way.residual, is_met or not self.has_goal, self.history, tol
+        )
 
     def _judged(self, u: ParametricSolution, way: Way) -> Solution:
         if not u.converged:

@@ -123,7 +123,11 @@ def plane_of(field: Pair, cases: Cases, name: str) -> tuple[Cases, list[int], Ca
     def placed(inner: Field) -> Field:
         if len(axes) == 2:
             return Pair((inner,), (axes[0], axes[1]))
-        return product_of([inner if [k] == axes else Constant(1.0) for k in range(d)]) if axes else inner
+        return (
+            product_of([inner if [k] == axes else Constant(1.0) for k in range(d)])
+            if axes
+            else inner
+        )
 
     return own, [k - d for k in others], placed
 

@@ -25,7 +25,16 @@ from .function import Function
 from .grid import Grid
 from .nodal import Factored, Nodal
 from .pixels import Pixels
-from .restriction import of_parameters, factors_of, is_spatial, multiplied, plane_of, restricted, scaled, whole_grid
+from .restriction import (
+    factors_of,
+    is_spatial,
+    multiplied,
+    of_parameters,
+    plane_of,
+    restricted,
+    scaled,
+    whole_grid,
+)
 from .rules import nudge
 from .structured import Pair, Separable
 
@@ -139,7 +148,9 @@ def _(field: Pair, task: _Task) -> Terms:
     if not own.space:
         values = of_parameters(field.parts[0], own, task.grid.name)
         return Terms([Constant(1.0)], lambda rows: values(rows[:, columns])[:, None])
-    inner = _split(field.parts[0], replace(task, cases=own, grid=replace(task.grid, axes=own.space)))
+    inner = _split(
+        field.parts[0], replace(task, cases=own, grid=replace(task.grid, axes=own.space))
+    )
     weights = inner.weights and (lambda rows: inner.at(rows[:, columns]))
     return Terms(list(map(placed, inner.fields)), weights)
 
@@ -147,7 +158,9 @@ def _(field: Pair, task: _Task) -> Terms:
 @_terms.register
 def _(field: Function, task: _Task) -> Terms:
     cases, name = task.cases, task.grid.name
-    trial = cases.merged([x[[0, -1], None] for x in task.grid.points], list(cases.extremes.T[:, None]))
+    trial = cases.merged(
+        [x[[0, -1], None] for x in task.grid.points], list(cases.extremes.T[:, None])
+    )
     dtype = array_type(field.function, trial)
 
     def values(points: list[np.ndarray], rows: np.ndarray) -> np.ndarray:

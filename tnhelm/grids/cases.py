@@ -104,7 +104,9 @@ class Cases:
                 f"give one value for each of the {len(self.parameters)} parameter(s), in their "
                 f"order among the axes, not {len(values)}; for a list of them, write u.at(*values)"
             )
-        case = np.array([checks.real(f"the value of {self.label(j)}", x) for j, x in enumerate(values)])
+        case = np.array(
+            [checks.real(f"the value of {self.label(j)}", x) for j, x in enumerate(values)]
+        )
         self.rows(list(case[:, None]))
         return case
 
@@ -134,3 +136,11 @@ class Cases:
         """What a message calls a case."""
         pairs = zip(self.parameters, case, strict=True)
         return f"the case ({', '.join((f'{p.name} = ' if p.name else '') + f'{x:.6g}' for p, x in pairs)})"
+
+
+def refusal_of_parameters(what: str, remedy: str = "") -> ValueError:
+    """The error for a function that handles one case at a time."""
+    remedy = (
+        remedy or "leave them out of the axes, and call it for each value, in a loop or with scan"
+    )
+    return ValueError(f"{what} takes no parameters; {remedy}")

@@ -13,7 +13,6 @@ import numpy as np
 from ..fields import Expansion, Field, Grid
 from ..fields.background import Background
 from ..fields.expansion import total
-from ..fields.field import Constant
 from ..fields.separation import ROUNDING, Inseparable, Terms, separated
 from ..tensors import Index
 from ..tensors.bases import peak
@@ -108,7 +107,7 @@ class Affine:
     def of(cls, problem: ParametricProblem, tol: float, most: int) -> Affine | None:
         """The terms, unless a field needs more than `most`, or the operator is not -Δ - k²."""
         typical, fields = problem._typical, dict(problem._medium_fields)
-        if "density" in fields or problem._terms:
+        if "density" in fields or problem._terms or not problem._has_formulas:
             return None
         if not (typical.incident is None or isinstance(typical.incident, np.ndarray)):
             return None
@@ -137,12 +136,10 @@ class Affine:
         """A case with the terms for its fields, which is cheap for observables."""
         problem, k2 = self.problem, self.k2.at(case)
         source = None if self.source is None else self.source.at(case)
-        if problem.energy is not None:
-            k2, source = problem.energy - k2 / 2, source and source / 2
-        bare = problem._made(k2, Constant(0.0), None)
-        medium, known = bare._medium, self.media(case[None])[0][0]._medium
-        medium.background, medium.given = known.background, known.given
-        result = bare.with_source(source, incident=problem._incidence(case))
+        known = self.media(case[None])[0][0]._medium
+        result = problem._composed(
+            k2, source, problem._incidence(case), known.background, known.given
+        )
         result._projected = problem._typical._projected
         return result
 
@@ -168,7 +165,15 @@ class Affine:
         """
         family, cases = self._named or self.k2, self.problem._cases.some(256)
         ends = np.array([[0, n - 1] for n in family.grid.shape])
-        corners = np.hstack([ends, *(np.where(np.eye(len(ends))[:, [k]], ends[:, ::-1], ends) for k in range(len(ends)))])
+        corners = np.hstack(
+            [
+                ends,
+                *(
+                    np.where(np.eye(len(ends))[:, [k]], ends[:, ::-1], ends)
+                    for k in range(len(ends))
+                ),
+            ]
+        )
         lines = []
         for k, n in enumerate(family.grid.shape):
             lines.append(np.repeat(ends, n, axis=1))
@@ -197,7 +202,9 @@ class Affine:
         for k, axis in enumerate(axes):
             box, drawn = np.arange(len(axis))[axis._box], []
             for columns in (span.get(k) for span in (*spans, {})):
-                sizes = np.ones(len(box)) if columns is None else row_norms(columns[axis._box]) ** 0.5
+                sizes = (
+                    np.ones(len(box)) if columns is None else row_norms(columns[axis._box]) ** 0.5
+                )
                 drawn.append(rng.choice(box, count, p=sizes / sizes.sum() if sizes.any() else None))
             nodes.append(np.concatenate(drawn))
         return nodes

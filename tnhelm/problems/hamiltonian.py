@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from .._util import checks
 from .._util.text import printable
-from ..fields import Grid
+from ..fields import Grid, as_field
+from ..fields.restriction import restricted
 from ..grids import Axis
-from .helmholtz import Helmholtz, checked_axes, checked_field, describe_shape
+from ..grids.cases import Cases, has_parameters
+from .helmholtz import Helmholtz, checked_axes, describe_shape
 from .incident import Incidence
 
 
@@ -17,7 +19,7 @@ class Hamiltonian:
     """H = -½Δ + V, in atomic units.
 
     Args:
-        axes: One axis for each coordinate.
+        axes: One axis for each coordinate. For `driven`, parameters may stand among them.
         potential: The field V. Wrap a long-range potential in `analytic`, so that it continues
             into the layers.
 
@@ -38,10 +40,15 @@ class Hamiltonian:
     """
 
     def __init__(self, axes: Sequence[Axis], potential: Any) -> None:
-        self.axes = checked_axes(axes)
+        self.axes = tuple(axes) if has_parameters(axes) else checked_axes(axes)
         self.shape = tuple(len(axis) for axis in self.axes)
         self._grid = Grid(self.axes, "potential", False)
-        self._potential = checked_field(potential, self._grid)
+        self._potential = as_field(potential, "potential")
+        if has_parameters(axes):
+            cases = Cases(axes)
+            Hamiltonian(cases.space, restricted(self._potential, cases, cases.centre, "potential"))
+        else:
+            self._potential.check(self._grid)
 
     def driven(self, energy: complex, source: Any) -> "Driven":
         """The problem (H - energy) u = source, with outgoing waves.
@@ -65,7 +72,8 @@ class Hamiltonian:
             >>> round(tn.flux(tn.solve(problem)), 4)  # 2π exp(-1/2)
             3.8109
         """
-        return Driven(self, energy, source)
+        kind = Driven._with_parameters if has_parameters(self.axes) else Driven
+        return kind(self, energy, source)
 
     def __repr__(self) -> str:
         return printable(f"<Hamiltonian on {describe_shape(self.shape)} nodes>")

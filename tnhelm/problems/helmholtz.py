@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse
@@ -19,6 +19,7 @@ from ..fields import Expansion, Field, Grid, as_field
 from ..fields.density import Density
 from ..fields.point import points_in
 from ..grids import Axis
+from ..grids.cases import has_parameters, refusal_of_parameters
 from ..operators import Term
 from .incidence import checked_incidence, incident_wave
 from .incident import Incidence, Incident
@@ -36,7 +37,9 @@ class Helmholtz:
     wave, and `u.total` is u + u_in.
 
     Args:
-        axes: One axis for each dimension, from `fd_axis` or `dvr_axis`.
+        axes: One axis for each dimension, from `fd_axis` or `dvr_axis`. A `parameter`, `uniform`
+            or `normal` may stand anywhere among them. Fields then get it as one more coordinate,
+            and `incident` may be a function of the parameters' values.
         k2: The squared wave number, as a field: a number, a callable of d broadcastable arrays,
             an array or TensorLy tensor of nodal values, `separable`, `pair`, `radial`, or a sum.
         source: The field f.
@@ -82,6 +85,12 @@ class Helmholtz:
     _density: Field | None = None
     _factor = 1.0  # the user's equation is this multiple of the Helmholtz equation
     _scattering: Field | None = None  # the incident wave's source, unless `_source` is all there is
+
+    _with_parameters: ClassVar[type]  # it builds on this class, so `parametric` sets it here
+
+    def __new__(cls, axes: Any = (), *args: Any, **options: Any) -> Self:
+        is_plain = cls is not Helmholtz or not has_parameters(axes)
+        return object.__new__(cls if is_plain else cls._with_parameters)
 
     def __init__(
         self,
@@ -317,6 +326,8 @@ def checked_axes(axes: Any) -> tuple[Axis, ...]:
     """`axes` as a tuple of at least one axis."""
     if isinstance(axes, Axis):
         raise TypeError("axes must be a list with one axis for each dimension, such as [axis] * 3")
+    if has_parameters(axes):
+        raise refusal_of_parameters("this")
     if not isinstance(axes, Sequence) or not all(isinstance(axis, Axis) for axis in axes):
         raise TypeError("axes must be a list of axes made by fd_axis or dvr_axis")
     if not axes:

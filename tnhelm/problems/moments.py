@@ -54,7 +54,10 @@ class Basis:
 
     def on_grid(self, lists: Sequence[np.ndarray]) -> np.ndarray:
         """The same on the product of the lists, in C order."""
-        matrices, free = self._reader._interpolations(lists), [k for k, x in enumerate(lists) if x.ndim]
+        matrices, free = (
+            self._reader._interpolations(lists),
+            [k for k, x in enumerate(lists) if x.ndim],
+        )
         self._require(math.prod(x.size for x in lists))
         return np.column_stack([section(x, matrices, free).ravel() for x in self.waves])
 
@@ -78,7 +81,9 @@ class Basis:
             space, rest = stack._tucker(), weights._tucker()
             first = space._factor(d).T @ rest._factor(0)
             ranks = (*space.ranks[:d], *rest.ranks[1:])
-            memory.require(3 * math.prod(ranks), f"a Tucker core of shape {ranks}", "use u.at, or format='tt'")
+            memory.require(
+                3 * math.prod(ranks), f"a Tucker core of shape {ranks}", "use u.at, or format='tt'"
+            )
             core = np.tensordot(space.core, mode_product(rest.core, first, mode=0), 1)
             factors = cases.merged(space.factors[:d], rest.factors[1:])
             return Tucker(core.transpose(cases.places), factors).rounded(self.precision)

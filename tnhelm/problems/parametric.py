@@ -12,7 +12,9 @@ import scipy.sparse
 from .._util import memory
 from .._util.text import describe_shape, printable
 from ..fields import Field, as_field
+from ..fields.background import Background
 from ..fields.calls import check_arguments
+from ..fields.field import Constant
 from ..fields.restriction import restricted
 from ..grids import Mode
 from ..grids.cases import Cases
@@ -33,6 +35,7 @@ class ParametricProblem(Helmholtz):
     """
 
     energy: complex | None = None
+    _has_formulas = True
 
     def __init__(
         self,
@@ -64,7 +67,8 @@ class ParametricProblem(Helmholtz):
 
     def _drive(self, source: Any, incident: Any) -> None:
         self._given_source = None if source is None else as_field(source, "source")
-        self.incident, self._shared = incident, None
+        self.incident = incident
+        self._shared: Helmholtz | None = None  # a case whose medium all others have
         if self._is_steered:
             count = len(self._cases.parameters)
             check_arguments(incident, count, "incident", "one for each of the parameters")
@@ -112,6 +116,16 @@ class ParametricProblem(Helmholtz):
             return Driven(Hamiltonian(space, medium), self.energy, source, incident)
         return Helmholtz(space, medium, source, incident=incident, terms=self._terms, **fields)
 
+    def _composed(
+        self, k2: Any, source: Any, incident: Any, background: Background, named: Field | None
+    ) -> Helmholtz:
+        """The same for k² and f in the units of -Δ - k², with a background that is known."""
+        if self.energy is not None:
+            k2, source = self.energy - k2 / 2, source and source / 2
+        bare = self._made(k2, Constant(0.0), None)
+        bare._medium.background, bare._medium.given = background, named
+        return bare.with_source(source, incident=incident)
+
     def to_scipy(self) -> tuple[scipy.sparse.csr_array, np.ndarray]:
         cases = self._cases
         memory.require(
@@ -120,7 +134,9 @@ class ParametricProblem(Helmholtz):
             "use fewer cases, or solve(problem), which never forms it",
         )
         matrices, sources = zip(*(self._case(case).to_scipy() for case in cases.all()), strict=True)
-        numbers = np.arange(cases.count * len(sources[0])).reshape(*cases.shape, *self._typical.shape)
+        numbers = np.arange(cases.count * len(sources[0])).reshape(
+            *cases.shape, *self._typical.shape
+        )
         d, count = len(cases.space), len(cases.shape)
         order = numbers.transpose(cases.merged(range(count, count + d), range(count))).ravel()
         matrix = scipy.sparse.csr_array(scipy.sparse.block_diag(matrices, "csr"))
@@ -135,7 +151,9 @@ class ParametricProblem(Helmholtz):
     def __repr__(self) -> str:
         kind, cases = type(self._typical).__name__, self._cases
         nodes = describe_shape(self._typical.shape)
-        return printable(f"<{kind} problem on {nodes} nodes, in {describe_shape(cases.shape)} cases>")
+        return printable(
+            f"<{kind} problem on {nodes} nodes, in {describe_shape(cases.shape)} cases>"
+        )
 
     def _template(self) -> Any:
         fields = *self._medium_fields.values(), self._given_source

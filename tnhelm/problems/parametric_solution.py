@@ -76,7 +76,12 @@ class ParametricSolution(Solution):
         history: Sequence[SweepRecord],
         tol: float,
     ) -> None:
-        self.problem, self.axes, self._cases, self._parts = problem, problem.axes, problem._cases, parts
+        self.problem, self.axes, self._cases, self._parts = (
+            problem,
+            problem.axes,
+            problem._cases,
+            parts,
+        )
         self.residual, self.converged = residual, converged
         self.history, self._tol = tuple(history), tol
 
@@ -222,14 +227,18 @@ class ParametricSolution(Solution):
 
     def _lists(self, coordinates: Sequence[ArrayLike]) -> list[np.ndarray]:
         if len(coordinates) == len(self._cases.space):
-            coordinates = self._cases.merged(coordinates, [p.values for p in self._cases.parameters])
+            coordinates = self._cases.merged(
+                coordinates, [p.values for p in self._cases.parameters]
+            )
         return coordinate_lists(coordinates, len(self.axes))
 
     def to_xarray(self, *coordinates: ArrayLike, total: bool = False) -> Any:
         """The values of `on_grid`, labelled. A parameter without a name is p, or p1, p2, …"""
         cases, values = self._cases, self.on_grid(*coordinates, total=total)
         count = len(cases.parameters)
-        others = [p.name or f"p{j + 1 if count > 1 else ''}" for j, p in enumerate(cases.parameters)]
+        others = [
+            p.name or f"p{j + 1 if count > 1 else ''}" for j, p in enumerate(cases.parameters)
+        ]
         names = cases.merged(axis_names(len(cases.space)), others)
         if len(set(names)) < len(names):
             raise ValueError(f"the modes have the names {names}; give each parameter its own name=")

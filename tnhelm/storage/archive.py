@@ -21,7 +21,16 @@ Entries = dict[str, Any]
 
 _SINCE = {
     2: {"wavelength", "walls", "layered", "projected", "content"},
-    3: {"unknowns", "waves", "background_given", "singular", "bloch", "density", "incoming"},
+    3: {
+        "is_parameter",
+        "unknowns",
+        "waves",
+        "background_given",
+        "singular",
+        "bloch",
+        "density",
+        "incoming",
+    },
 }
 """For each version, the names of entries that older readers would skip, and so misread the file."""
 _KINDS = {bool: "b", int: "iu", float: "f", complex: "fc", str: "U"}
@@ -97,6 +106,12 @@ class Archive:
     def value(self, key: str, kind: type, *, finite: bool = True) -> Any:
         """One number, truth value or string."""
         return kind(self.array(key, kind, (), finite=finite).item())
+
+    def contents(self) -> Entries:
+        """All entries of the group as they stand, under their whole keys, to be written again."""
+        keys = [name[:-4] for name in self.file.namelist() if name.startswith(self.prefix)]
+        with _decoding(self.prefix):
+            return {k: np.lib.format.read_array(self.file.open(f"{k}.npy")) for k in keys}
 
     def choice(self, key: str, *known: str) -> str:
         """One of the `known` strings."""

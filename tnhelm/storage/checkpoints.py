@@ -10,6 +10,7 @@ import numpy as np
 
 from ..problems import Helmholtz, Solution, State
 from ..problems.linear import LinearSolution, LinearSystem
+from ..problems.parametric_solution import WORSE, ParametricSolution
 from ..problems.residual import true_residual
 from .atomic import checked_path
 from .files import load
@@ -67,9 +68,21 @@ class Checkpoint:
         """The saved wave's residual; or infinity, if it belongs to another problem."""
         assert self.saved is not None
         claimed = self.saved.residual
+        if isinstance(self.saved, ParametricSolution):
+            return claimed if self._solves_the_same_cases(self.saved) else math.inf
         residual, bound = true_residual(self._problem, self.saved._host, 1e-2 * min(claimed, 1e-3))
         is_same = residual - bound <= _SAME_PROBLEM * claimed + 1e-13
         return max(claimed, residual - bound) if is_same else math.inf
+
+    def _solves_the_same_cases(self, saved: ParametricSolution) -> bool:
+        for case in saved._cases.some(3):
+            own = saved._parts.solved.get(saved._cases.number(case))  # type: ignore[arg-type]
+            claimed = min(WORSE * saved.residual if own is None else own.residual, 1e-3)
+            problem = self._problem._case(case)  # type: ignore[union-attr]
+            residual, bound = true_residual(problem, saved._wave(case), 1e-2 * claimed)
+            if saved.converged and residual - bound > _SAME_PROBLEM * claimed + 1e-13:
+                return False
+        return True
 
     def _read(self) -> Solution | LinearSolution:
         saved, problem = load(self._name), self._problem
@@ -87,8 +100,13 @@ class Checkpoint:
                 "new file"
             )
         pairs = zip(saved.axes, problem.axes, strict=False)
-        if saved.shape != problem.shape or not all(
-            np.allclose(a.nodes, b.nodes, atol=0) for a, b in pairs
+        is_alike = all(
+            a._is_spatial == b._is_spatial for a, b in zip(saved.axes, problem.axes, strict=False)
+        )
+        if (
+            saved.shape != problem.shape
+            or not is_alike
+            or not all(np.allclose(a.nodes, b.nodes, atol=0) for a, b in pairs)
         ):
             raise ValueError(
                 f"checkpoint {self._name!r} holds a solution on another grid, and would be "

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from .. import backend as backends
 from ..grids import Axis
+from ..grids.cases import Cases, has_parameters
 from ..problems.helmholtz import checked_axes
 from ..problems.linear import LinearSolution
 from ..problems.solution import Solution
@@ -12,6 +13,7 @@ from ..problems.state import State
 from .archive import Entries, reading, within, write
 from .atomic import Path
 from .axes import axis_entries, read_axes
+from .cases import read_cases
 from .history import history_entries, read_history
 from .linear import read_linear
 from .problems import problem_entries, read_problem
@@ -47,7 +49,10 @@ def load(path: Path, *, axes: Sequence[Axis] | None = None) -> Solution | State 
     with reading(path) as archive:
         if "unknowns" in archive:
             return read_linear(archive)
+        axes = Cases(axes).space if axes is not None and has_parameters(axes) else axes
         grid = read_axes(archive, None if axes is None else checked_axes(axes))
+        if "is_parameter" in archive:
+            return read_cases(archive, grid)
         if "content" in archive:
             return read_state(archive, grid)
         converged = archive.value("converged", bool)

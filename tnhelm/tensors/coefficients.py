@@ -201,7 +201,10 @@ def interpolation(columns: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray
 
 
 def sampled_train(
-    function: Callable[[np.ndarray], np.ndarray], shape: Sequence[int], order: Sequence[int], tol: float
+    function: Callable[[np.ndarray], np.ndarray],
+    shape: Sequence[int],
+    order: Sequence[int],
+    tol: float,
 ) -> CaseTrain | None:
     """The train of a function from rows of node numbers to rows of values, unless its rank is high.
 

@@ -33,7 +33,10 @@ class Listed(Way):
         self._weights: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._order, self._is_projecting = np.arange(count), model is not None
         if model is not None:
-            self._theta, self._phi = model.operator_weights(self._rows), model.source_weights(self._rows)
+            self._theta, self._phi = (
+                model.operator_weights(self._rows),
+                model.source_weights(self._rows),
+            )
             self._sizes = model.source_sizes(self._phi)
             self._faint = self._sizes <= _FAINT * self._sizes.max()
             self._log_sizes = np.log(np.maximum(self._sizes, 1e-300))
@@ -46,7 +49,9 @@ class Listed(Way):
         if self._is_projecting:
             self._project(self._waiting()[:_GROUP])
         else:
-            for number in np.flatnonzero(self._open)[: int(max(min(goal, self.job.most) - len(self.waves), 0))]:
+            for number in np.flatnonzero(self._open)[
+                : int(max(min(goal, self.job.most) - len(self.waves), 0))
+            ]:
                 u = self.job.alone(self._rows[number], self.job.tol)
                 self.waves += [u._host] if u.residual < 1 else []
                 self._keep(number, u)
@@ -103,7 +108,11 @@ class Listed(Way):
 
     def _keep(self, number: int, u: Solution) -> None:
         """The last wave is this case's own."""
-        self.solved[int(number)], self._open[number], self._errors[number] = u, False, min(1, u.residual)
+        self.solved[int(number)], self._open[number], self._errors[number] = (
+            u,
+            False,
+            min(1, u.residual),
+        )
         self._weights.pop(number, None)
         if u.residual < 1:
             self._weights[number] = np.array([len(self.waves) - 1]), np.ones(1)
@@ -133,9 +142,14 @@ class Listed(Way):
             self._measure()
         numbers = sorted(self._weights)
         waves, weights = ([self._weights[n][k] for n in numbers] for k in (0, 1))
-        index = np.repeat(numbers, list(map(len, waves))).astype(int), np.concatenate([np.zeros(0, int), *waves])
+        index = (
+            np.repeat(numbers, list(map(len, waves))).astype(int),
+            np.concatenate([np.zeros(0, int), *waves]),
+        )
         shape = self.cases.count, max(len(self.waves), 1)
-        table = scipy.sparse.csr_array((np.concatenate([np.zeros(0, complex), *weights]), index), shape)
+        table = scipy.sparse.csr_array(
+            (np.concatenate([np.zeros(0, complex), *weights]), index), shape
+        )
         return CaseTable(table, self.cases.shape)
 
     def samples(self) -> tuple[np.ndarray, np.ndarray]:

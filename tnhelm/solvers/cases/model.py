@@ -14,7 +14,9 @@ from ...tensors import LowRank
 from .probes import Probes
 
 _BATCH = 2**22  # entries of the small matrices that are held at once
-_NEW = 1e-2  # of the largest squared residual: a case with less that is new waits for the next choice
+_NEW = (
+    1e-2  # of the largest squared residual: a case with less that is new waits for the next choice
+)
 _DEPENDENT = 1e-13  # of a wave's image: if less is new, the rest is rounding
 
 

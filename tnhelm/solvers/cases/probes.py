@@ -61,7 +61,9 @@ class Probes:
         for term in field.terms():
             if isinstance(term, CP) and term.rank <= _SHORT:
                 for s in range(term.rank):
-                    columns = [term.factors.get(k, np.ones((1, term.rank)))[:, [s]] for k in x.modes]
+                    columns = [
+                        term.factors.get(k, np.ones((1, term.rank)))[:, [s]] for k in x.modes
+                    ]
                     result += self.of(x._map_modes([column.__mul__ for column in columns]))
             else:
                 others.append(term)
@@ -81,5 +83,7 @@ class Probes:
         part = first @ x.core.reshape(first.shape[1], -1)
         for rows in rest:
             rows = rows.reshape(self._blocks, 1, self._side, -1)
-            part = rows @ part.reshape(self._blocks, -1, rows.shape[3], part.shape[-1] // rows.shape[3])
+            part = rows @ part.reshape(
+                self._blocks, -1, rows.shape[3], part.shape[-1] // rows.shape[3]
+            )
         return part.ravel()

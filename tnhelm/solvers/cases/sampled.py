@@ -39,7 +39,10 @@ class Sampled(Way):
         while True:
             rows, theta, phi, size = self._drawn()
             residuals = model.residuals(theta, phi, model.solved(theta, phi))
-            self.residual, m = self._scale * float(np.linalg.norm(residuals)) / size, len(self.waves)
+            self.residual, m = (
+                self._scale * float(np.linalg.norm(residuals)) / size,
+                len(self.waves),
+            )
             if self.residual <= _BASIS * self._goal or m >= job.most or model.is_full:
                 break
             if m >= goal:
@@ -60,7 +63,10 @@ class Sampled(Way):
         if self._train is None:
             model, d = self.model, len(self.cases.shape)
             if not model.size:
-                cores = [np.zeros((1, n, 1), complex) for n in (max(len(self.waves), 1), *self.cases.shape)]
+                cores = [
+                    np.zeros((1, n, 1), complex)
+                    for n in (max(len(self.waves), 1), *self.cases.shape)
+                ]
                 self._train = CaseTrain(Train(cores), tuple(range(d)))
                 self._sampled = self.cases.extremes, np.zeros(2)
                 return self._train
@@ -89,13 +95,17 @@ class Sampled(Way):
             """Each weight counts by the size of its term."""
             sizes = np.maximum(sizes, 1e-8 * sizes.max()) + (not sizes.any())
             tol = max(1e-2 * self.job.tol, 1e-13)
-            found = sampled_train(lambda i: weights(self.cases.values(i)) * sizes, self.cases.shape, order, tol)
+            found = sampled_train(
+                lambda i: weights(self.cases.values(i)) * sizes, self.cases.shape, order, tol
+            )
             if found is None:
                 raise Inseparable
             first, *rest = found.values.cores
             return CaseTrain(Train([first / sizes[:, None], *rest]), order)
 
-        theta, phi = (f(self.cases.centre[None]) for f in (model.operator_weights, model.source_weights))
+        theta, phi = (
+            f(self.cases.centre[None]) for f in (model.operator_weights, model.source_weights)
+        )
         images = model.operators @ model.solved(theta, phi)[0]
         return (
             train(model.operator_weights, np.linalg.norm(images, axis=1)),
@@ -108,7 +118,9 @@ class Sampled(Way):
         for j, p in enumerate(self.cases.parameters):
             rows = np.tile(self.cases.centre, (len(p), 1))
             rows[:, j] = p.values
-            found = self.model.solved(self.model.operator_weights(rows), self.model.source_weights(rows))
+            found = self.model.solved(
+                self.model.operator_weights(rows), self.model.source_weights(rows)
+            )
             effects.append(p.weights.real @ np.linalg.norm(found - p.weights @ found, axis=1) ** 2)
         return tuple(np.argsort(effects, kind="stable")[::-1].tolist())
 
@@ -117,10 +129,17 @@ class Sampled(Way):
 
     def confirm(self, estimates: np.ndarray, residuals: np.ndarray) -> None:
         known = estimates > 0
-        ratio = math.exp(np.log(np.maximum(residuals[known] / estimates[known], 0.5)).mean()) if known.any() else 1.0
+        ratio = (
+            math.exp(np.log(np.maximum(residuals[known] / estimates[known], 0.5)).mean())
+            if known.any()
+            else 1.0
+        )
         self.residual, self._scale = self.residual * ratio / self._scale, ratio
         if self.reason == "converged" and self.residual > self.job.tol:
-            self._tries, self._goal = self._tries + 1, 0.8 * self._goal * self.job.tol / self.residual
+            self._tries, self._goal = (
+                self._tries + 1,
+                0.8 * self._goal * self.job.tol / self.residual,
+            )
             self.reason = "stall" if self._tries == _TRIES else None
         elif self.reason == "rank" and self.residual <= self.job.tol:
             self.reason = "converged"

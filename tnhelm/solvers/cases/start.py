@@ -22,7 +22,9 @@ class Start:
         self.waves: list[LowRank] = []
         if self._many is not None:
             axes = self._many._cases.space
-            self.waves = [nodal_guess(Wave(axes, x), self._space) for x in self._many._parts.basis.waves]
+            self.waves = [
+                nodal_guess(Wave(axes, x), self._space) for x in self._many._parts.basis.waves
+            ]
         elif guess is not None:
             try:
                 self.waves = [nodal_guess(guess, self._space)]
@@ -32,7 +34,9 @@ class Start:
                     "wave on the axes of space"
                 ) from None
         format = "tucker" if len(self._space) <= 3 else "tt"
-        self.waves = [x._tucker() if format == "tucker" else x._train() for x in self.waves if x.norm()]
+        self.waves = [
+            x._tucker() if format == "tucker" else x._train() for x in self.waves if x.norm()
+        ]
 
     def guess(self, case: np.ndarray) -> LowRank | None:
         """The earlier solution's wave in this case, if it has one."""

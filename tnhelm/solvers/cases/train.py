@@ -93,16 +93,23 @@ class _Sweeper:
             self.rights[k - 1] = _advanced(self.rights[k], *flipped)
             self.probes[k - 1] = self._sampled(k)
         matrices, source = _absorbed(self.first, self.operators[0], self.sources[0])
-        return float(np.linalg.norm(_residual(matrices, source, cores[0], self.probes[0]))) / _CASES**0.5
+        return (
+            float(np.linalg.norm(_residual(matrices, source, cores[0], self.probes[0])))
+            / _CASES**0.5
+        )
 
     def _sampled(self, k: int) -> _Side:
         """The side to the left of core k, tested at random cases."""
         root, right = self.roots[k][:, 0], self.probes[k]
         nodes = self.rng.choice(len(root), _CASES, p=root**2 / (root @ root))
         scale = 1 / root[nodes, None, None]
-        theta, source, core = (g.swapaxes(0, 1)[nodes] for g in (self.operators[k], self.sources[k], self.cores[k]))
+        theta, source, core = (
+            g.swapaxes(0, 1)[nodes] for g in (self.operators[k], self.sources[k], self.cores[k])
+        )
         operator = theta @ right.operator.swapaxes(0, 1) @ (scale * core).swapaxes(1, 2)
-        return _Side(operator.swapaxes(0, 1), (scale * source @ right.source.T[:, :, None])[:, :, 0].T)
+        return _Side(
+            operator.swapaxes(0, 1), (scale * source @ right.source.T[:, :, None])[:, :, 0].T
+        )
 
     def forth(self, target: float) -> None:
         """Solve for each core to that residual, and widen the bond to its right."""
@@ -113,7 +120,9 @@ class _Sweeper:
             if k == len(cores) - 1:
                 return
             basis, rest = np.linalg.qr(core.reshape(-1, core.shape[2]))
-            lacking = outside(basis, _residual(matrices, opened, core, self.probes[k]).reshape(len(basis), -1))
+            lacking = outside(
+                basis, _residual(matrices, opened, core, self.probes[k]).reshape(len(basis), -1)
+            )
             u, s, _ = svd(lacking / _CASES**0.5)
             count = min(kept(s, target / 2), len(basis) - basis.shape[1])
             basis = extended(basis, u[:, :count]) if count else basis
@@ -142,7 +151,9 @@ def _applied(matrices: np.ndarray, core: np.ndarray, right: np.ndarray) -> np.nd
     return np.tensordot(images, right, ((1, 3), (0, 2))).swapaxes(0, 1)
 
 
-def _residual(matrices: np.ndarray, source: np.ndarray, core: np.ndarray, right: _Side) -> np.ndarray:
+def _residual(
+    matrices: np.ndarray, source: np.ndarray, core: np.ndarray, right: _Side
+) -> np.ndarray:
     return source @ right.source - _applied(matrices, core, right.operator)
 
 
