@@ -6,6 +6,7 @@ from .accuracy.estimate import estimate_error
 from .accuracy.solve import solve
 from .fields import analytic, averaged, cp_approximation, pair, pixels, point, radial, separable
 from .grids import ECS, PML, dvr_axis, fd_axis
+from .grids.parameters import normal, parameter, uniform
 from .physics import breakup, coupled_channels, cross_section, far_field, flux, rank_study
 from .physics.atoms import ThreeElectronAtom, TwoElectronAtom
 from .physics.inverse import ForwardModel
@@ -52,7 +53,9 @@ __all__ = [
     "flux",
     "gallery",
     "load",
+    "normal",
     "pair",
+    "parameter",
     "pixels",
     "point",
     "ports",
@@ -63,6 +66,7 @@ __all__ = [
     "scatter",
     "separable",
     "solve",
+    "uniform",
     "units",
 ]
 

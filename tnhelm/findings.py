@@ -56,5 +56,9 @@ class PartialWaveWarning(AccuracyWarning):
     """An atom's result needs more angular momenta than it was given."""
 
 
+class InterpolationWarning(AccuracyWarning):
+    """A parameter has too few points for the wave between them."""
+
+
 class UncheckedWarning(AccuracyWarning):
     """A check could not run, so its fault may be there."""

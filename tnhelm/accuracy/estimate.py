@@ -7,7 +7,7 @@ from typing import Any
 
 from ..grids import Axis, ElementAxis
 from ..problems.helmholtz import Helmholtz
-from ..problems.solution import Solution
+from ..problems.solution import require_one_case, Solution
 from ..solvers.controls import checked_tol
 from .distance import observable_distance, observed, wave_distance
 from .refinement import solved_again
@@ -86,6 +86,7 @@ def estimate_error(
     """
     if not isinstance(u, Solution):
         raise TypeError(f"u must be a Solution from solve, not {type(u).__name__}")
+    require_one_case(u)
     for name, function in (("observable", observable), ("rebuild", rebuild)):
         if function is not None and not callable(function):
             raise TypeError(f"{name} must be a function, but it is {function!r}")

@@ -16,6 +16,7 @@ from .octant import ionization
 from .ports import profile, s_matrix
 from .ranks import convergence, factors, singular_values
 from .slices import wave
+from .spread import observable
 
 __all__ = [
     "convergence",
@@ -23,6 +24,7 @@ __all__ = [
     "factors",
     "far_field",
     "ionization",
+    "observable",
     "profile",
     "rank_study",
     "s_matrix",

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._util import checks
 from ..grids import Axis
+from ..problems.solution import require_one_case
 from ..problems.wave import Wave
 from .sampling import extent
 
@@ -91,6 +92,8 @@ def checked(u: Any, kind: type = Wave, name: str = "u") -> Any:
     if not isinstance(u, kind):
         wanted = "a Solution or an eigenstate" if kind is Wave else f"a {kind.__name__}"
         raise TypeError(f"{name} must be {wanted}, not {type(u).__name__}")
+    if isinstance(u, Wave):
+        require_one_case(u)
     return u
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._util import checks
+from ..problems.parametric_solution import ParametricSolution
 from ..problems.linear import LinearSolution
 from ..problems.solution import Solution, Wave
 from . import canvas
@@ -110,7 +111,7 @@ def convergence(
     """
     names = {"sweeps": "sweep", "seconds": "time (s)", "rank": "largest rank"}
     checks.choice("against", against, names)
-    solutions = canvas.labelled("runs", runs, Solution, LinearSolution)
+    solutions = canvas.labelled("runs", runs, Solution, LinearSolution, ParametricSolution)
     ax = canvas.axes_for(ax)
     for label, u in solutions.items():
         x = {

@@ -1,6 +1,7 @@
 """What users hand in and get back, checked once."""
 
 from .._util.moved import moved
+from . import parametric as parametric
 from .hamiltonian import Driven, Hamiltonian
 from .helmholtz import Helmholtz, _plane_wave
 from .solution import Solution, SweepRecord

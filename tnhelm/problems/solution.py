@@ -17,6 +17,7 @@ from ..backend import single_blas_thread
 from ..fields import Expansion
 from ..tensors import LowRank, backend_of
 from ..tensors.sampling import at_rows
+from ..grids.cases import has_parameters
 from .helmholtz import Helmholtz, describe_shape
 from .history import SweepRecord as SweepRecord
 from .residual import true_residual
@@ -210,3 +211,10 @@ def require_solution(u: Any) -> None:
     """Raise unless `u` is a solution."""
     if not isinstance(u, Solution):
         raise TypeError(f"u must be a Solution, as solve(problem) returns, not {type(u).__name__}")
+    require_one_case(u)
+
+
+def require_one_case(u: Wave) -> None:
+    """Raise if a wave has parameters."""
+    if has_parameters(u.axes):
+        raise ValueError("u holds many cases, and this takes one; pass u.at(...) for each")

@@ -9,6 +9,7 @@ from ..._util import checks
 from ..._util.errors import ConvergenceError
 from ...accuracy.solve import solve
 from ...operators import Operator
+from ...problems.helmholtz import checked_axes
 from ...problems.helmholtz import Helmholtz
 from ...problems.solution import Solution
 from ...solvers.local import LocalSystem
@@ -52,6 +53,7 @@ def coupled_channels(problem: Helmholtz, states: int | Sequence[int]) -> Solutio
         raise TypeError(
             f"problem must be a Helmholtz or driven problem, not {type(problem).__name__}"
         )
+    checked_axes(problem.axes)
     if len(problem.axes) != 2:
         raise ValueError(f"problem must have two axes, one a particle, but has {len(problem.axes)}")
     given = list(states) if isinstance(states, Sequence | np.ndarray) else [states] * 2

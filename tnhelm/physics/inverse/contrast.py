@@ -11,6 +11,7 @@ from ...backend import library_of, to_host
 from ...fields import Expansion, Field
 from ...fields.background import background
 from ...findings import CompressionWarning, CutOffWarning
+from ...grids.cases import has_parameters, refusal_of_parameters
 from ...problems.helmholtz import Helmholtz, checked_field
 from ...problems.incident import Incidence
 from ...solvers.driver import field_accuracy
@@ -31,6 +32,8 @@ def checked_problems(problems: Any) -> list[Helmholtz]:
                 f"problems must be Helmholtz problems, but problem {number} is a "
                 f"{type(problem).__name__}"
             )
+        if has_parameters(problem.axes):
+            raise refusal_of_parameters("ForwardModel", "give it a list with a problem for each case")
         if problem._terms:
             raise ValueError(
                 f"problem {number} has terms of its own, whose adjoint is not known; write them "

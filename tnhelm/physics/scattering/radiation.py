@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...backend import single_blas_thread
 from ...problems.helmholtz import Helmholtz
+from ...problems.parametric_solution import ParametricSolution
+from .cases import in_each_case
 from ...problems.plane_waves import IncidentWave, PlaneWaves
 from ...problems.solution import Solution, require_solution
 from ...tensors import dot
@@ -39,7 +42,7 @@ def far_field(u: Solution, directions: ArrayLike) -> np.ndarray:
         directions: An (m, d) array. The length of a row does not matter.
 
     Returns:
-        The m complex amplitudes.
+        The m complex amplitudes. With parameters, an array of shape (m, *parameters).
 
     Raises:
         ValueError: The box is closed along an axis, or a direction is zero, points through a
@@ -57,6 +60,8 @@ def far_field(u: Solution, directions: ArrayLike) -> np.ndarray:
         >>> print(f"{tn.far_field(u, [0, 0, 1])[0].real:.4f}")  # √π / 4e
         0.1630
     """
+    if isinstance(u, ParametricSolution):
+        return in_each_case(u, partial(far_field, directions=directions))
     require_solution(u)
     return _amplitudes(u, returning_waves(u.problem, directions))
 
@@ -85,7 +90,7 @@ def cross_section(u: Solution, directions: ArrayLike | None = None) -> np.ndarra
         directions: An (m, d) array, or None for the total.
 
     Returns:
-        The m differential cross sections, or the total.
+        The m differential cross sections, or the total. Each parameter adds a dimension.
 
     Raises:
         ValueError: `u` was not driven by a plane wave alone; the total is asked for in a
@@ -102,6 +107,8 @@ def cross_section(u: Solution, directions: ArrayLike | None = None) -> np.ndarra
         >>> print(f"{2 * np.pi * pattern.mean():.3f} {tn.cross_section(u):.3f}")
         0.245 0.245
     """
+    if isinstance(u, ParametricSolution):
+        return in_each_case(u, partial(cross_section, directions=directions))
     require_solution(u)
     problem = u.problem
     if problem.incident is None or not isinstance(incident := problem._incident_wave, IncidentWave):
@@ -144,7 +151,7 @@ def flux(u: Solution) -> float:
         u: A solution.
 
     Returns:
-        The flux, which includes what a complex k² absorbs.
+        The flux, which includes what a complex k² absorbs. Each parameter adds a dimension.
 
     Raises:
         ValueError: The problem has terms of its own, or a port drives it.
@@ -157,6 +164,8 @@ def flux(u: Solution) -> float:
         >>> round(tn.flux(u), 4)  # π / 4e²
         0.1063
     """
+    if isinstance(u, ParametricSolution):
+        return in_each_case(u, flux)  # type: ignore[return-value]
     _, source = preconditions.fields_of(u)
     if u.problem.incident is not None and not u.problem._incident_wave.is_scattered:
         raise ValueError(

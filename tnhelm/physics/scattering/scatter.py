@@ -35,6 +35,7 @@ from ...backend import single_blas_thread
 from ...fields import Field, Grid, as_field
 from ...fields.nodal import Factored, Nodal
 from ...findings import CoarseGridWarning, NoFarFieldWarning
+from ...grids.cases import has_parameters, refusal_of_parameters
 from ...problems.beams import Beam
 from ...problems.helmholtz import Helmholtz, checked_field
 from ...problems.incident import Incidence
@@ -179,6 +180,12 @@ class _Comparison:
 
 def _checked_box(box: Any) -> list[np.ndarray]:
     example = "such as [(-5, 5)] * 3, or [(-5, 5)] in one dimension"
+    if has_parameters(box):
+        raise refusal_of_parameters(
+            "scatter",
+            "call it for the hardest case, and put the parameters beside the axes of its result, "
+            "in Helmholtz([*u.axes, ...], ...)",
+        )
     if isinstance(box, str) or not np.iterable(box):
         raise TypeError(f"box must be a list with a (start, stop) for each axis, {example}")
     breaks = []

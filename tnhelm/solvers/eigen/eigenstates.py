@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ... import backend as backends
 from ..._util import checks
+from ...grids.cases import has_parameters, refusal_of_parameters
 from ...problems.hamiltonian import Hamiltonian
 from ...problems.helmholtz import describe_shape
 from ...problems.state import State
@@ -56,6 +57,8 @@ def eigenstates(
     """
     if not isinstance(h, Hamiltonian):
         raise TypeError(f"h must be a Hamiltonian, not {type(h).__name__}")
+    if has_parameters(h.axes):
+        raise refusal_of_parameters("eigenstates")
     count, nodes = checks.integer("count", count), math.prod(h.shape)
     if count > nodes:
         raise ValueError(
