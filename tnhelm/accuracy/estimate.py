@@ -7,7 +7,7 @@ from typing import Any
 
 from ..grids import Axis, ElementAxis
 from ..problems.helmholtz import Helmholtz
-from ..problems.solution import require_one_case, Solution
+from ..problems.solution import Solution, require_one_case
 from ..solvers.controls import checked_tol
 from .distance import observable_distance, observed, wave_distance
 from .refinement import solved_again

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._util import checks
-from ..problems.parametric_solution import ParametricSolution
 from ..problems.linear import LinearSolution
+from ..problems.parametric_solution import ParametricSolution
 from ..problems.solution import Solution, Wave
 from . import canvas
 from .sampling import even_steps, singular_vectors

@@ -59,7 +59,7 @@ def section(x: LowRank, matrices: Sequence[Any], free: Sequence[int]) -> np.ndar
     return values.reshape(shape)
 
 
-def labelled(values: np.ndarray, lists: Sequence[np.ndarray]) -> Any:
+def labelled(values: np.ndarray, lists: Sequence[np.ndarray], names: Sequence[str] = ()) -> Any:
     """The values on those coordinates, as an `xarray.DataArray`."""
     try:
         import xarray
@@ -68,6 +68,6 @@ def labelled(values: np.ndarray, lists: Sequence[np.ndarray]) -> Any:
             "to_xarray needs xarray, which is not installed; run `pip install xarray` (the extra "
             "tnhelm[xarray]), or use on_grid"
         ) from error
-    coordinates = dict(zip(axis_names(len(lists)), lists, strict=True))
+    coordinates = dict(zip(names or axis_names(len(lists)), lists, strict=True))
     dims = [name for name, x in coordinates.items() if x.ndim]
     return xarray.DataArray(values, coordinates, dims, name="u")

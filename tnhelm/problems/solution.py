@@ -15,9 +15,9 @@ from .._util import checks, memory
 from .._util.text import printable
 from ..backend import single_blas_thread
 from ..fields import Expansion
+from ..grids.cases import has_parameters
 from ..tensors import LowRank, backend_of
 from ..tensors.sampling import at_rows
-from ..grids.cases import has_parameters
 from .helmholtz import Helmholtz, describe_shape
 from .history import SweepRecord as SweepRecord
 from .residual import true_residual

@@ -9,8 +9,7 @@ from ..._util import checks
 from ..._util.errors import ConvergenceError
 from ...accuracy.solve import solve
 from ...operators import Operator
-from ...problems.helmholtz import checked_axes
-from ...problems.helmholtz import Helmholtz
+from ...problems.helmholtz import Helmholtz, checked_axes
 from ...problems.solution import Solution
 from ...solvers.local import LocalSystem
 from ...solvers.run import Run

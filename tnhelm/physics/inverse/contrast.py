@@ -33,7 +33,9 @@ def checked_problems(problems: Any) -> list[Helmholtz]:
                 f"{type(problem).__name__}"
             )
         if has_parameters(problem.axes):
-            raise refusal_of_parameters("ForwardModel", "give it a list with a problem for each case")
+            raise refusal_of_parameters(
+                "ForwardModel", "give it a list with a problem for each case"
+            )
         if problem._terms:
             raise ValueError(
                 f"problem {number} has terms of its own, whose adjoint is not known; write them "

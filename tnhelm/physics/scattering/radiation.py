@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from ...backend import single_blas_thread
 from ...problems.helmholtz import Helmholtz
 from ...problems.parametric_solution import ParametricSolution
-from .cases import in_each_case
 from ...problems.plane_waves import IncidentWave, PlaneWaves
 from ...problems.solution import Solution, require_solution
 from ...tensors import dot
 from ...tensors.sampling import at_rows
 from .. import box, preconditions
+from .cases import in_each_case
 from .receivers import green_factor as green_factor
 from .receivers import returning_waves, weighted_factors
 from .sources import driven_by, radiating
