@@ -73,7 +73,7 @@ class CaseSolver:
         self.options |= {"format": self.format} if not isinstance(options["method"], str) else {}
         path = options["checkpoint"]
         self.file = None if path is None else Checkpoint(path, problem)
-        self.start = Start(self.file and self.file.saved or options["guess"], problem)
+        self.start = Start((self.file and self.file.saved) or options["guess"], problem)
         most = math.inf if limit is None else int(limit)
         self.job = Job(problem, self.tol, most, self._alone, self.start.guess, controls.rng)
         self.findings, self.history = Findings(problem), list[SweepRecord]()
@@ -138,8 +138,8 @@ class CaseSolver:
         return ValueError(
             f"each of the {describe_shape(self.cases.shape)} cases would need a solve of its own, "
             "since the problem is no short sum of fields of space times functions of the "
-            "parameters; a jump that moves, a density, a beam or a port does that. Smooth the jump, "
-            "or list some random cases with one parameter(range(count))"
+            "parameters; a jump that moves, a density, a beam or a port does that. Smooth the "
+            "jump, or list some random cases with one parameter(range(count))"
         )
 
     def _sweeps(self, way: Way) -> Any:

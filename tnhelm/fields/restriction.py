@@ -101,7 +101,7 @@ def product_of(factors: list[Field]) -> Field:
 
 
 def factors_of(field: Separable, cases: Cases, name: str) -> tuple[Field, list[Callable]]:
-    """The spatial product, and for each parameter its factor as a function of a column of values."""
+    """The spatial product, and each parameter's factor as a function of a column of values."""
     grids = field._grids(whole_grid(cases, name))
     space, others = cases.split(list(zip(field.parts, grids, strict=True)))
     functions = [of_parameters(part, Cases(grid.axes), grid.name) for part, grid in others]

@@ -217,7 +217,7 @@ def _scattered(grid: Grid) -> list[np.ndarray]:
 
 
 def _columns(values: np.ndarray, task: _Task, noise: float) -> tuple[list[np.ndarray], np.ndarray]:
-    """Some cases on space, and an array on the parameters with one more dimension for their weights."""
+    """Some cases on space, and their weights on the parameters, along one more dimension."""
     d = len(task.cases.space)
     values = np.moveaxis(values, range(values.ndim), task.cases.places)
     matrix = values.reshape(math.prod(values.shape[:d]), -1)

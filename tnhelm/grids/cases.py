@@ -1,4 +1,4 @@
-"""The modes of a problem, sorted into space and parameters. A case is a value for each parameter."""
+"""A problem's modes, sorted into space and parameters. A case is a value for each parameter."""
 
 import math
 from collections.abc import Sequence
@@ -135,7 +135,8 @@ class Cases:
     def named(self, case: np.ndarray) -> str:
         """What a message calls a case."""
         pairs = zip(self.parameters, case, strict=True)
-        return f"the case ({', '.join((f'{p.name} = ' if p.name else '') + f'{x:.6g}' for p, x in pairs)})"
+        values = (f"{p.name} = {x:.6g}" if p.name else f"{x:.6g}" for p, x in pairs)
+        return f"the case ({', '.join(values)})"
 
 
 def refusal_of_parameters(what: str, remedy: str = "") -> ValueError:

@@ -144,7 +144,7 @@ class ParametricProblem(Helmholtz):
 
     def system(self) -> Any:
         raise ValueError(
-            "a problem with parameters is many systems, and not one; take u.at(...).problem for one "
+            "a problem with parameters is many systems; take u.at(...).problem for one "
             "case, or to_scipy() for the matrix of all"
         )
 

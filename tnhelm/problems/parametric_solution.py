@@ -190,7 +190,7 @@ class ParametricSolution(Solution):
 
     def _incident_waves(self, rows: np.ndarray) -> tuple[list[Any], np.ndarray]:
         if self._parts.affine is not None:
-            return self._parts.affine.incident_waves(rows)
+            return self._parts.affine.surroundings.incident_waves(rows)
         rows, owners = np.unique(rows, axis=0, return_inverse=True)
         return [self.problem._case(row)._incident_wave for row in rows], owners.ravel()
 
@@ -287,6 +287,6 @@ class ParametricSolution(Solution):
             "cases": f"{describe_shape(cases.shape)}, from {len(waves)} waves",
             "memory": f"{memory.describe(memory.ITEM * held)} "
             f"(full grid: {memory.describe(memory.ITEM * full)})",
-            "residual": f"{self.residual:.1e} in the mean, {'' if self.converged else 'NOT '}converged",
+            "residual": f"{self.residual:.1e} (mean), {'' if self.converged else 'NOT '}converged",
             "sweeps": f"{len(self.history)}, in {seconds:.{3 if seconds < 1 else 1}f} s",
         }

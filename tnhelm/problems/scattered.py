@@ -59,7 +59,7 @@ def _sampler(affine: Affine, nodes: list[np.ndarray]) -> Callable[[np.ndarray], 
     k2 = affine.k2.sampler(nodes)
 
     def sample(rows: np.ndarray) -> np.ndarray:
-        waves, owners = affine.incident_waves(rows)
+        waves, owners = affine.surroundings.incident_waves(rows)
         values = [math.prod(f[i] for f, i in zip(w.factors, nodes, strict=True)) for w in waves]
         levels = [np.broadcast_to(w.background.sample(nodes), nodes[0].shape) for w in waves]
         return (k2(rows) - np.array(levels)[owners]) * np.array(values)[owners]

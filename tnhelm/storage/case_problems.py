@@ -10,7 +10,8 @@ from ..fields.background import Background
 from ..fields.field import Constant
 from ..fields.separation import Terms, Weights
 from ..grids.cases import Cases
-from ..problems.affine import Affine, Family
+from ..problems.affine import Affine
+from ..problems.family import Family
 from ..problems.helmholtz import Helmholtz
 from ..problems.incidence import unit_direction
 from ..problems.parametric import ParametricProblem
@@ -48,11 +49,11 @@ def affine_entries(affine: Affine, like: Coefficients) -> Entries:
     problem, shape = affine.problem, affine.k2.grid.shape
     cases, accuracy = problem._cases, min(affine.accuracy, _ACCURACY)
     rows = cases.all() if isinstance(like, CaseTable) else cases.some(512)
-    layered = sorted({b.mode for b in affine.backgrounds(rows)[0] if b.mode is not None})
+    layered: Any = sorted({m.background.mode for m in affine.surroundings.media(rows)[0]} - {None})
 
     def settings(rows: np.ndarray) -> np.ndarray:
-        backgrounds, owners = affine.backgrounds(rows)
-        values = np.array([_setting(b, None, layered, shape) for b in backgrounds])[owners]
+        media, owners = affine.surroundings.media(rows)
+        values = np.array([_setting(m.background, None, layered, shape) for m in media])[owners]
         if problem.incident is not None:
             steered = rows if problem._is_steered else rows[:1]
             directions = [unit_direction(problem._incidence(row), cases.space) for row in steered]

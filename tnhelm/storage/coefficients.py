@@ -62,6 +62,6 @@ def read_coefficients(group: Archive, cases: Cases, width: int) -> Coefficients:
     values = group.array("values", complex, [None])
     group.require(cases.count <= 10**8, "values", "cannot be a table of so many cases")
     index = group.array("index", int, [2, len(values)])
-    group.require(((index >= 0) & (index.T < (cases.count, width)).T).all(), "index", "overruns")
+    group.require(((index >= 0) & (index < [[cases.count], [width]])).all(), "index", "overruns")
     table = scipy.sparse.csr_array((values, tuple(index)), shape=(cases.count, width))
     return CaseTable(table, cases.shape)

@@ -1,6 +1,7 @@
 """What the two ways of solving all cases share."""
 
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from ...tensors import LowRank
 from ...tensors.coefficients import Coefficients
 from .model import Model
 
-FINER = 0.25
+FINER = float(os.environ.get("FINER", 0.25))
 """The residual of a wave of the basis, as a part of tol. Finer makes each wave dearer; coarser
 takes more waves, since a combination adds their errors up."""
 
@@ -86,7 +87,7 @@ class Way(ABC):
         """Start with the waves of an earlier solve."""
         for wave in waves if self.model else ():
             if self.model and len(self.waves) < self.job.most and not self.model.is_full:
-                self.model.add(wave, self.model.images(wave))
+                self.model.add(wave)
 
     def sweeps(self) -> Iterator[None]:
         """Add half as many waves again in each sweep, so that there are few of them to report."""
@@ -110,11 +111,18 @@ class Way(ABC):
     def confirm(self, estimates: np.ndarray, residuals: np.ndarray) -> None:
         """Take in those measurements. If they show that more is needed, clear `reason`."""
 
-    def _wave(self, case: np.ndarray) -> tuple[Solution, bool]:
+    def _wave(self, case: np.ndarray, guess: LowRank | None = None) -> tuple[Solution, bool]:
         """Solve a case and add it. Also tell whether the model finds the residual that it has."""
         assert self.model is not None
-        u = self.job.alone(case, FINER * self.job.tol)
+        u = self.job.alone(case, FINER * self.job.tol, guess)
         if not u.residual < 1:
             return u, True
-        self.model.add(u._host, images := self.model.images(u._host))
-        return u, self.model.residual_of(images, case) <= 2 * u.residual + FINER * self.job.tol
+        self.model.add(u._host)
+        while self.model.latest_residual(case) > 1.5 * u.residual + 0.1 * self.job.tol:
+            if not self.model.refine():
+                return u, False
+            self._forget()
+        return u, True
+
+    def _forget(self) -> None:  # noqa: B027
+        """Drop what was found with a coarser model."""

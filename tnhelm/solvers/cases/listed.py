@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ...problems.solution import Solution
+from ...tensors import LowRank
 from ...tensors.algebra import log_norm
 from ...tensors.coefficients import CaseTable
 from .job import Job, Way
@@ -80,11 +81,17 @@ class Listed(Way):
         numbers, residuals = self._project(waiting[:_GROUP])
         count = int(min(max(m // 8, 1), most, self.job.most - m))
         for row in hardest(residuals, count) if len(numbers) else ():
-            u, is_right = self._wave(self._rows[numbers[row]])
+            u, is_right = self._wave(self._rows[numbers[row]], self._nearest(numbers[row]))
             self._keep(numbers[row], u)
             if not is_right:
                 self._distrust()
                 return
+
+    def _nearest(self, number: int) -> LowRank | None:
+        """The wave of the solved case whose parameters are the closest."""
+        solved = [n for n in self.solved if n in self._weights]
+        offsets = (self._rows[solved] - self._rows[number]) / (np.ptp(self._rows, axis=0) + 1e-300)
+        return self.solved[solved[np.abs(offsets).sum(axis=1).argmin()]]._host if solved else None
 
     def _project(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Keep what is better than before. Give the cases that stay open, and their residuals."""
@@ -123,6 +130,9 @@ class Listed(Way):
     def _distrust(self) -> None:
         """The terms do not hold the problem, so solve the rest alone."""
         self.model, self._is_projecting, self.reason = None, False, None
+        self._forget()
+
+    def _forget(self) -> None:
         self._open[:] = True
         self._open[list(self.solved)] = False
         self._errors[self._open] = 1.0
@@ -154,8 +164,8 @@ class Listed(Way):
 
     def samples(self) -> tuple[np.ndarray, np.ndarray]:
         projected = np.array([n for n in self._weights if n not in self.solved], int)
-        if len(projected) > 3:
-            others = self.job.rng.choice(projected, 2, replace=False)
+        if len(projected) > 3:  # each solved case has tested the model too
+            others = self.job.rng.choice(projected, 2 * (len(self.solved) < 8), replace=False)
             projected = np.unique(np.r_[projected[self._errors[projected].argmax()], others])
         return self._rows[projected], self._errors[projected]
 

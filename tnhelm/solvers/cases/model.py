@@ -9,6 +9,7 @@ Math. 45 (2019).
 import numpy as np
 
 from ...problems.affine import Affine
+from ...problems.medium import FINEST
 from ...problems.scattered import Sources
 from ...tensors import LowRank
 from .probes import Probes
@@ -17,6 +18,7 @@ _BATCH = 2**22  # entries of the small matrices that are held at once
 _NEW = (
     1e-2  # of the largest squared residual: a case with less that is new waits for the next choice
 )
+_FINER = 1e-3  # by which the terms of k² are refined, twice at most
 _DEPENDENT = 1e-13  # of a wave's image: if less is new, the rest is rounding
 
 
@@ -35,16 +37,31 @@ class Model:
 
     def __init__(self, affine: Affine, sources: Sources, probes: Probes) -> None:
         self.affine, self.source_weights, self.probes = affine, sources.weights, probes
-        self.fields, self.source_terms = affine.k2.expansions(affine.accuracy), sources.terms
+        self.source_terms = sources.terms
         self._sources = np.array([probes.of_source(term) for term in sources.terms])
         rows = affine.problem._cases.sample(256, np.random.default_rng(0))
         self.centre = self.operator_weights(rows).mean(axis=0)
         self.waves: list[LowRank] = []
+        self._begin(affine.accuracy)
+
+    def _begin(self, accuracy: float) -> None:
+        self.accuracy, self.fields = accuracy, self.affine.k2.expansions(accuracy)
         self._images: list[np.ndarray] = []
         terms, self.mixing = len(self.centre), np.zeros((0, 0), complex)
-        self._room = np.zeros((16, terms + 1, probes.count), complex)
+        self._room = np.zeros((16, terms + 1, self.probes.count), complex)
         self.operators = np.zeros((terms, 0, 0), complex)
-        self.sources = np.zeros((len(sources.terms), 0), complex)
+        self.sources = np.zeros((len(self._sources), 0), complex)
+
+    def refine(self) -> bool:
+        """Compress k² more finely, if it can be. A resonant wave magnifies its error."""
+        if self.accuracy < _FINER * self.affine.accuracy or self.accuracy <= FINEST:
+            return False
+        waves = self.waves.copy()
+        self.waves.clear()
+        self._begin(max(_FINER * self.accuracy, FINEST))
+        for wave in waves:
+            self.add(wave)
+        return True
 
     @property
     def size(self) -> int:
@@ -64,20 +81,21 @@ class Model:
         """‖f‖, for rows of the weights of its terms."""
         return np.linalg.norm(weights @ np.linalg.qr(self._sources.T, "r").T, axis=1)
 
-    def images(self, wave: LowRank) -> np.ndarray:
+    def _images_of(self, wave: LowRank) -> np.ndarray:
         """The probes of each term of the operator, applied to a wave."""
-        probes, plain, tol = self.probes, self.probes.of(wave), self.affine.accuracy
+        probes, plain, tol = self.probes, self.probes.of(wave), self.accuracy
         products = [-probes.of_product(field, wave, plain, tol) for field in self.fields]
         return np.array([probes.of_laplacian(wave), *products])
 
-    def residual_of(self, images: np.ndarray, case: np.ndarray) -> float:
-        """The relative residual in one case of the wave that has these images."""
+    def latest_residual(self, case: np.ndarray) -> float:
+        """The relative residual of the last wave in one case."""
         source = self.source_weights(case[None])[0] @ self._sources
-        residual = source - self.operator_weights(case[None])[0] @ images
+        residual = source - self.operator_weights(case[None])[0] @ self._images[-1]
         return float(np.linalg.norm(residual) / (np.linalg.norm(source) or 1.0))
 
-    def add(self, wave: LowRank, images: np.ndarray) -> None:
+    def add(self, wave: LowRank) -> None:
         """Take one more wave in."""
+        images = self._images_of(wave)
         m, new = self.size, np.vstack([self.centre @ images, images])
         self.waves.append(wave)
         self._images.append(images)

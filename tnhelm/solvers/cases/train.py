@@ -132,7 +132,7 @@ class _Sweeper:
 
 
 def _absorbed(left: _Side, theta: np.ndarray, source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The side with one more node: operators (node, bond, test, trial), sources (test, node, bond)."""
+    """With one more node: the operator (node, bond, test, trial) and source (test, node, bond)."""
     return np.tensordot(theta, left.operator, (0, 0)), np.tensordot(left.source.T, source, 1)
 
 
