@@ -1,7 +1,6 @@
 """What the two ways of solving all cases share."""
 
 import math
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +16,7 @@ from ...tensors import LowRank
 from ...tensors.coefficients import Coefficients
 from .model import Model
 
-FINER = float(os.environ.get("FINER", 0.25))
+FINER = 0.25
 """The residual of a wave of the basis, as a part of tol. Finer makes each wave dearer; coarser
 takes more waves, since a combination adds their errors up."""
 
