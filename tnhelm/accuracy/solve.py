@@ -12,6 +12,7 @@ from .._util.progress import Progress
 from ..operators.term import has_sites
 from ..problems.helmholtz import Helmholtz
 from ..problems.linear import LinearSystem
+from ..problems.parametric import ParametricProblem
 from ..problems.solution import Solution
 from ..solvers.controls import DEFAULT_TOL, Controls
 from ..solvers.driver import Driver
@@ -22,6 +23,7 @@ from ..solvers.steps.adaptive import Adaptive
 from ..solvers.steps.full import FullGrid
 from ..storage.checkpoints import Checkpoint
 from ..tensors import LowRank
+from .cases import CaseSolver
 from .guards import check_problem
 
 
@@ -49,6 +51,10 @@ def solve(
     is within `tol`. The fixed-rank methods are those of Snoeijer and Vanroose, "Solving for the
     low-rank tensor components of a scattering wave function". The adaptive ones add directions of
     the residual, after Dolgov and Savostyanov, SIAM J. Sci. Comput. 36 (2014).
+
+    With parameters among the axes, a few cases are solved so, and the others are projected on their
+    waves. `tol` then holds for the mean square over the cases, and the result has `at`, `mean` and
+    `variance`. `rank` and `max_rank` limit the number of waves too.
 
     Args:
         problem: A `Helmholtz` problem, `Hamiltonian.driven(...)`, or any `LinearSystem`.
@@ -106,6 +112,15 @@ def solve(
     method = "adaptive" if method is None else method
     if type(method) is Adaptive and format == "tt":
         method = "galerkin"
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of one Solution, but it is {callback!r}")
+    if isinstance(problem, ParametricProblem):
+        options: dict[str, Any] = {"tol": tol, "rank": rank, "max_rank": max_rank, "seed": seed}
+        options |= {"method": method, "format": format, "backend": backend, "guess": guess}
+        options |= {"sweeps": sweeps, "strict": strict, "checkpoint": checkpoint}
+        stop = None if callback is None else lambda u: _is_true(callback(u))
+        solver = CaseSolver(problem, solve, options | {"local_solver": local_solver})
+        return solver.run(stop, progress)
     if format is None and isinstance(method, str) and not all(map(has_sites, problem._terms)):
         format = "tucker"
     format = chosen_format(problem.shape, method, format, rank if max_rank is None else max_rank)
@@ -122,8 +137,6 @@ def solve(
         local_solver=local_solver,
     )
     step, controls = chosen_step(method, controls, format)
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of one Solution, but it is {callback!r}")
     device = backends.get(backend, problem._template())
     file = None if checkpoint is None else Checkpoint(checkpoint, problem)
     guess = guess if file is None or file.saved is None else file.saved
