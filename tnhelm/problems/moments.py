@@ -15,7 +15,7 @@ from .._util.text import describe_shape, printable
 from ..grids import Axis
 from ..grids.cases import Cases
 from ..tensors import LowRank, Train, Tucker, in_format
-from ..tensors.coefficients import Coefficients, reordered
+from ..tensors.coefficients import CaseTable, Coefficients, reordered
 from ..tensors.contraction import mode_product
 from ..tensors.rounded import rounded_sum
 from ..tensors.sampling import at_rows
@@ -35,6 +35,7 @@ class Basis:
     def __init__(self, axes: Sequence[Axis], waves: Sequence[LowRank], tol: float) -> None:
         self.axes, self.waves, self._reader = axes, list(waves), Wave(axes, waves[0])
         steepest = sum(abs(axis._kinetic).sum(axis=1).max() for axis in axes)
+        self._stacks: dict[float, Any] = {}
         self.precision = tol / (steepest * max(axis.stop - axis.start for axis in axes) ** 2)
 
     def combined(self, weights: np.ndarray) -> LowRank:
@@ -45,6 +46,34 @@ class Basis:
         if len(self.axes) == 1:
             return in_format(Tucker(sum(x.full() for x in terms), [None]), terms[0].format)
         return rounded_sum(terms, self.precision)
+
+    def roughly(self, weights: np.ndarray, tol: float) -> LowRank:
+        """The same to a relative `tol`, from factors that all such sums share. It is far faster."""
+        if (
+            len(self.axes) == 1
+            or np.count_nonzero(weights) < 2
+            or not memory.fits(self._entries(0))
+        ):
+            return self.combined(weights)
+        if tol not in self._stacks:
+            self._stacks[tol] = self._stacked(tol)
+        if isinstance(stack := self._stacks[tol], Train):
+            *cores, before, last = stack.cores
+            return Train([*cores, before @ (weights @ last)])
+        return Tucker(stack.core @ (weights @ stack._factor(len(self.axes))), stack.factors[:-1])
+
+    def _stacked(self, tol: float) -> Any:
+        """The waves as one tensor, with their number as its last mode."""
+        pairs = zip(self.waves, np.eye(len(self.waves)) + 0j, strict=True)
+        return rounded_sum([_with_mode(x, unit) for x, unit in pairs], tol)
+
+    def _entries(self, more: int) -> int:
+        """About what it takes to stack them, with `more` numbers for each."""
+        size = 0
+        if all(isinstance(x, Tucker) for x in self.waves):
+            ranks = np.max([x.ranks for x in self.waves], axis=0)
+            size = math.prod(np.minimum(2 * ranks, self.waves[0].shape).tolist())
+        return 3 * (size + more) * len(self.waves)
 
     def at_points(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """The (points, waves) values, for a list of coordinates on each axis."""
@@ -67,16 +96,10 @@ class Basis:
 
     def whole(self, coefficients: Coefficients, cases: Cases, format: str) -> LowRank:
         """Σᵢ cᵢ vᵢ as one tensor, with the modes in the user's order."""
-        count, d, units = len(self.waves), len(self.axes), np.eye(len(self.waves)) + 0j
-        ranks = np.array([x._tucker().ranks if d < 4 else x.ranks for x in self.waves])
-        size = math.prod(np.minimum(2 * ranks.max(axis=0), self.waves[0].shape)) if d < 4 else 1
-        memory.require(
-            3 * (int(size) + cases.count * (len(cases.shape) < 3)) * count,
-            f"one tensor of all {describe_shape(cases.shape)} cases",
-            "use u.at for one case",
-        )
-        weights, pairs = coefficients.train(self.precision), zip(self.waves, units, strict=True)
-        stack: Any = rounded_sum([_with_mode(x, unit) for x, unit in pairs], self.precision)
+        what, d = f"one tensor of all {describe_shape(cases.shape)} cases", len(self.axes)
+        more = cases.count if isinstance(coefficients, CaseTable) else 0
+        memory.require(self._entries(more), what, "use u.at for one case")
+        weights, stack = coefficients.train(self.precision), self._stacked(self.precision)
         if format == "tucker":
             space, rest = stack._tucker(), weights._tucker()
             first = space._factor(d).T @ rest._factor(0)

@@ -29,6 +29,8 @@ from .sections import axis_names, coordinate_lists, labelled
 from .solution import Solution
 from .wave import Wave
 
+_ROUGH = 0.02  # of the residual: the error of a wave that observables read, which is faster to sum
+
 WORSE = 10
 """A case may have so many times `tol` as its residual, since that of all cases is a mean."""
 
@@ -139,7 +141,9 @@ class ParametricSolution(Solution):
         if known is not None:
             return known
         problem: Helmholtz = affine.case(case) if affine else self.problem._case(case)
-        u = Solution(problem, self._wave(case), self.residual, True, (), self._tol)
+        weights = self._parts.coefficients.at(self._cases.rows(list(case[:, None])))[0]
+        x = self._parts.basis.roughly(weights, _ROUGH * self.residual)
+        u = Solution(problem, x, self.residual, True, (), self._tol)
         if affine is not None:
             u._accuracy = affine.accuracy
         return u

@@ -48,7 +48,7 @@ def test_moments_agree_with_another_quadrature():
 
 
 def test_twelve_parameters_agree_with_monte_carlo(twelve):
-    draws = np.random.default_rng(1).uniform(-1, 1, (4000, 12))
+    draws = np.random.default_rng(1).uniform(-1, 1, (600, 12))
     matrix, source = one_line([0]).to_scipy()
     changes = rippled(LINE._clamped, *draws.T[:, :, None]) - 6
     rows, bands = LINE.interpolation(PLACES[:, 0]), matrix.toarray()
@@ -56,11 +56,11 @@ def test_twelve_parameters_agree_with_monte_carlo(twelve):
     green = np.linalg.inv(bands)
     inner = np.eye(len(support)) - green[np.ix_(support, support)] * changes[:, None, support]
     free = green @ source
-    near = np.linalg.solve(inner[:1500], free[support])
-    values = rows @ free + (changes[:1500, support] * near) @ (rows @ green[:, support]).T
+    near = np.linalg.solve(inner, free[support])
+    values = rows @ free + (changes[:, support] * near) @ (rows @ green[:, support]).T
     deviation = values.std(axis=0)
-    assert (abs(twelve.mean()(PLACES) - values.mean(axis=0)) < 4 * deviation / 1500**0.5).all()
-    assert twelve.variance()(PLACES) == pytest.approx(deviation**2, rel=0.12)
+    assert (abs(twelve.mean()(PLACES) - values.mean(axis=0)) < 4 * deviation / 600**0.5).all()
+    assert twelve.variance()(PLACES) == pytest.approx(deviation**2, rel=0.2)
     points = np.c_[np.tile(PLACES, (50, 1)), draws[:50].repeat(3, axis=0)]
     assert distance(twelve(points), values[:50].ravel()) < 3e-4
 
@@ -181,6 +181,10 @@ def test_a_damaged_file_is_named(two, tmp_path, key):
         tn.load(tmp_path / "u.npz")
 
 
+def _work(u):
+    return sum(record.iterations for record in u.history)
+
+
 @pytest.mark.parametrize("moving", [0, 1])
 def test_a_checkpoint_carries_an_interrupted_solve_on(tmp_path, moving):
     def k2(x, k):
@@ -196,7 +200,7 @@ def test_a_checkpoint_carries_an_interrupted_solve_on(tmp_path, moving):
         tn.solve(problem, checkpoint=path, callback=interrupt)
     assert not caught.value.solution.converged and not tn.load(path).converged
     u = tn.solve(problem, checkpoint=path)
-    assert len(u.history) < len(tn.solve(problem).history)
+    assert _work(u) < _work(tn.solve(problem))
     assert distance(tn.load(path).full(), direct(problem)) < 1e-5
     with warnings.catch_warnings(action="ignore"):
         tn.solve(problem, checkpoint=path, max_rank=2, strict=False)

@@ -198,7 +198,9 @@ def test_a_density_and_terms_of_space_are_solved_case_by_case():
         [KroneckerProduct([np.diag(-0.3j * bell(0)(LINE._clamped))])],
     )
     drive = {"source": lambda x, p: bell(-0.5)(x), "terms": loss}
-    u = tn.solve(tn.Helmholtz([LINE, p], 6, density=lambda x, p: 1 + p * bell(0)(x), **drive))
+    u = tn.solve(
+        tn.Helmholtz([LINE, p], 6, density=lambda x, p: 1 + p * bell(0)(x), **drive), tol=1e-10
+    )
     one = tn.Helmholtz([LINE], 6, bell(-0.5), density=lambda x: 1 + 0.9 * bell(0)(x), terms=loss)
     assert distance(u.at(0.9).full(), direct(one)) < 1e-8
 

@@ -28,22 +28,26 @@ def in_each_case(u: ParametricSolution, observable: Observable) -> np.ndarray:
             NotConvergedWarning,
         )
 
-    def value(case: np.ndarray) -> np.ndarray:
+    def value(one: Solution, case: np.ndarray, is_checked: bool) -> np.ndarray:
         try:
             with recording() as found:
-                result = np.asarray(observable(u._quick(case)))
+                result = np.asarray(observable(one))
         except ValueError as error:
             error.add_note(f"tnhelm: this is about {cases.named(case)}")
             raise
-        findings.tell([each for each in found if not isinstance(each, NotConvergedWarning)], case)
+        findings.tell([w for w in found if is_checked and type(w) is not NotConvergedWarning], case)
         return result
 
     with single_blas_thread():
-        first = value(cases.centre)
+        first = value(u._measured(cases.centre), cases.centre, True)
         memory.require(
             (2 * first.size + len(cases.shape)) * cases.count,
             f"{first.size} value(s) in each of {describe_shape(cases.shape)} cases",
             "take the cases that you need with u.at(...), or sample them at random",
         )
-        values = np.stack([value(case) for case in cases.all()], axis=-1)
+        # Where terms cancel, their rounding looks like a scatterer, so whole fields are checked.
+        is_whole = len(u._parts.solved) == cases.count
+        for case in () if is_whole else cases.extremes:
+            value(u._measured(case), case, True)
+        values = np.stack([value(u._quick(case), case, is_whole) for case in cases.all()], axis=-1)
     return values.reshape(*first.shape, *cases.shape)

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..._util import progress
+from ...problems.affine import SHARE
 from ...problems.helmholtz import Helmholtz
+from ...problems.medium import FINEST
 from ...problems.parametric import ParametricProblem
+from ...problems.residual import true_residual
 from ...problems.solution import Solution
 from ...tensors import LowRank
 from ...tensors.coefficients import Coefficients
@@ -48,8 +51,13 @@ class Job:
     def alone(self, case: np.ndarray, tol: float, guess: LowRank | None = None) -> Solution:
         """One case, solved as any problem is. Without a guess, it starts from the last."""
         progress.report(self.problem._cases.named(case))
-        guess = next((x for x in (guess, self.guess(case), self.latest) if x is not None), None)
-        u = self.solve(case, self.problem._case(case), tol, guess)
+        problem, given = self.problem._case(case), self.guess(case)
+        if given is not None:
+            accuracy = max(SHARE * tol, FINEST)
+            if (residual := math.hypot(*true_residual(problem, given, accuracy))) <= tol:
+                return Solution(problem, given, residual, True, (), tol)
+        guess = next((x for x in (given, guess, self.latest) if x is not None), None)
+        u = self.solve(case, problem, tol, guess)
         if not u.residual <= self.tol and (tol < self.tol or guess is not None):
             u = min(u, self.solve(case, u.problem, self.tol, None), key=_badness)
         self.iterations += sum(record.iterations for record in u.history)

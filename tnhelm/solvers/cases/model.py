@@ -136,7 +136,7 @@ class Model:
         weights = np.zeros((len(theta), self.size, len(self.centre) + 1), complex)
         weights[:, :, 1:] = coordinates[:, :, None] * theta[:, None]
         images = self._room[: self.size].reshape(-1, self.probes.count)
-        return phi @ self._sources - weights.reshape(len(theta), -1) @ images
+        return phi @ self._sources - weights.reshape(len(theta), len(images)) @ images
 
     def residuals_of(self, weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The relative residuals of rows of the waves' weights, in rows of cases."""
