@@ -55,17 +55,17 @@ class Basis:
             or not memory.fits(self._entries(0))
         ):
             return self.combined(weights)
-        if tol not in self._stacks:
-            self._stacks[tol] = self._stacked(tol)
-        if isinstance(stack := self._stacks[tol], Train):
+        if isinstance(stack := self._stacked(tol), Train):
             *cores, before, last = stack.cores
             return Train([*cores, before @ (weights @ last)])
         return Tucker(stack.core @ (weights @ stack._factor(len(self.axes))), stack.factors[:-1])
 
     def _stacked(self, tol: float) -> Any:
         """The waves as one tensor, with their number as its last mode."""
-        pairs = zip(self.waves, np.eye(len(self.waves)) + 0j, strict=True)
-        return rounded_sum([_with_mode(x, unit) for x, unit in pairs], tol)
+        if tol not in self._stacks:
+            pairs = zip(self.waves, np.eye(len(self.waves)) + 0j, strict=True)
+            self._stacks[tol] = rounded_sum([_with_mode(x, unit) for x, unit in pairs], tol)
+        return self._stacks[tol]
 
     def _entries(self, more: int) -> int:
         """About what it takes to stack them, with `more` numbers for each."""
@@ -94,12 +94,12 @@ class Basis:
         what = f"the values of {len(self.waves)} waves at {points} points"
         memory.require(2 * points * len(self.waves), what, "use fewer points, or u.at for one case")
 
-    def whole(self, coefficients: Coefficients, cases: Cases, format: str) -> LowRank:
-        """Σᵢ cᵢ vᵢ as one tensor, with the modes in the user's order."""
+    def whole(self, coefficients: Coefficients, cases: Cases, format: str, tol: float) -> LowRank:
+        """Σᵢ cᵢ vᵢ as one tensor, with the modes in the user's order, to a relative `tol`."""
         what, d = f"one tensor of all {describe_shape(cases.shape)} cases", len(self.axes)
         more = cases.count if isinstance(coefficients, CaseTable) else 0
         memory.require(self._entries(more), what, "use u.at for one case")
-        weights, stack = coefficients.train(self.precision), self._stacked(self.precision)
+        weights, stack = coefficients.train(tol), self._stacked(tol)
         if format == "tucker":
             space, rest = stack._tucker(), weights._tucker()
             first = space._factor(d).T @ rest._factor(0)
@@ -109,12 +109,12 @@ class Basis:
             )
             core = np.tensordot(space.core, mode_product(rest.core, first, mode=0), 1)
             factors = cases.merged(space.factors[:d], rest.factors[1:])
-            return Tucker(core.transpose(cases.places), factors).rounded(self.precision)
+            return Tucker(core.transpose(cases.places), factors).rounded(tol)
         *space, last = stack._train().cores
         first, second, *rest = weights.cores
         joined = Train([*space, np.tensordot(last[:, :, 0] @ first[0], second, 1), *rest])
         targets = np.argsort(cases.places).tolist()
-        return reordered(joined.rounded(self.precision), targets, self.precision)
+        return reordered(joined.rounded(tol), targets, tol)
 
 
 def _with_mode(x: LowRank, vector: np.ndarray) -> LowRank:

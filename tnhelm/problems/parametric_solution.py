@@ -29,7 +29,7 @@ from .sections import axis_names, coordinate_lists, labelled
 from .solution import Solution
 from .wave import Wave
 
-_ROUGH = 0.02  # of the residual: the error of a wave that observables read, which is faster to sum
+_ROUGH = 0.02  # of the residual: the error of `tensor` and of observables. Less raises the ranks
 
 WORSE = 10
 """A case may have so many times `tol` as its residual, since that of all cases is a mean."""
@@ -142,7 +142,7 @@ class ParametricSolution(Solution):
             return known
         problem: Helmholtz = affine.case(case) if affine else self.problem._case(case)
         weights = self._parts.coefficients.at(self._cases.rows(list(case[:, None])))[0]
-        x = self._parts.basis.roughly(weights, _ROUGH * self.residual)
+        x = self._parts.basis.roughly(weights, self._rough)
         u = Solution(problem, x, self.residual, True, (), self._tol)
         if affine is not None:
             u._accuracy = affine.accuracy
@@ -248,10 +248,16 @@ class ParametricSolution(Solution):
             raise ValueError(f"the modes have the names {names}; give each parameter its own name=")
         return labelled(values, self._lists(coordinates), names)
 
+    @property
+    def _rough(self) -> float:
+        return _ROUGH * min(self.residual, 1.0)
+
     @cached_property
     def _host(self) -> LowRank:
         with single_blas_thread():
-            return self._parts.basis.whole(self._parts.coefficients, self._cases, self.format)
+            return self._parts.basis.whole(
+                self._parts.coefficients, self._cases, self.format, self._rough
+            )
 
     @cached_property
     def _values(self) -> LowRank:  # type: ignore[override]

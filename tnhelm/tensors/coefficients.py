@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from ..backend import svd
 from . import cores as tt
 from .bases import EPS, peak
 from .contraction import fold, unfold
@@ -154,7 +155,7 @@ def _squares(values: np.ndarray) -> np.ndarray:
 
 def _cut(matrix: np.ndarray, tol: float) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal columns and the rest, less the singular values below `tol` of the largest."""
-    u, s, v = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    u, s, v = svd(matrix)
     rank = max(int((s > max(tol, EPS) * s[0]).sum()), 1)
     return u[:, :rank], s[:rank, None] * v[:rank]
 

@@ -45,7 +45,7 @@ def test_sampled_cases_far_above_the_mean_are_warned_of():
     ("kind", "values", "k2", "source", "worst"),
     [
         (findings.CoarseGridWarning, [2, 25, 2.5, 3], lambda x, k: k**2, None, 25),
-        (findings.ReflectionWarning, [2, 3, 0.2, 2.5], lambda x, k: k**2, None, 0.2),
+        (findings.ReflectionWarning, [2, 3, 0.05, 2.5], lambda x, k: k**2, None, 0.05),
         (findings.GainWarning, [1, 0, -1, 2], lambda x, p: 6 + 1j * p * bell(0)(x), None, -1),
         (findings.CutOffWarning, [0, 0.2, 3.5, 1], 6, lambda x, p: bell(p)(x), 3.5),
     ],

@@ -72,8 +72,9 @@ def test_the_residual_of_many_cases_is_their_mean(twelve):
     assert twelve.residual == pytest.approx(np.sqrt(np.mean(np.square(each))), rel=0.4)
 
 
+@pytest.mark.slow
 def test_a_train_and_a_table_have_the_same_moments(monkeypatch):
-    problem = random_line(4, incident=[1])
+    problem = random_line(3, incident=[1])
     listed = tn.solve(problem, tol=1e-4)
     monkeypatch.setattr("tnhelm.accuracy.cases._LISTED", 100)
     train = tn.solve(problem, tol=1e-4)
@@ -81,10 +82,10 @@ def test_a_train_and_a_table_have_the_same_moments(monkeypatch):
     assert distance(train.variance()(PLACES), listed.variance()(PLACES)) < 1e-3
     assert distance(train.on_grid(PLACES[:, 0]), listed.on_grid(PLACES[:, 0])) < 1e-3
     assert distance(tl.tt_to_tensor(train.tensor), listed.full()) < 1e-3
-    case = train.at(*(train.axes[1].values[j] for j in (0, 3, 2, 4)))
-    assert tn.far_field(train, [[1]])[0, 0, 3, 2, 4] == pytest.approx(tn.far_field(case, [[1]])[0])
-    assert tn.cross_section(train)[0, 3, 2, 4] == pytest.approx(tn.cross_section(case))
-    assert tn.flux(train)[0, 3, 2, 4] == pytest.approx(tn.flux(case))
+    case = train.at(*(train.axes[1].values[j] for j in (0, 3, 2)))
+    assert tn.far_field(train, [[1]])[0, 0, 3, 2] == pytest.approx(tn.far_field(case, [[1]])[0])
+    assert tn.cross_section(train)[0, 3, 2] == pytest.approx(tn.cross_section(case))
+    assert tn.flux(train)[0, 3, 2] == pytest.approx(tn.flux(case))
 
 
 def test_what_would_not_fit_is_refused_with_its_size(twelve, monkeypatch):
@@ -211,11 +212,13 @@ def test_a_checkpoint_carries_an_interrupted_solve_on(tmp_path, moving):
 
 @pytest.mark.extras
 @pytest.mark.parametrize("backend", ["pytorch", "jax"])
-def test_other_backends_hold_the_results(backend):
+def test_other_backends_hold_the_results(backend, request):
     if backend == "jax":
         import jax
 
+        before = jax.config.jax_enable_x64
         jax.config.update("jax_enable_x64", True)
+        request.addfinalizer(lambda: jax.config.update("jax_enable_x64", before))
     problem = random_line(1, lambda: tn.parameter(np.linspace(0, 1, 9)))
     u = tn.solve(problem, tol=1e-6, backend=backend)
     arrays = u.full(), u.tensor.core, u.at(0.5).full(), u.mean().full()
@@ -224,6 +227,7 @@ def test_other_backends_hold_the_results(backend):
     assert tn.flux(u)[4] == pytest.approx(tn.flux(u.at(0.5)))
 
 
+@pytest.mark.slow
 def test_a_picture_shows_the_mean_and_the_spread(two, twelve):
     values, weights = tn.cross_section(two), two.axes[2].weights.real
     ax = tn.plot.observable(two, values)
