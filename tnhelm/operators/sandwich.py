@@ -76,6 +76,12 @@ class Sandwich(Term):
             return inner
         return Sandwich([b and b.adjoint for b in outer], inner, into, (), self.size)
 
+    def merge(self, mode: int, rows: Array, shape: Sequence[int]) -> Term:
+        if any(b for side in (self.outer, self.into) for k, b in enumerate(side) if k != mode):
+            return super().merge(mode, rows, shape)
+        inner = self.inner.merge(mode, rows, shape)
+        return Sandwich([self.outer[mode], None], inner, [self.into[mode], None], (), self.size)
+
     def adjoint(self) -> "Sandwich":
         outer, into = ([b and b.adjoint for b in side] for side in (self.into, self.outer))
         return Sandwich(outer, self.inner.adjoint(), into, self.shape, self.size)
