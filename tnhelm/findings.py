@@ -60,5 +60,9 @@ class InterpolationWarning(AccuracyWarning):
     """A parameter has too few points for the wave between them."""
 
 
+class IncompleteWarning(AccuracyWarning):
+    """A state or a channel may be missing from the result."""
+
+
 class UncheckedWarning(AccuracyWarning):
     """A check could not run, so its fault may be there."""

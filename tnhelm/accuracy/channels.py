@@ -19,14 +19,14 @@ _STATES = 6  # that many, next to the threshold: more find fainter channels, and
 _CHANNELS = 256  # combinations of states that are kept as each further axis joins
 
 
-class State(NamedTuple):
+class AxisState(NamedTuple):
     """What a state of one axis adds to k², and its nodal values times √weights if it is excited."""
 
     value: complex
     vector: np.ndarray | None = None
 
 
-class Channel(NamedTuple):
+class SlowWave(NamedTuple):
     """k² along an axis, and the vectors of those other axes that are in an excited state."""
 
     k2: complex
@@ -42,7 +42,7 @@ class Waves(NamedTuple):
     """
 
     shortest: np.ndarray
-    slowest: dict[int, list[Channel]]
+    slowest: dict[int, list[SlowWave]]
 
 
 @once_per_medium
@@ -52,11 +52,11 @@ def waves(survey: ProblemSurvey) -> list[Waves]:
     profiles = [rim.profiles.get(k, np.zeros(len(axis))) for k, axis in enumerate(axes)]
     ceiling = rim.level.real + sum(profile.real.max() for profile in profiles)
     keys = [(id(axis), profile.tobytes()) for axis, profile in zip(axes, profiles, strict=True)]
-    known: dict[tuple[int, bytes], list[State]] = {}
+    known: dict[tuple[int, bytes], list[AxisState]] = {}
     for key, axis, profile in zip(keys, axes, profiles, strict=True):
         if key not in known:
             floor = profile.real.max() - ceiling
-            known[key] = _states(axis, profile, floor) if axes[1:] else [State(0.0)]
+            known[key] = _states(axis, profile, floor) if axes[1:] else [AxisState(0.0)]
     states = [known[key] for key in keys]
     first = [own[0].value for own in states]
     nodes = [axis._clamped[axis._box] for axis in axes]
@@ -75,10 +75,12 @@ def waves(survey: ProblemSurvey) -> list[Waves]:
     return found
 
 
-def _slowest(fastest: complex, states: dict[int, list[State]], rounding: float) -> list[Channel]:
+def _slowest(
+    fastest: complex, states: dict[int, list[AxisState]], rounding: float
+) -> list[SlowWave]:
     """The least open channels, and an excited one that is barely closed; or else the fastest."""
     if fastest.real <= rounding:
-        return [Channel(complex(fastest), {})]
+        return [SlowWave(complex(fastest), {})]
     values, choices = np.array([fastest], complex), np.zeros((1, 0), int)
     for own in states.values():
         sums = np.add.outer(values, [state.value - own[0].value for state in own])
@@ -90,36 +92,36 @@ def _slowest(fastest: complex, states: dict[int, list[State]], rounding: float) 
     channels = []
     for value, row in list(zip(values, choices, strict=True))[-_STATES:]:
         chosen = {k: own[i].vector for (k, own), i in zip(states.items(), row, strict=True)}
-        channels.append(Channel(value, {k: v for k, v in chosen.items() if v is not None}))
+        channels.append(SlowWave(value, {k: v for k, v in chosen.items() if v is not None}))
     least = [channel for channel in channels if channel.k2.real > rounding][-1]
     return [channel for channel in channels if channel.vectors or channel is least]
 
 
-def _states(axis: Axis, profile: np.ndarray, floor: float) -> list[State]:
+def _states(axis: Axis, profile: np.ndarray, floor: float) -> list[AxisState]:
     """An axis's states, falling: bound ones, then the edges of the continua.
 
     A state below `floor` closes every channel.
     """
     if not axis._is_spatial:
-        return [State(value) for value in np.unique(profile)[::-1]]
+        return [AxisState(value) for value in np.unique(profile)[::-1]]
     edges = sorted((profile[end.index] for end in axis._open_sides), key=lambda edge: -edge.real)
     edges = list(dict.fromkeys(edges))
     if edges and (profile.real.max() - edges[0].real) * (axis.stop - axis.start) ** 2 < 0.1:
-        return [State(edge) for edge in edges]  # there is no well
+        return [AxisState(edge) for edge in edges]  # there is no well
     nodes = np.arange(len(axis))[axis._box][int(axis._absorbs[0]) : -axis._absorbs[1] or None]
     matrix = scipy.sparse.diags_array(profile.real[nodes]) - axis._kinetic[nodes][:, nodes]
     matrix = matrix if matrix.data.imag.any() else matrix.real
     values, vectors = _eigenstates(matrix, [profile.real.max(), floor], axis.stop - axis.start)
-    states: list[State] = []
+    states: list[AxisState] = []
     for value, vector in zip(values, vectors.T, strict=True):
         if edges and value <= edges[0].real:
             break
         whole = np.zeros(len(axis), vector.dtype)
         whole[nodes], loss = vector, np.abs(vector) ** 2 @ profile.imag[nodes]
-        states.append(State(value + 1j * loss, whole if states else None))
+        states.append(AxisState(value + 1j * loss, whole if states else None))
         if value < floor:
             break
-    return states + [State(edge) for edge in edges]
+    return states + [AxisState(edge) for edge in edges]
 
 
 def _eigenstates(

@@ -20,6 +20,7 @@ ORDERS = np.arange(4, 45)
 _SAMPLES = 64  # of a line in each cell; the Legendre terms near this degree are aliased
 _LINES = 7, 31  # through a smooth and a sharp peak: a fairer mean, against the time to plan
 _GRADED = np.geomspace(1e-7, 0.02, 32)  # probes beside a peak, as shares of the box
+_POINTLIKE = 64  # widths in the box, from which a peak sends out a point's wave; fewer add nodes
 _WIDEST = 16  # of a cell at a peak, in the peak's widths; in a wider one the samples would miss it
 
 
@@ -123,7 +124,17 @@ class ErrorModel:
             width, offsets = peak.widths[own], np.abs(starts + sizes / 2 - peak.anchors[0, own])
             unseen = (offsets < sizes / 2 + width) & (sizes > _WIDEST * width)
             errors[unseen] = np.maximum(errors[unseen], 1.0)
+            if np.count_nonzero(small := _POINTLIKE * peak.widths < self.length) > 1 and small[own]:
+                share = np.minimum(np.maximum(phases, sizes[:, None] / self.length), 1)
+                errors = np.maximum(errors, share * _pole_errors(offsets, width, sizes))
         return errors
+
+
+def _pole_errors(offsets: np.ndarray, width: float, sizes: np.ndarray) -> np.ndarray:
+    """From a cell far wider than a peak, its wave has a pole, which bounds a Bernstein ellipse."""
+    z = 2 * (offsets + 1j * width) / sizes
+    radii = np.abs(z + np.sqrt(z - 1) * np.sqrt(z + 1))
+    return (sizes > _WIDEST * width)[:, None] * radii[:, None] ** -(ORDERS - 1.0) / ORDERS
 
 
 def _tails(peak: Peak, mode: int, k: complex, x: np.ndarray, sizes: np.ndarray) -> np.ndarray:

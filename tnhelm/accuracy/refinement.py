@@ -106,7 +106,7 @@ def refined(
             break
         expected = error * min(gain / _REDUCTION, 1)  # a long step has gained more than it shows
         _require_reach(best, level.growth(min(goal / expected, 1 if level.slow else _REDUCTION)))
-        reduction = min(max(goal / expected, _STEEPEST), _REDUCTION)
+        reduction = min(max(goal / expected, _STEEPEST), _REDUCTION ** (1 + idle))
     cause = (
         "finer grids no longer lower it. List the jumps of k2 in box, soften any singularity, add "
         "some loss near a resonance, or ask for less"

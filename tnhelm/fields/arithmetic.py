@@ -89,7 +89,7 @@ class Product(Composite):
             if found and all(each.plane for each in found) and other.is_formula:
                 for each in found:
                     plane = {modes.index(mode): x for mode, x in (each.plane or {}).items()}
-                    yield each._replace(field=Product((each.field, Section((other,), grid, plane))))
+                    yield each._replace(field=Product((each.field, OnPlane((other,), grid, plane))))
                 return
         yield Summand(self, grid, modes)
 
@@ -140,7 +140,7 @@ class Product(Composite):
 
 
 @dataclass(frozen=True, eq=False)
-class Section(Composite):
+class OnPlane(Composite):
     """A formula on `whole`, with some coordinates fixed. It is surveyed, and never solved with."""
 
     whole: Grid

@@ -12,7 +12,7 @@ from ..._util.errors import warn
 from ...backend import single_blas_thread
 from ...fields import Expansion
 from ...fields.grid import far_end
-from ...findings import CutOffWarning
+from ...findings import CutOffWarning, IncompleteWarning
 from ...problems.helmholtz import Helmholtz
 from ...problems.solution import Solution
 from .. import box, preconditions
@@ -217,5 +217,6 @@ def _check_asymptotics(result: Breakup, far: Asymptotics, faces: Sequence[Face])
     elif abs(result.total - leaving) > _CLOSURE * abs(leaving):
         warn(
             f"the channels add up to {result.total:.4g}, but a flux of {leaving:.4g} leaves the "
-            "box; enlarge the box and its layers, most of all near a threshold, or lower tol"
+            "box; enlarge the box and its layers, most of all near a threshold, or lower tol",
+            IncompleteWarning,
         )

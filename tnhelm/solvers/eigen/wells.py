@@ -13,6 +13,7 @@ import numpy as np
 from ..._util.errors import warn
 from ...fields import Expansion
 from ...fields.peaks import peaks
+from ...findings import IncompleteWarning
 from .product_states import Line, ProductStates
 
 _MOST_WELLS = 256  # the deepest minima that are looked at: each costs a few one-axis eigensolves
@@ -72,7 +73,8 @@ def wells(k2: Expansion, separable: ProductStates, count: int, beyond: float) ->
         warn(
             f"the potential has more than {_MOST_WELLS} minima, and only the deepest were "
             "searched, so a state in a wide and shallow one can be missed; smooth the potential, "
-            "or search parts of the box apart"
+            "or search parts of the box apart",
+            IncompleteWarning,
         )
     return found
 
