@@ -64,9 +64,10 @@ def solve(
         max_rank: Caps the adaptive ranks.
         sweeps: The most sweeps to run. Without a tolerance exactly this many are run; without
             either, the sweeps go on until they gain no more.
-        method: `"adaptive"`; `"v1"`, `"v2"` or `"v3"`, which need `rank`; `"full"`, on the full
-            grid; the baselines `"dmrg"`, `"gmres"`, `"least-squares"` and, with `rank`,
-            `"riemannian"`; or a `tnhelm.extend.Step` of your own.
+        method: `"adaptive"`, which chooses among `"galerkin"`, `"lippmann-schwinger"`, `"marching"`
+            and `"direct"`; one of those alone; `"v1"`, `"v2"` or `"v3"`, which need `rank`;
+            `"full"`, on the full grid; the baselines `"dmrg"`, `"gmres"`, `"least-squares"` and,
+            with `rank`, `"riemannian"`; or a `tnhelm.extend.Step` of your own.
         format: `"tucker"` or `"tt"`. By default Tucker in up to three dimensions and a train in
             more, unless the method or a term needs the other.
         backend: `"numpy"`, `"pytorch"` or `"jax"`. By default TensorLy's active backend.

@@ -126,12 +126,12 @@ def _refusal(step: Step, run: Run) -> str:
 
 def _marching_leads(run: Run) -> bool:
     """Whether the medium adds much phase along one axis, and the passes suit it."""
-    if not run.system.operator.terms or direct.work_of(run) < _MARCHING_CALLS:
-        return False
-    if run.local_solver or _MARCHING._misfit(run):
+    if run.local_solver or direct.work_of(run) < _MARCHING_CALLS or _MARCHING._misfit(run):
         return False
     course = course_of(run)
     is_long = course.phase > (_BEAM_PHASE if course.is_beam else _ANY_PHASE)
+    if not run.system.operator.terms:  # every solve is exact, and only the first factors matter
+        is_long = course.is_beam and course.layer_phase > _ANY_PHASE
     return is_long and (course.is_mild or course.is_guided) and not _refusal(_MARCHING, run)
 
 

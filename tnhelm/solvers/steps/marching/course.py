@@ -115,6 +115,12 @@ class Course:
         return float(self.widths @ (self.contrast / (2 * np.sqrt(np.maximum(self.k2, self.kz2)))))
 
     @property
+    def layer_phase(self) -> float:
+        """About the phase between rays in different layers of the background across."""
+        deciles = [np.quantile(self.system.potentials[k], [0.1, 0.9]) for k in self.across]
+        return float(np.ptp(deciles, axis=1).sum() * (self.widths @ (0.5 / np.sqrt(self.kz2))))
+
+    @property
     def is_guided(self) -> bool:
         """Whether C is strong, and much the same along most of the axis."""
         lines = np.abs(self._lines[self.widths > 0])
