@@ -129,6 +129,8 @@ def _lmax_errors(solved: Solved, fluxes: Fluxes, tol: float) -> list[float]:
     ours, theirs = ([f.total, f.double, f.triple] for f in (fluxes, other))
     steps = [relative(a - b, a) for a, b in zip(ours, theirs, strict=True)]
     floors = [0.15 * (repulsion / atom.grid.charge) ** 2 / lmax**3, 0.5 / lmax**3, 5 / lmax**2.5]
+    if equation.electrons == 3:  # the steps stay level while the far electron is knocked out
+        floors[1] = 0.6 / lmax**2
     errors = [tail * step + floor for step, floor in zip(steps, floors, strict=True)]
     # Below these lmax the steps were seen to grow. Knocking out a far electron takes a high l.
     for weak, least in (1, 2 if atom.shell == 1 else 2 * atom.shell + 1), (2, 3):
