@@ -102,8 +102,6 @@ def _states(axis: Axis, profile: np.ndarray, floor: float) -> list[AxisState]:
 
     A state below `floor` closes every channel.
     """
-    if not axis._is_spatial:
-        return [AxisState(value) for value in np.unique(profile)[::-1]]
     edges = sorted((profile[end.index] for end in axis._open_sides), key=lambda edge: -edge.real)
     edges = list(dict.fromkeys(edges))
     if edges and (profile.real.max() - edges[0].real) * (axis.stop - axis.start) ** 2 < 0.1:

@@ -47,14 +47,13 @@ def coarse_grid(survey: ProblemSurvey) -> Finding | Later:
     If another axis has enough, the wave may be a beam along that one, and is judged by itself.
     """
     faults, axes, incident = _coarse_axes(survey), survey.axes, survey.problem.incident
-    if len(faults) in (0, sum(axis._is_spatial for axis in axes)):
+    if len(faults) in (0, len(axes)):
         return _worst(faults, CoarseGridWarning)
-    tilts = np.zeros(len(axes))  # the plane wave itself could look smooth on too few nodes
-    if isinstance(incident, np.ndarray):
-        tilts[[axis._is_spatial for axis in axes]] = (survey.wavenumber * incident) ** 2
+    # A plane wave itself could look smooth on too few nodes.
+    tilts = incident * survey.wavenumber if isinstance(incident, np.ndarray) else [0] * len(axes)
 
     def is_met(mode: int, u: Solution) -> bool:
-        tilt = np.full(len(axes[mode]), tilts[mode])[axes[mode]._box]
+        tilt = np.full(len(axes[mode]), tilts[mode] ** 2)[axes[mode]._box]
         return bool(_coarse(mode, axes[mode], tilt)) or unresolved_share(u, mode) > MOST_DISPERSION
 
     return lambda u: _worst([fault for fault in faults if is_met(fault.mode, u)], CoarseGridWarning)
@@ -63,7 +62,7 @@ def coarse_grid(survey: ProblemSurvey) -> Finding | Later:
 @once_per_medium
 def _coarse_axes(survey: ProblemSurvey) -> list[Fault]:
     rows = enumerate(zip(survey.axes, waves(survey), strict=True))
-    faults = (_coarse(k, axis, along.shortest) for k, (axis, along) in rows if axis._is_spatial)
+    faults = (_coarse(k, axis, along.shortest) for k, (axis, along) in rows)
     return [fault for fault in faults if fault]
 
 

@@ -92,9 +92,6 @@ class Rules(NamedTuple):
 
 def rules(axis: Axis, k: float) -> Rules:
     """The rules for waves of wave number up to k, which vanish on a Dirichlet wall."""
-    if not axis._is_spatial:  # its nodes are all there is
-        weights = axis._box_weights
-        return Rules(axis._clamped, weights, weights[:, None], 0 * weights[:, None])
     nodes, weights = _own_rule(axis)
     edges = np.unique(np.r_[axis.start, axis._clamped[axis._box], axis.stop])
     unit, rule = gauss(min(max(_FINE // len(edges), 2), 32))

@@ -49,7 +49,7 @@ class Survey:
     @property
     def step(self) -> float:
         """The largest distance between nodes."""
-        return max(axis._spacing for axis in self.grid.axes if axis._is_spatial)
+        return max(axis._spacing for axis in self.grid.axes)
 
     def at(self, rows: np.ndarray, parts: Sequence[Part] | None = None) -> np.ndarray:
         """The values at coordinates, which lie along the last dimension of `rows`."""
