@@ -55,7 +55,7 @@ class Case:
         return tn.solve(tn.Helmholtz([x, x, z], self.k2, **self.drive()), tol=tol, progress=False)
 
     def scattered(self) -> tn.Solution:
-        return tn.scatter(self.box, self.k2, **self.drive(), accuracy=1e-3, progress=False)
+        return tn.scatter(self.box, self.k2, **self.drive(), accuracy=1e-3)
 
     @property
     def box(self) -> list[tuple[float, float]]:
