@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._util import memory
 from .._util.text import printable
 from ..grids import ElementAxis
 from ..tensors import LowRank, Tucker
@@ -17,6 +19,7 @@ from .guided import Guided, guided_modes
 from .helmholtz import Helmholtz
 from .incident import Incidence
 from .medium import Medium
+from .parametric_solution import ParametricSolution
 from .sheet import Sheet, face_node
 from .solution import Solution, require_solution
 from .wave import Wave
@@ -66,7 +69,7 @@ class Port(Incidence):
             return np.full(len(np.atleast_2d(points)), table)
         return Wave(axes, Tucker(table, [None] * len(axes)))(points)
 
-    def amplitude(self, u: Solution) -> complex:
+    def amplitude(self, u: Solution | ParametricSolution) -> Any:
         """The amplitude with which the total wave leaves in this mode, on the face of the box.
 
         Its square modulus is a power: a share of that of a port which was sent in. A plane wave
@@ -75,9 +78,16 @@ class Port(Incidence):
         Args:
             u: A solution, under any source or incident wave.
 
+        Returns:
+            A complex number or, with parameters, an array with a dimension for each.
+
         Raises:
             ValueError: Its medium has no such mode at this end.
         """
+        if isinstance(u, ParametricSolution):
+            cases = u._cases
+            memory.require(2 * cases.count, "an amplitude in each case", "pick cases by u.at(...)")
+            return np.reshape([self.amplitude(u._measured(c)) for c in cases.all()], cases.shape)
         require_solution(u)
         port, problem = self._in(u.problem._medium), u.problem
         own = (

@@ -312,3 +312,17 @@ def test_the_error_is_of_second_order_in_a_loose_tolerance(density):
     np.testing.assert_allclose(
         tn.s_matrix(found, tol=1e-3), tn.s_matrix(found, tol=1e-7), atol=3e-4
     )
+
+
+def test_amplitudes_over_the_cases_of_a_density():
+    z, faces, values = tn.dvr_axis([-0.5, 0, 0.3, 0.8], 14, layer=LAYER), [0, 0.3], [0.5, 2, 3]
+    axes = [tn.dvr_axis([0, 0.4], 6, walls="periodic"), z]
+    left, right = tn.ports(axes, K**2)
+    problem = tn.Helmholtz(
+        [*axes, tn.parameter(values)],
+        K**2,
+        incident=left,
+        density=lambda x, z, p: np.where((z > 0) & (z < 0.3), p, 1) + 0 * x,
+    )
+    exact = [stack([K] * 3, [1, p, 1], faces, 0)[1] * np.exp(1.3j * K) for p in values]
+    np.testing.assert_allclose(right.amplitude(tn.solve(problem)), exact, atol=1e-5)
