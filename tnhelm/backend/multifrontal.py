@@ -21,7 +21,7 @@ Box = tuple[tuple[int, int], ...]
 _LEAF = 110
 """The most nodes in a box that is not cut: more cost arithmetic, and fewer cost calls."""
 
-_CALLS, _GATHER = 300_000, 35
+_CALLS, _GATHER = 150_000, 18
 """The time of a front's calls, and of gathering one of its entries, in complex multiplications."""
 
 

@@ -29,13 +29,16 @@ _TRIAL, _LEAST_TRIAL = 0.25, 1e8
 """Sweeps that gain little may cost this part of a direct solve, or this much, before it is taken.
 More loses time on strong media, and less gives up on weak ones."""
 
+_GOOD_GAIN = 6
+"""A sweep that lowers the residual so many times promises an end within a few more."""
+
 _RESCUE = 30
 """After a stall, a direct solve may cost so many times what the sweeps have."""
 
 _BEAM_PHASE, _ANY_PHASE = 5, 20
 """The radians that the medium must add to a beam, or to any wave, for marching to be fastest."""
 
-_MARCHING_CALLS = 3e9
+_MARCHING_CALLS = 2.5e9
 """Below this work, a direct solve is over before marching has made its many small calls."""
 
 _FEWEST_NODES = 30**3
@@ -150,7 +153,7 @@ def _is_short(run: Run) -> bool:
 
 def _allowed_work(run: Run) -> float:
     """What the sweeps may cost in all. Up to a direct solve's work, at most half is lost."""
-    is_gaining = max(run.gains[-1:], default=1.0) > 3
+    is_gaining = max(run.gains[-1:], default=1.0) > _GOOD_GAIN
     return max(direct.work_of(run) * (1 if is_gaining else _TRIAL), _LEAST_TRIAL)
 
 
@@ -164,7 +167,7 @@ def _sweep_work(ranks: Sequence[int], iterations: int, run: Run) -> float:
     ranks = [min(n, rank + 12) for n, rank in zip(run.shape, ranks, strict=True)]
     size, dense = math.prod(ranks), [min(rank, 256) for rank in ranks]
     bases = sum(150 * r**3 + 60 * n * r * (r + 30) for n, r in zip(run.shape, dense, strict=True))
-    product = 0 if _is_short(run) else 2 * math.prod(run.shape[:2]) * min(dense)
+    product = 0 if _is_short(run) else 3 * math.prod(run.shape[:2]) * min(dense)
     iteration = _ITERATION_CALLS + product + size * (3 * sum(dense) + 2 * min(iterations, 150))
     return _SWEEP_CALLS + bases + 10 * product + iterations * iteration
 
