@@ -52,7 +52,7 @@ def s_matrix(ports: Sequence[Port], *, tol: float = 1e-6) -> np.ndarray:
     if len({id(port._problem._medium) for port in ports}) != 1:
         raise ValueError("s_matrix needs one or more ports, all from one call of ports(axes, k2)")
     tol, distinct = checks.positive("tol", tol), list(dict.fromkeys(ports))
-    waves = []
+    waves: list[Solution] = []
     for port in distinct:
         with unguarded() if waves else contextlib.nullcontext():  # the medium is the same
             waves.append(solve(port._problem.with_source(incident=port), tol=tol))
