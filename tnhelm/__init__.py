@@ -21,7 +21,7 @@ from .scans import ScanError, scan
 from .solvers.eigen.eigenstates import eigenstates
 from .storage import load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ECS",

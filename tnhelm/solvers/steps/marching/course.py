@@ -107,7 +107,8 @@ class Course:
         """Columns that span the fibres of C, at their size; or None for the whole axis."""
         ones = np.ones((self.system.shape[mode], 1))
         blocks = [spans.get(mode, peak * ones) for peak, spans in (f.ranges for f in self.fields)]
-        return None if any(b is None for b in blocks) else np.hstack([0 * ones, *blocks])
+        known = [block for block in blocks if block is not None]
+        return np.hstack([0 * ones, *known]) if len(known) == len(blocks) else None
 
     @property
     def phase(self) -> float:

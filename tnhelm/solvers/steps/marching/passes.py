@@ -96,7 +96,8 @@ class Passes:
         """Improve an element's sources `g` in place, and return their wave at its two joints."""
         rows, is_node = self._rows[e], self._is_node[e]
         own, pick = given[rows], slice(None) if is_node.all() else is_node
-        medium, changes = self._section.medium[rows], []
+        medium = self._section.medium[rows]
+        changes: list[float] = []
         ratio = self._strengths[e]
         while True:
             modal = self._modal(e, g)
