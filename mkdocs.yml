@@ -9,7 +9,7 @@ theme:
 
 nav:
   - index.md
-  - Solving: [problems.md, methods.md, eigenstates.md, observables.md, optics.md, helium.md, derivatives.md]
+  - Solving: [problems.md, methods.md, eigenstates.md, observables.md, parameters.md, optics.md, helium.md, derivatives.md]
   - Working: [pictures.md, scans.md, files.md, command.md]
   - Developing: [extending.md, architecture.md]
   - Reference: [performance.md, limits.md, paper.md, api.md]

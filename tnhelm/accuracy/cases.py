@@ -90,7 +90,7 @@ class CaseSolver:
         try:
             with backends.single_blas_thread(), Progress(progress, "sweeps", self.sweeps) as bar:
                 started, model = time.perf_counter(), self._model()
-                finish = check_cases(self.problem, model and model.affine, self.findings)
+                finish = check_cases(self.problem, model.affine if model else None, self.findings)
                 way = self.way = self._way(model)
                 way.recall(self.start.waves)
                 for _ in self._sweeps(way):
@@ -176,7 +176,7 @@ class CaseSolver:
             len(cases.modes) <= 4 and len(cases.shape) <= 2 and basis.waves[0].format == "tucker"
         )
         format = self.format or ("tucker" if is_small else "tt")
-        affine = way.model and way.model.affine
+        affine = way.model.affine if way.model else None
         parts = Parts(basis, coefficients, affine, format, self.backend, dict(way.solved))
         is_met = way.residual <= self.tol and way.reason not in (None, "case")
         tol = self.tol if self.has_goal else math.inf

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
@@ -173,7 +173,7 @@ def is_spatial(modes: int, field: Field, cases: Cases, name: str) -> bool:
 
 def _rows(cases: Cases, case: np.ndarray) -> list[np.ndarray | None]:
     rows = [matrix.toarray() for matrix in cases.rows(list(case[:, None]))]
-    return cases.merged([None] * len(cases.space), rows)  # type: ignore[arg-type]
+    return cases.merged([None] * len(cases.space), rows)
 
 
 def _contracted(values: np.ndarray, rows: list[np.ndarray | None]) -> np.ndarray:
@@ -198,7 +198,7 @@ def _(field: Pixels, cases: Cases, case: np.ndarray, name: str) -> Field:
     axes, others = cases.split(range(len(cases.modes)))
     rows: list[np.ndarray | None] = [None] * len(cases.modes)
     for mode, x in zip(others, case[:, None], strict=True):
-        cells, shares = field._stencil(mode, x)
+        cells, shares = field._stencil(cases.modes[mode], mode, x)  # type: ignore[arg-type]
         rows[mode] = np.bincount(cells[0], shares[0], field.values.shape[mode])[None]
     return replace(field, values=_contracted(field.values, rows), box=field.box[axes])
 
@@ -208,7 +208,7 @@ def _(field: Factored, cases: Cases, case: np.ndarray, name: str) -> Field:
     if is_spatial(len(field.nodal.modes), field, cases, name):
         return field
     rows = _rows(cases, case)
-    x = field.nodal._map_modes([np.asarray if row is None else row.__matmul__ for row in rows])
+    x = field.nodal._map_modes([np.asarray if m is None else partial(np.matmul, m) for m in rows])
     return Factored(_squeezed(x, cases), field.like)
 
 

@@ -63,6 +63,7 @@ def observable(
     if checks.integer("against", against, -count) >= count:
         raise ValueError(f"against must be between 0 and {count - 1}, but it is {against}")
     p, j = cases.parameters[against], against % count
+    weights: np.ndarray
     if callable(values) and cases.count > checks.integer("samples", samples, 2) * len(p):
         rows = np.tile(cases.sample(samples, np.random.default_rng(0)), (len(p), 1, 1))
         rows[:, :, j] = p.values[:, None]

@@ -76,9 +76,11 @@ class Affine:
         problem, k2 = self.problem, self.k2.at(case)
         source = None if self.source is None else self.source.at(case)
         known = self.surroundings.media(case[None])[0][0]
-        result = problem._composed(
-            k2, source, problem._incidence(case), known.background, known.given
+        points = (
+            self.source and source and self.source.points and self.source.points.at(source.weights)
         )
+        incident = problem._incidence(case)
+        result = problem._composed(k2, source, incident, known.background, known.given, points)
         result._projected = problem._typical._projected
         return result
 

@@ -4,13 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..fields import Expansion, Field, Grid
 from ..fields.expansion import total
+from ..fields.point import Points, points_in
 from ..fields.separation import Terms
 from ..tensors import Index
+
+
+class PointTerms(NamedTuple):
+    """The point sources of a family: their positions, and a row of strengths for each term."""
+
+    positions: np.ndarray
+    strengths: np.ndarray
+
+    def at(self, weights: np.ndarray) -> Points:
+        """Those of one combination."""
+        return Points(self.positions, weights @ self.strengths)
 
 
 class Family:
@@ -39,7 +53,18 @@ class Family:
         table = np.array([np.broadcast_to(row, index[0].shape) for row in values])
         return lambda rows: self.terms.at(rows) @ table
 
-    def at(self, case: np.ndarray) -> Field:
+    @cached_property
+    def points(self) -> PointTerms | None:
+        """The point sources in the terms, if there are any."""
+        found = [points_in(field, self.grid) for field in self.terms.fields]
+        positions = np.vstack([each.positions for each in found])
+        owners = np.repeat(range(len(self)), [len(each.strengths) for each in found])
+        strengths = np.concatenate([each.strengths for each in found]) + 0j
+        return (
+            PointTerms(positions, np.eye(len(self))[:, owners] * strengths) if len(owners) else None
+        )
+
+    def at(self, case: np.ndarray) -> Combination:
         """The field in one case."""
         return Combination(self, self.terms.at(case[None])[0])
 

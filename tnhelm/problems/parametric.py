@@ -117,14 +117,18 @@ class ParametricProblem(Helmholtz):
         return Helmholtz(space, medium, source, incident=incident, terms=self._terms, **fields)
 
     def _composed(
-        self, k2: Any, source: Any, incident: Any, background: Background, named: Field | None
+        self, k2: Any, source: Any, incident: Any, background: Background, named: Any, points: Any
     ) -> Helmholtz:
-        """The same for k² and f in the units of -Δ - k², with a background that is known."""
+        """The same for k² and f in the units of -Δ - k², with their background and points."""
+        medium, given = k2, source
         if self.energy is not None:
-            k2, source = self.energy - k2 / 2, source and source / 2
-        bare = self._made(k2, Constant(0.0), None)
+            medium, given = self.energy - k2 / 2, source and source / 2
+        bare = self._made(medium, Constant(0.0), None)
         bare._medium.background, bare._medium.given = background, named
-        return bare.with_source(source, incident=incident)
+        problem = bare.with_source(given, incident=incident)
+        if points is not None:
+            problem._singularities = Helmholtz(bare.axes, k2, points)._singularities
+        return problem
 
     def to_scipy(self) -> tuple[scipy.sparse.csr_array, np.ndarray]:
         cases = self._cases

@@ -1,6 +1,5 @@
 """The right-hand sides of all cases, an incident wave's share included, as a short sum."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -59,9 +58,7 @@ def _sampler(affine: Affine, nodes: list[np.ndarray]) -> Callable[[np.ndarray], 
     k2 = affine.k2.sampler(nodes)
 
     def sample(rows: np.ndarray) -> np.ndarray:
-        waves, owners = affine.surroundings.incident_waves(rows)
-        values = [math.prod(f[i] for f, i in zip(w.factors, nodes, strict=True)) for w in waves]
-        levels = [np.broadcast_to(w.background.sample(nodes), nodes[0].shape) for w in waves]
-        return (k2(rows) - np.array(levels)[owners]) * np.array(values)[owners]
+        background, wave = affine.surroundings.at(nodes, rows)
+        return (k2(rows) - background) * wave
 
     return sample

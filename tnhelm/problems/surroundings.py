@@ -1,5 +1,6 @@
 """The background and the incident wave of each case. Cases that agree in them share one."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,9 @@ class Surroundings:
     """Tells cases apart by k² on the edges of the box, or on its corners if none has layers.
 
     Values that differ by less than `quantum` count as the same.
+
+    Attributes:
+        level: If all backgrounds are uniform, the function from rows of cases to a column of them.
     """
 
     def __init__(
@@ -34,12 +38,15 @@ class Surroundings:
         values = self._sample(cases)
         roughest = cases[np.abs(values - values[:, :1]).max(axis=1).argmax()]
         background = problem._case(roughest)._medium.background
-        self._level: Callable[[np.ndarray], np.ndarray] | None = None
+        self.level: Callable[[np.ndarray], np.ndarray] | None = None
         if background.mode is None:
             corner = family.sampler([np.arange(len(a))[[far_end(a)]] for a in family.grid.axes])
-            if named is None and abs(corner(roughest[None]).item() - background.level) <= quantum:
-                self._level = corner
-            self._sample = self._level or family.sampler(_corners(family.grid.shape))
+            if (
+                named is None
+                and abs(corner(roughest[None]).item() - background.level) <= 10 * quantum
+            ):
+                self.level = corner
+            self._sample = self.level or family.sampler(_corners(family.grid.shape))
             values = self._sample(cases)
         real = np.hstack([values.real, values.imag])
         _, s, v = np.linalg.svd(real - real[0], full_matrices=False)
@@ -58,11 +65,33 @@ class Surroundings:
         return [self._media[key.tobytes()] for key in keys], owners.ravel()
 
     def _medium(self, case: np.ndarray) -> Medium:
-        if self._level is None:
+        if self.level is None:
             return self._problem._case(case)._medium
         medium = Medium(self._k2.at(case), self._k2.grid)
-        medium.background = Background(complex(self._level(case[None]).item()))
+        medium.background = Background(complex(self.level(case[None]).item()))
         return medium
+
+    def directions(self, rows: np.ndarray) -> np.ndarray:
+        """The unit directions of the plane waves, in rows: one for all, or one for each case."""
+        problem = self._problem
+        given = [problem._incidence(row) for row in (rows if problem._is_steered else rows[:1])]
+        keys = [tuple(np.ravel(direction).tolist()) for direction in given]
+        units = {key: unit_direction(key, self._k2.grid.axes) for key in set(keys)}
+        return np.array([units[key] for key in keys])
+
+    def at(self, nodes: list[np.ndarray], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The background and the incident wave at a list of nodes, with a row for each case."""
+        axes = self._k2.grid.axes
+        if self.level is not None and all(all(axis._absorbs) for axis in axes):
+            levels, points = (
+                self.level(rows),
+                [a._clamped[i] for a, i in zip(axes, nodes, strict=True)],
+            )
+            return levels, np.exp(1j * np.sqrt(levels + 0j) * (self.directions(rows) @ points))
+        waves, owners = self.incident_waves(rows)
+        values = [math.prod(f[i] for f, i in zip(w.factors, nodes, strict=True)) for w in waves]
+        backgrounds = [np.broadcast_to(w.background.sample(nodes), nodes[0].shape) for w in waves]
+        return np.array(backgrounds)[owners], np.array(values)[owners]
 
     def incident_waves(self, rows: np.ndarray) -> tuple[list[Any], np.ndarray]:
         """The incident waves in rows of cases, and for each case the number of its own."""
@@ -74,7 +103,7 @@ class Surroundings:
                 self._wave(medium, self._problem.incident, row) for medium, row in pairs
             ], owners
         numbers: dict[tuple, int] = {}
-        waves, own = [], []
+        waves, own = list[Any](), list[int]()
         for row, owner in zip(rows, owners, strict=True):
             direction = self._problem._incidence(row)
             if (key := (owner, *np.ravel(direction).tolist())) not in numbers:

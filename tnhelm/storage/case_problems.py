@@ -11,9 +11,8 @@ from ..fields.field import Constant
 from ..fields.separation import Terms, Weights
 from ..grids.cases import Cases
 from ..problems.affine import Affine
-from ..problems.family import Family
+from ..problems.family import Family, PointTerms
 from ..problems.helmholtz import Helmholtz
-from ..problems.incidence import unit_direction
 from ..problems.parametric import ParametricProblem
 from ..tensors.coefficients import CaseTable, Coefficients
 from .archive import Archive, Entries, within
@@ -30,6 +29,7 @@ class _Stored(NamedTuple):
     source: Terms | None
     settings: Weights
     layered: list[int]
+    points: PointTerms | None = None
 
 
 def _setting(
@@ -52,12 +52,13 @@ def affine_entries(affine: Affine, like: Coefficients) -> Entries:
     layered: Any = sorted({m.background.mode for m in affine.surroundings.media(rows)[0]} - {None})
 
     def settings(rows: np.ndarray) -> np.ndarray:
-        media, owners = affine.surroundings.media(rows)
-        values = np.array([_setting(m.background, None, layered, shape) for m in media])[owners]
+        if (level := affine.surroundings.level) is not None:
+            values = np.pad(level(rows) + 0j, ((0, 0), (0, len(shape))))
+        else:
+            media, owners = affine.surroundings.media(rows)
+            values = np.array([_setting(m.background, None, layered, shape) for m in media])[owners]
         if problem.incident is not None:
-            steered = rows if problem._is_steered else rows[:1]
-            directions = [unit_direction(problem._incidence(row), cases.space) for row in steered]
-            values[:, 1 : 1 + len(shape)] = directions
+            values[:, 1 : 1 + len(shape)] = affine.surroundings.directions(rows)
         return values
 
     entries: Entries = {"accuracy": accuracy, "layered": np.array(layered, np.int64)}
@@ -68,6 +69,8 @@ def affine_entries(affine: Affine, like: Coefficients) -> Entries:
     entries |= within(
         "settings", coefficient_entries(tabulated(settings, cases, like, 10 * affine.tol))
     )
+    if affine.source is not None and affine.source.points is not None:
+        entries |= within("points", affine.source.points._asdict())
     for name, family in (("k2", affine.k2), ("source", affine.source)):
         entries |= {f"{name}/terms": 0 if family is None else len(family)}
         if family is not None:
@@ -118,7 +121,12 @@ class StoredProblem(ParametricProblem):
         k2, width = terms(group / "k2"), 1 + len(shape) + sum(shape[k] for k in layered)
         group.require(k2, "k2/terms", "is zero")
         assert k2 is not None
-        return _Stored(k2, terms(group / "source"), weights(group / "settings", width), layered)
+        source, points = terms(group / "source"), None
+        if source is not None and "points/positions" in group:
+            positions = group.array("points/positions", float, [None, len(shape)])
+            size = len(source.fields), len(positions)
+            points = PointTerms(positions, group.array("points/strengths", complex, size))
+        return _Stored(k2, source, weights(group / "settings", width), layered, points)
 
     def _interpolated(self) -> _Stored | None:
         """The same from the cases themselves, if all are there and have nothing else."""
@@ -179,13 +187,14 @@ class StoredProblem(ParametricProblem):
         )
         profiles = dict(zip(stored.layered, lines, strict=False))
         mode = max(profiles, key=lambda k: np.abs(profiles[k]).max(), default=None)
-        is_layered = mode is not None and np.abs(profiles[mode]).max() > self._accuracy * abs(level)
         level = complex(level if abs(level.imag) > 1e-13 * abs(level) else level.real)
-        background = (
-            Background(level, {mode: profiles[mode]}, mode) if is_layered else Background(level)
-        )  # type: ignore[dict-item,index]
+        background = Background(level)
+        if mode is not None and np.abs(profiles[mode]).max() > self._accuracy * abs(level):
+            background = Background(level, {mode: profiles[mode]}, mode)
         direction[np.abs(direction) < self._accuracy] = 0
         incident = direction if np.linalg.norm(direction) > 0.1 else None
-        return self._composed(
-            k2, source, incident, background, Constant(level) if self._is_named else None
+        named = Constant(level) if self._is_named else None
+        points = (
+            stored.points and stored.source and stored.points.at(stored.source.at(case[None])[0])
         )
+        return self._composed(k2, source, incident, background, named, points)

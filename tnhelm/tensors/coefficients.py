@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ..backend import svd
+from ..backend import svd, triangle
 from . import cores as tt
 from .bases import EPS, peak
 from .contraction import fold, unfold
@@ -67,8 +67,8 @@ class CaseTable(Coefficients):
             counts = np.diff(own.indptr)
             cases = cases.repeat(counts) * size + own.indices
             owners, shares = owners.repeat(counts), shares.repeat(counts) * own.data
-        size = count, self.values.shape[0]
-        return (scipy.sparse.csr_array((shares, (owners, cases)), size) @ self.values).toarray()
+        shape = count, self.values.shape[0]
+        return (scipy.sparse.csr_array((shares, (owners, cases)), shape) @ self.values).toarray()
 
     def section(self, left: np.ndarray, rows: Rows) -> np.ndarray:
         picked = rows[0]
@@ -85,7 +85,7 @@ class CaseTable(Coefficients):
     def variance(self, weights: Sequence[np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
         shares, mean = _product(weights), self.mean(weights)
         if self.values.shape[0] > 2 * len(mean):
-            spread = np.linalg.qr(np.sqrt(shares)[:, None] * (self.values.toarray() - mean), "r")
+            spread = triangle(np.sqrt(shares)[:, None] * (self.values.toarray() - mean))
             return lambda left: _squares(left @ spread.T).sum(axis=1)
         return lambda left: shares @ _squares(self.values @ left.T - left @ mean)
 
@@ -133,7 +133,7 @@ class CaseTrain(Coefficients):
             means = core @ mean
             mean = means @ w
             parts = np.concatenate([(means - mean[:, None])[:, :, None], core @ spread], axis=2)
-            spread = np.linalg.qr((parts * np.sqrt(w)[:, None]).reshape(len(core), -1).T, "r").T
+            spread = triangle((parts * np.sqrt(w)[:, None]).reshape(len(core), -1).T).T
         spread = self.values.cores[0][0] @ spread
         return lambda left: _squares(left @ spread).sum(axis=1)
 
@@ -185,8 +185,8 @@ def independent_columns(matrix: np.ndarray, error: float, most: int) -> np.ndarr
     while True:
         is_whole = 2 * count >= len(matrix)
         sketch = matrix if is_whole else rng.normal(0, count**-0.5, (count, len(matrix))) @ matrix
-        triangle, order = scipy.linalg.qr(sketch, mode="r", pivoting=True)
-        if (rank := int((np.abs(triangle.diagonal()) > error).sum())) > most:
+        upper, order = scipy.linalg.qr(sketch, mode="r", pivoting=True)
+        if (rank := int((np.abs(upper.diagonal()) > error).sum())) > most:
             return None
         if is_whole or rank + _SPARE <= count:
             return order[:rank]
@@ -195,10 +195,10 @@ def independent_columns(matrix: np.ndarray, error: float, most: int) -> np.ndarr
 
 def interpolation(columns: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
     """Rows that determine a combination of the columns, and the way from them to its weights."""
-    basis, triangle = np.linalg.qr(columns)
+    basis, upper = np.linalg.qr(columns)
     rows = scipy.linalg.qr(basis.T, mode="r", pivoting=True)[1][: columns.shape[1]]
     inverse = np.linalg.inv(basis[rows])
-    return rows, lambda values: scipy.linalg.solve_triangular(triangle, inverse @ values)
+    return rows, lambda values: scipy.linalg.solve_triangular(upper, inverse @ values)
 
 
 def sampled_train(
@@ -214,7 +214,8 @@ def sampled_train(
     rng, places = np.random.default_rng(0), np.argsort(order)
     sizes = [shape[j] for j in order]
     width = function(np.zeros((1, len(sizes)), int)).shape[1]
-    left, cores = np.zeros((1, 0), int), []  # rows of the vector's index and the first nodes
+    left = np.zeros((1, 0), int)  # rows of the vector's index and the first nodes
+    cores: list[np.ndarray] = []
     for mode, size in enumerate([width, *sizes]):
         rows = np.column_stack([left.repeat(size, axis=0), np.tile(np.arange(size), len(left))])
         heads, owners = np.unique(rows[:, 1:], axis=0, return_inverse=True)

@@ -243,3 +243,12 @@ def test_a_picture_shows_the_mean_and_the_spread(two, twelve):
     with pytest.raises(TypeError, match="abs"):
         tn.plot.observable(two, values + 0j)
     tn.plot.canvas.pyplot.close("all")
+
+
+def test_a_point_in_a_lossy_medium_has_the_flux_of_one_case(tmp_path):
+    source = tn.point((0.3, 0.2)) * tn.separable(1, 1, np.exp)
+    p = tn.parameter(np.linspace(0, 1, 12))
+    u = tn.solve(tn.Helmholtz([X, Y, p], lambda x, y, p: 6 + p + 2j, source), tol=1e-5)
+    each = [tn.flux(u.at(value)) for value in p.values[3:6]]
+    assert tn.flux(u)[3:6] == pytest.approx(each, rel=1e-5)
+    assert tn.flux(_reloaded(u, tmp_path))[3:6] == pytest.approx(each, rel=1e-5)

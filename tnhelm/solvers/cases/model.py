@@ -8,6 +8,7 @@ Math. 45 (2019).
 
 import numpy as np
 
+from ...backend import triangle
 from ...problems.affine import Affine
 from ...problems.medium import FINEST
 from ...problems.scattered import Sources
@@ -79,7 +80,7 @@ class Model:
 
     def source_sizes(self, weights: np.ndarray) -> np.ndarray:
         """‖f‖, for rows of the weights of its terms."""
-        return np.linalg.norm(weights @ np.linalg.qr(self._sources.T, "r").T, axis=1)
+        return np.linalg.norm(weights @ triangle(self._sources.T).T, axis=1)
 
     def _images_of(self, wave: LowRank) -> np.ndarray:
         """The probes of each term of the operator, applied to a wave."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import scipy.sparse
@@ -64,7 +65,7 @@ class Probes:
                     columns = [
                         term.factors.get(k, np.ones((1, term.rank)))[:, [s]] for k in x.modes
                     ]
-                    result += self.of(x._map_modes([column.__mul__ for column in columns]))
+                    result += self.of(x._map_modes([partial(np.multiply, c) for c in columns]))
             else:
                 others.append(term)
         return result + self.of(rounded_product(others, x, tol)) if others else result
