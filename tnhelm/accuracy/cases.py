@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ from ..tensors import Tucker
 from .guards import unguarded
 from .hardest import Findings, check_cases, check_interpolation
 
-_LISTED = 5000  # cases up to which each is visited. Beyond, a train is faster, if it has 3 modes
+_LISTED = 20_000  # cases up to which each is visited. Beyond, a train is faster, if it has 3 modes
 _LOOP = 10**6  # cases beyond which solving each alone would take days
 _TERMS = 128  # the most terms of a field: each costs a compression, and a product for each wave
 _PROBES = 768  # more admit more waves, and make each dearer. Trains get twice as many
@@ -78,6 +78,7 @@ class CaseSolver:
         self.job = Job(problem, self.tol, most, self._alone, self.start.guess, controls.rng)
         self.findings, self.history = Findings(problem), list[SweepRecord]()
         self.way: Way | None = None
+        self.measured: list[tuple[float, np.ndarray]] = []
 
     def _alone(self, case: np.ndarray, problem: Helmholtz, tol: float, guess: Any) -> Solution:
         with recording() as found, unguarded():
@@ -91,9 +92,9 @@ class CaseSolver:
             with backends.single_blas_thread(), Progress(progress, "sweeps", self.sweeps) as bar:
                 started, model = time.perf_counter(), self._model()
                 finish = check_cases(self.problem, model.affine if model else None, self.findings)
-                way = self.way = self._way(model)
-                way.recall(self.start.waves)
-                for _ in self._sweeps(way):
+                first = self._way(model)
+                first.recall(self.start.waves)
+                for way in self._sweeps(first):
                     ranks, seconds = (len(way.waves),), time.perf_counter() - started
                     record = way.residual, ranks, seconds, self.job.iterations, self.job.method
                     self.history.append(SweepRecord(*record))
@@ -142,23 +143,37 @@ class CaseSolver:
             "jump, or list some random cases with one parameter(range(count))"
         )
 
-    def _sweeps(self, way: Way) -> Any:
-        """The sweeps of a way. When it is done, some true residuals test its estimates."""
-        self.measured: list[tuple[float, np.ndarray]] = []
-        try:
-            for _ in way.sweeps():
-                if way.reason is None and len(self.history) + 1 == self.sweeps:
-                    way.reason = "sweeps"
-                if way.reason is not None:
-                    u, (rows, estimates) = self.solution(), way.samples()
-                    residuals = np.array([u._measured(row).residual for row in rows])
-                    self.measured = list(zip(residuals.tolist(), rows, strict=True))
-                    way.confirm(estimates, residuals)
-                    if way.reason is None and len(self.history) + 1 == self.sweeps:
-                        way.reason = "sweeps"
-                yield
-        except Inseparable:
-            raise self._too_many() from None
+    def _sweeps(self, way: Way) -> Iterator[Way]:
+        """The way after each sweep. If a train fails, the cases are visited after all."""
+        while way.reason is None:
+            self.way, can_visit = way, isinstance(way, Sampled) and self.cases.count <= _LOOP
+            try:
+                way.sweep()
+                self._confirm(way)
+            except Inseparable:
+                if not can_visit:
+                    raise self._too_many() from None
+                way = Listed(self.job, None)
+                continue
+            yield way
+            if (
+                can_visit
+                and way.reason in ("rank", "stall")
+                and self.job.most == math.inf
+                and len(self.history) != self.sweeps
+            ):
+                way = Listed(self.job, way.model)
+
+    def _confirm(self, way: Way) -> None:
+        """When the sweeps end, some true residuals test the estimates."""
+        is_last = len(self.history) + 1 == self.sweeps
+        if way.reason is not None or is_last:
+            u, (rows, estimates) = self.solution(), way.samples()
+            residuals = np.array([u._measured(row).residual for row in rows])
+            self.measured = list(zip(residuals.tolist(), rows, strict=True))
+            way.confirm(estimates, residuals)
+        if is_last and way.reason is None:
+            way.reason = "sweeps"
 
     def solution(self) -> ParametricSolution:
         """What there is so far."""

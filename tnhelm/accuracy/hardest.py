@@ -90,11 +90,11 @@ def _sampler(problem: ParametricProblem, affine: Affine | None) -> Callable:
         return affine.k2_at_nodes
     grid, rng = replace(problem._typical._k2_grid, plain=True), np.random.default_rng(0)
     nodes = [rng.binomial(n - 1, rng.beta(2, 2, _NODES)) for n in grid.shape]
-    sign = 1 if problem.energy is None else -1
+    sign = -1 if problem.energy is not None and problem._has_formulas else 1
 
     def sample(rows: np.ndarray) -> np.ndarray:
-        fields = [problem._field(problem._name, row) for row in rows]
-        return sign * np.array([f.sample(grid, nodes) + np.zeros(_NODES) for f in fields if f])
+        fields = [problem._field(problem._name, row) or problem._case(row)._k2 for row in rows]
+        return sign * np.array([f.sample(grid, nodes) + np.zeros(_NODES) for f in fields])
 
     return sample
 

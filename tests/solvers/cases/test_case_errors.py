@@ -34,7 +34,7 @@ def test_a_case_far_in_the_tail_says_that_it_is_off():
 
 
 def test_sampled_cases_far_above_the_mean_are_warned_of():
-    modes = [LINE, *(tn.parameter(np.linspace(-1, 1, 6)) for _ in range(5))]
+    modes = [LINE, *(tn.parameter(np.linspace(-1, 1, 6)) for _ in range(6))]
     k2 = random_line(1)._medium_fields["k2"]
     problem = tn.Helmholtz(modes, k2, lambda x, *p: bell(0)(x) * 10 ** (-3 * p[0]))
     with pytest.warns(findings.NotConvergedWarning, match="over 10 times tol"):

@@ -252,3 +252,16 @@ def test_a_point_in_a_lossy_medium_has_the_flux_of_one_case(tmp_path):
     each = [tn.flux(u.at(value)) for value in p.values[3:6]]
     assert tn.flux(u)[3:6] == pytest.approx(each, rel=1e-5)
     assert tn.flux(_reloaded(u, tmp_path))[3:6] == pytest.approx(each, rel=1e-5)
+
+
+def test_a_loaded_problem_takes_another_drive(tmp_path):
+    u = tn.solve(random_line(1, lambda: tn.parameter(np.linspace(0, 1, 9))))
+    again = tn.solve(_reloaded(u, tmp_path).problem.with_source(incident=[1]))
+    assert distance(again.at(0.25).full(), direct(one_line([0.25], incident=[1]))) < 1e-4
+
+
+def test_the_cases_are_visited_if_their_train_fails(monkeypatch):
+    monkeypatch.setattr("tnhelm.accuracy.cases._LISTED", 10)
+    monkeypatch.setattr("tnhelm.tensors.coefficients._MOST_RANK", 1)
+    problem = random_line(3, lambda: tn.parameter([-1, 0.2, 1]))
+    assert distance(tn.solve(problem).full(), direct(problem)) < 1e-5

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -96,11 +96,9 @@ class Way(ABC):
             if self.model and len(self.waves) < self.job.most and not self.model.is_full:
                 self.model.add(wave)
 
-    def sweeps(self) -> Iterator[None]:
-        """Add half as many waves again in each sweep, so that there are few of them to report."""
-        while self.reason is None:
-            self._sweep(min(max(len(self.waves) // 2, 4), 64))
-            yield
+    def sweep(self) -> None:
+        """Add half as many waves again, so that there are few sweeps to report and to save."""
+        self._sweep(min(max(len(self.waves) // 2, 4), 64))
 
     @abstractmethod
     def _sweep(self, count: int) -> None:
