@@ -69,8 +69,8 @@ MEDIA = {
         lambda p: lambda x, y: 6 + lens(x - 0.2 * p, y),
     ),
     "branching": (
-        lambda x, p, y: 6 + (2 if p > 1 else -1) * lens(x, y),
-        lambda p: lambda x, y: 6 + (2 if p > 1 else -1) * lens(x, y),
+        lambda x, p, y: 6 + (2 if p > 1 else 0.5) * lens(x, y),
+        lambda p: lambda x, y: 6 + (2 if p > 1 else 0.5) * lens(x, y),
     ),
     "stacked": (_stacked, lambda p: lambda x, y: 6 + p * lens(x, y)),
     "separable": (
