@@ -30,7 +30,7 @@ def definite_check(matrix: train_cases.Cores, x: Any) -> dict[str, Any]:
 
 
 def study(bench: Bench, axes: Any, name: str, solve: Any, check: Any, rank: int) -> None:
-    """Each method to `TOL`, and then at fixed ranks for five sweeps."""
+    """Each method to `TOL`, and then at fixed ranks for three sweeps."""
     methods = [method for method in METHODS if name == "wave" or method[0] != "v"]
     for method in methods:
         options = {"method": method, "tol": TOL, "rank": rank if method in FIXED else None}
@@ -48,19 +48,19 @@ def study(bench: Bench, axes: Any, name: str, solve: Any, check: Any, rank: int)
     axes[0].legend(frameon=False, fontsize="small")
     for method in () if bench.quick else methods[1:]:
         labels = {"scaling": name, "method": method}
-        for fixed in (4, 8, 16, 32):
-            task = partial(solve, method=method, rank=fixed, sweeps=5)
+        for fixed in (6, 12, 24):
+            task = partial(solve, method=method, rank=fixed, sweeps=3)
             bench.timed(task, check, **labels, **{"fixed rank": fixed})
-        bench.record(**labels, exponent=exponent(bench.select(**labels)[1:], "fixed rank"))
+        bench.record(**labels, exponent=exponent(bench.select(**labels), "fixed rank"))
     for ax, column in zip(axes[1:], ("residual", "seconds"), strict=True):
         bench.plot(ax, "fixed rank", column, by="method", scaling=name)
 
 
 def run(bench: Bench) -> None:
     axes = bench.axes(6)
-    solve = partial(wave, 12 if bench.quick else 100)
+    solve = partial(wave, 12 if bench.quick else 50)
     study(bench, axes[:3], "wave", solve, partial(by_factors, tol=None), 16)
     d = 4 if bench.quick else 8
-    matrix = train_cases.chain(d, 6 if bench.quick else 32)
+    matrix = train_cases.chain(d, 6 if bench.quick else 16)
     solve = partial(train_cases.solved, matrix)
-    study(bench, axes[3:], "definite", solve, partial(definite_check, matrix), 20)
+    study(bench, axes[3:], "definite", solve, partial(definite_check, matrix), 28)

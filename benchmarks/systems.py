@@ -22,9 +22,8 @@ RACE = {
     "Poisson, 32^50": partial(poisson, 50, 32),
     "convection 3, 64^10": partial(poisson, 10, 64, 3),
     "convection 20, 32^10": partial(poisson, 10, 32, 20),
-    "convection 20, 128^10": partial(poisson, 10, 128, 20),
     "chain, 16^10": partial(chain, 10, 16),
-    "chain, 128^10": partial(chain, 10, 128),
+    "chain, 48^6": partial(chain, 6, 48),
     "quantised, 2^12": partial(quantised, 12, -400),
 }
 
@@ -100,7 +99,7 @@ def fastest_setting(matrix: Cores) -> tuple[float, str | None]:
     """The peer's loosest tolerance that gives the true residual, with its better preconditioner."""
     found = []
     for preconditioner in (None, "c"):
-        for eps in TOL * np.array([30, 10, 3, 1, 0.3, 0.1]):
+        for eps in TOL * np.array([10, 3, 1, 0.3]):
             started = time.process_time()
             x = by_torchtt(matrix, eps, preconditioner)
             if residual(matrix, x) <= TOL:

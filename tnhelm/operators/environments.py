@@ -62,7 +62,7 @@ class TrainOperator:
         for sites, (first, last) in zip(self.terms, self._extents, strict=True):
             bond = 1
             for mode in range(first, last):
-                site = sites.get(mode)
+                site: Any = sites.get(mode)
                 bond = site.shape[-1] if getattr(site, "ndim", 0) > 2 else bond
                 ranks[mode + 1] += bond
         return ranks

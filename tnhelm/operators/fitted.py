@@ -126,7 +126,7 @@ def fitted_inverse(separable: KroneckerSum, terms: Sequence[Term], shift: comple
         caps += [(lefts[k], (("value", k), ("row", k))), (rights[k], (("column", k), ("value", k)))]
     labels = [("value", k) for k in range(len(shape))]
     picked = ([_entries(operand, long, rows, columns) for operand in term] for term in known)
-    table = sum(contract(labels, *term, *caps) for term in picked)
+    table: Any = sum(contract(labels, *term, *caps) for term in picked)
     if not np.any(table):
         raise RuntimeError("no term can be read")
     solve = _divider(table) if long < 0 else _block_solver(table, long, rows, columns, shape)

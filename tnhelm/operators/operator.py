@@ -23,8 +23,9 @@ _SHORT, _WIDER = 300, 4
 """A term joins its axis's matrix if that has at most so many rows, or its band grows at most so
 many times: that saves iterations, but a long, wide matrix takes n³ to diagonalise."""
 
-_UNSOUND = 1e3
-"""A preconditioner is passed over if the operator then magnifies a random tensor so many times."""
+_GOOD, _UNSOUND = 0.1, 1e3
+"""Of a random tensor, the share that the separable part's inverse may miss before one is fitted to
+the terms; and the factor from which any preconditioner is passed over."""
 
 
 class Operator(Term):
@@ -121,8 +122,15 @@ class Operator(Term):
             return self.separable.inverse(shift)
         shape = [matrix.shape[0] for matrix in self.separable.matrices]
         probe = self.separable.matrices[0].backend.random(np.random.default_rng(0), *shape)
+
+        def missed(inverse: Callable[[Array], Array]) -> float:
+            return norm(self.apply(x := inverse(probe)) + shift * x - probe) / norm(probe)
+
+        plain = self.separable.inverse(shift) if self.separable.size > self.coupling else None
+        if plain and missed(plain) < _GOOD:
+            return plain
         for inverse in self._inverses(shift, max(shape)):
-            if norm(self.apply(x := inverse(probe)) + shift * x) < _UNSOUND * norm(probe):
+            if missed(inverse) < _UNSOUND:
                 return inverse
         return lambda b: b
 

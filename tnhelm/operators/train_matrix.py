@@ -1,8 +1,8 @@
 """Terms that are a train of matrices, also called a matrix product operator."""
 
-import functools
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -130,8 +130,8 @@ class TrainMatrix(Term):
             line = left * right * cores[mode][a, :, :, b]
             parts.append(KroneckerProduct([line if k == mode else None for k in range(d)]))
             cores[mode][a, :, :, b] = 0
-        paths = functools.reduce(np.matmul, [core.any(axis=(1, 2)) for core in cores])
-        return [*parts, TrainMatrix(cores)] if paths.any() else parts
+        pairs = _neighbours(cores, befores, afters)
+        return [*parts, TrainMatrix(cores)] if pairs is None else [*parts, *pairs]
 
     def _on_backend(self, backend: Backend) -> Chain:
         sites = dict(enumerate(map(backend.asarray, self.cores)))
@@ -176,6 +176,23 @@ def _identities(cores: Sequence[np.ndarray]) -> list[tuple[int, complex]]:
         else:
             break
     return found
+
+
+def _neighbours(
+    cores: Sequence[np.ndarray],
+    befores: Sequence[tuple[int, complex]],
+    afters: Sequence[tuple[int, complex]],
+) -> list[Term] | None:
+    """The rest as products on two neighbouring modes; or None, if it reaches further."""
+    pairs: list[Term] = []
+    for k, (first, second) in enumerate(pairwise(cores)):
+        (a, left), (b, right) = befores[k], afters[k + 1]
+        for link in sorted(set(range(len(second))) - {befores[k + 1][0], afters[k][0]}):
+            if np.delete(first[..., link], a, 0).any() or np.delete(second[link], b, 2).any():
+                return None
+            matrices = {k: left * first[a, :, :, link], k + 1: right * second[link, :, :, b]}
+            pairs.append(KroneckerProduct([matrices.get(j) for j in range(len(cores))]))
+    return [pair for pair in pairs if pair.size]
 
 
 def _norm(cores: list[np.ndarray]) -> float:

@@ -27,7 +27,7 @@ def affordable_iterations(operator: Any, shape: tuple[int, ...]) -> int | None:
         return None
     if not operator.terms or size > _LARGEST or not memory.fits(3 * size**2):
         return None
-    work = size**3 + _ASSEMBLY * len(operator.terms) * size**2
+    work: float = size**3 + _ASSEMBLY * len(operator.terms) * size**2
     work += _CALLS * size * (not all(map(is_readable, operator.terms)))
     # The root of _CALLS m + _BASIS size m² = work.
     return int(2 * work / (_CALLS + math.sqrt(_CALLS**2 + 4 * _BASIS * size * work)))

@@ -32,6 +32,7 @@ class _Solving(Protocol):
 
     residual: float
     iterations: int
+    tol: float | None
     most_iterations: int | None
     local_solver: LocalSolver | None
 

@@ -118,7 +118,8 @@ class Run:
         """
         galerkin = self.local(frame)
         owner = self._train_frames if self.format == "tt" else self.system
-        return LocalFit(*owner.untested(frame), galerkin)
+        apply, adjoint, rhs = owner.untested(frame)
+        return LocalFit(apply, adjoint, rhs, galerkin)
 
     def images(self, y: Any, frames: Sequence[Frame]) -> list[Array]:
         """L y for any tensor of the run's format, projected on each of the frames.

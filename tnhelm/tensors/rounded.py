@@ -77,7 +77,8 @@ def rounded_sum(
 
 def _added(terms: Sequence[Tucker], error: float) -> Tucker:
     """The sum of orthonormal tensors, to about `error`."""
-    weights, bases = [slice_norms(x.core) for x in terms], []
+    weights = [slice_norms(x.core) for x in terms]
+    bases: list[Any] = []
     for mode in terms[0].modes:
         if any(x.factors[mode] is None for x in terms):
             bases.append(None)

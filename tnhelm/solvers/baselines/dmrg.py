@@ -5,6 +5,8 @@ J. Sci. Comput. 34 (2012). As there, ranks are cut by the local residual, not by
 and a few random directions keep the sweeps from stalling in frames that are blind to the residual.
 """
 
+from typing import Any
+
 from ...backend import Array
 from ...tensors import Train, Tucker
 from ...tensors.contraction import contract
@@ -41,7 +43,7 @@ class DMRG(Step):
         allowance = run.allowance / len(cores) ** 0.5
         # What is below this share of the pair cannot matter, however rough it is.
         share = allowance / (run.system.operator.size * float(norm.vector_norm(pair)) + allowance)
-        short = Tucker(matrix, [None, None]).rounded(share, run.max_rank[k + 1])
+        short: Any = Tucker(matrix, [None, None]).rounded(share, run.max_rank[k + 1])
         left, right = short.factors[0], short.core @ short.factors[1].T
         low, high = len(right) if run.rank else 1, len(right)
         while low < high:

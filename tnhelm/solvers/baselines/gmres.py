@@ -6,6 +6,8 @@ Linear Algebra Appl. 20 (2013), and Dolgov, "TT-GMRES", Russ. J. Numer. Anal. Ma
 the second, rounding grows coarser as the residual falls. The preconditioner is flexible.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...tensors import LowRank
@@ -41,7 +43,8 @@ class GMRES(Step):
         residual = rounded_sum([system.right_side(self.format), -system.apply(x)], gain / 4)
         if not (size := residual.norm()):
             return x
-        basis, directions, left = [residual / size], [], 1.0
+        basis: list[Any] = [residual / size]
+        directions, left = [], 1.0
         gram = np.eye(_RESTART + 1, dtype=complex)
         hessenberg = np.zeros((_RESTART + 1, _RESTART), complex)
         for j in range(1, _RESTART + 1):
@@ -74,7 +77,7 @@ def _least_residual(gram: np.ndarray, hessenberg: np.ndarray) -> tuple[np.ndarra
 def _short(parts: list[LowRank], allowance: float, run: Run) -> LowRank:
     """The sum, at the lowest of a few ranks that add no more than `allowance` to the residual."""
     safe = allowance / (run.system.operator.size * sum(part.norm() for part in parts) + allowance)
-    fine = rounded_sum(parts, safe, run.max_rank)
+    fine: Any = rounded_sum(parts, safe, run.max_rank)
     for factor in () if run.rank else (100, 10):
         coarse = fine.rounded(factor * safe)
         if run.system.apply(fine - coarse, 0.1).norm() <= allowance:

@@ -62,7 +62,8 @@ def _newton(space: Any, residual: list[Array], run: Run) -> list[Array]:
     def listed(v: Array) -> list[Array]:
         return [v[i:j].reshape(p.shape) for (i, j), p in zip(pairwise(ends), residual, strict=True)]
 
-    r, earlier = flat(residual), []
+    r = flat(residual)
+    earlier: list[tuple[Array, Array]] = []
     step, goal = 0 * r, _FORCING * xp.linalg.vector_norm(r)
     while len(earlier) < _MOST_ITERATIONS and xp.linalg.vector_norm(r) > goal:
         run.iterations += 1

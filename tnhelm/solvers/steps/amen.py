@@ -48,7 +48,7 @@ class TrainStep(Step):
         sites, _ = self._forward(FactoredTrain.from_train(x._orthonormal()), run)
         return Train([site.opened(1) for site in sites])
 
-    def cut(self, x: Train, run: Run) -> Train:
+    def cut(self, x: Train, run: Run) -> FactoredTrain:
         """The second half alone, for any train."""
         x = FactoredTrain.from_train(x._mirrored()._orthonormal()._mirrored())
         sites, lefts = [], [run.train_system.edge]
