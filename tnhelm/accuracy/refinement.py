@@ -9,7 +9,7 @@ from .._util.errors import AccuracyWarning, ConvergenceError, SamplingWarning, w
 from .._util.recording import recording
 from ..findings import NoFarFieldWarning, NotConvergedWarning
 from ..problems.helmholtz import Helmholtz, describe_shape
-from ..problems.solution import Solution
+from ..problems.solution import Solution, Wave
 from ..tensors import backend_of
 from .guards import unguarded
 from .level import LOWEST_TOL, Level
@@ -43,8 +43,11 @@ def solved_again(
     options: dict[str, Any] = {}
     if guess is not None:
         options = {"format": guess.format, "backend": backend_of(guess._values).name}
+        options["guess"] = guess
+    if guess is not None and len(guess.axes) == 2:  # a full rank would look like a hard problem
+        options["guess"] = Wave(guess.axes, guess._values.rounded(tol))
     with recording() as log, unguarded():
-        u = solve(problem, tol=tol, guess=guess, strict=False, **options)
+        u = solve(problem, tol=tol, strict=False, **options)
     u._singular = guess is None or guess._singular
     for warning in log:
         if not isinstance(warning, _HELD):

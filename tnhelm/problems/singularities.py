@@ -122,7 +122,8 @@ class Singularities:
         for end, place, size in zip(
             axis._sides, (start, stop), np.diff(edges)[[0, -1]], strict=True
         ):
-            size = max(size, (stop - start) / 2 / 64) if axis._order > 2 else size
+            if axis._order > 2:  # twenty nodes to the kernel's width carry it well enough
+                size = max(size, (stop - start) / (2 * _REACH) * axis._order / 20)
             count = 0 if end.mirror else math.ceil(end.outward * (place - end.position) / size) + 1
             edges = np.union1d(edges, end.position + end.outward * size * np.arange(count + 1))
         edges = edges[max(np.searchsorted(edges, start) - 2, 0) : np.searchsorted(edges, stop) + 2]
