@@ -20,6 +20,7 @@ CUTOFF = 1e-8
 """The share of k² within which β² counts as zero, and two modes as degenerate."""
 
 _OUTSIDE = 0.5  # the share of a mode in the side layers from which it is one of their own
+_FADED = 5  # the decay over the box's length from which a mode below its cutoff is not looked at
 
 _LEAKY = 0.3
 """The `leaks` from which an eigenvalue belongs to the side layers, and not to a guide."""
@@ -132,9 +133,10 @@ class CrossSection:
         return max(tops)
 
     def eigenpairs(self, matrix: scipy.sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
-        """Those of A or its like whose β² is above the threshold, or at zero, by falling β."""
-        margin = CUTOFF * abs(self.largest)
-        floor = self.threshold + margin if self.threshold else -100 * margin
+        """Those of A or its like with β² above the threshold, or just below 0, by falling β."""
+        axis, size = self.medium.grid.axes[self.mode], abs(self.largest)
+        slow = min((_FADED / (axis.stop - axis.start)) ** 2, size / 4)
+        floor = self.threshold + CUTOFF * size if self.threshold else -slow
         is_plasmonic = (self.inverse_density.real < 0).any()  # then β may exceed every k
         reach = self.largest.real - floor + is_plasmonic * abs(self.largest)
         if reach <= 0:

@@ -35,13 +35,16 @@ class Guided(NamedTuple):
     leak: float
 
 
-def guided_modes(section: CrossSection) -> tuple[list[Guided], bool]:
-    """The modes that carry power, by falling β; and whether another is right at its cutoff."""
+def guided_modes(section: CrossSection) -> tuple[list[Guided], np.ndarray]:
+    """The modes that carry power, by falling β; and β² of those at or just below cutoff."""
     squares, right = section.eigenpairs(section.matrix)
     axes = [section.medium.grid.axes[k] for k in section.free]
     slack = CUTOFF * abs(section.largest) + sum(_splitting(a, section.largest.real) for a in axes)
-    if not (travels := squares.real > min(slack, 100 * CUTOFF * abs(section.largest))).any():
-        return [], bool(len(squares))
+    margin = min(slack, 100 * CUTOFF * abs(section.largest))
+    travels = squares.real > margin
+    closed = np.where(abs(squares) > margin, squares, 0)[~travels]
+    if not travels.any():
+        return [], closed
     squares, right = squares[travels], right[:, travels]
     left = (section.weights * section.inverse_density)[:, None] * right
     if any(axis._transposed is not axis for axis in axes):
@@ -50,7 +53,7 @@ def guided_modes(section: CrossSection) -> tuple[list[Guided], bool]:
     duals = np.linalg.pinv(left.T @ right) @ left.T
     levels = np.split(np.arange(len(squares)), np.flatnonzero(abs(np.diff(squares)) > slack) + 1)
     modes = [m for own in levels for m in _level(section, squares[own], right[:, own], duals[own])]
-    return modes, not travels.all()
+    return modes, closed
 
 
 def _level(

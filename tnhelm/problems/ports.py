@@ -61,16 +61,20 @@ def ports(axes: Sequence[Axis], k2: Any, *, density: Any = None, axis: int = -1)
             "axis that has with axis="
         )
     found: list[Port] = []
+    faults: list[tuple[float, str]] = []
     with single_blas_thread():
         sections = [CrossSection(medium, mode, {mode: end.side}) for end in ends]
         first = guided_modes(sections[0])
         for section, end in zip(sections, ends, strict=True):
-            modes, at_cutoff = first if _are_equal(section, sections[0]) else guided_modes(section)
+            modes, closed = first if _are_equal(section, sections[0]) else guided_modes(section)
             found += [Port(problem, mode, end.side, each) for each in modes]
-            _check_layer(section, [each.beta for each in modes] + [0.0] * at_cutoff)
-    _check_sides(sections, [port._guided for port in found])
+            faults += [_reflection(section, b) for b in (*(m.beta**2 for m in modes), *closed)]
     if not found:
         raise ValueError(f"no mode carries power along axis {mode}: {_explain_none(sections[0])}")
+    share, message = max(faults, key=lambda fault: round(fault[0], 6))
+    if share > _REFLECTED:
+        warn(message, ReflectionWarning)
+    _check_sides(sections, [port._guided for port in found])
     return found
 
 
@@ -86,28 +90,21 @@ def _step(section: CrossSection) -> float:
     return float(f"{axis._last_size(section.ends[section.mode]):.10g}") if is_stepped else 0.0  # type: ignore[attr-defined]
 
 
-def _check_layer(section: CrossSection, betas: Sequence[complex]) -> None:
-    """Warn of the mode that the layer reflects most."""
+def _reflection(section: CrossSection, square: complex) -> tuple[float, str]:
+    """The share of a mode with this β² that the layer sends back into the box, and the warning."""
     axis, side = section.medium.grid.axes[section.mode], section.ends[section.mode]
-
-    def reflected(beta: complex) -> float:
-        if beta or not isinstance(axis, ElementAxis):
-            return axis._reflection(side, beta**2)
-        # At its cutoff a mode is constant along the axis, unless the layer pulls it down.
-        return 10 * abs(axis._layer_segment(side).impedance(0) / section.largest**0.5)
-
-    share, beta = max(((reflected(beta), abs(beta)) for beta in betas), default=(0, 0))
-    if share > _REFLECTED:
-        shortest = 2 * np.pi / abs(section.largest) ** 0.5
-        longest = 2 * np.pi / beta if beta else 1e5 * shortest
-        what = f"about {min(share, 1):.0%} of the mode with β = {beta:.3g}" if beta else "a mode"
-        near = "near" if beta else "at"
-        why = f", which is {near} its cutoff" if longest > 2 * shortest else ""
-        warn(
-            f"the {('left', 'right')[side]} layer of axis {section.mode} reflects {what}{why}; "
-            f"use ECS(wavelength=({shortest:.3g}, {longest:.3g})) there",
-            ReflectionWarning,
-        )
+    square = complex(square.real, abs(square.imag))  # so that rounding makes no wave grow
+    beta, k = square**0.5, abs(section.largest) ** 0.5
+    if beta or not isinstance(axis, ElementAxis):
+        share = axis._reflection(side, square) * np.exp(-beta.imag * (axis.stop - axis.start))
+        what = f"about {min(share, 1):.0%} of the mode with β² = {square.real:.3g}"
+        what += ", which is near its cutoff" * (2 * abs(beta) < k)
+    else:  # the mode is constant along the axis, unless the layer pulls it down
+        share, what = 10 * abs(axis._layer_segment(side).impedance(0)) / k, "a mode at its cutoff"
+    return float(share), (
+        f"the {('left', 'right')[side]} layer of axis {section.mode} reflects {what}; use "
+        f"ECS(wavelength=({2 * np.pi / k:.3g}, {2 * np.pi / (abs(beta) or 1e-5 * k):.3g})) there"
+    )
 
 
 def _check_sides(sections: Sequence[CrossSection], modes: Sequence[Guided]) -> None:

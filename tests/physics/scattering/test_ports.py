@@ -228,9 +228,10 @@ def test_the_gradient_under_a_bloch_phase():
 def test_a_mode_near_its_cutoff_is_warned_of():
     axes = [tn.dvr_axis([0, 1], 14, absorb=None), tn.dvr_axis([0, 1], 14, layer=tn.ECS(width=3))]
     assert len(tn.ports(axes, 25)) == 2
-    for k2, words in ((4 * np.pi**2 + 0.01, "near its cutoff"), (4 * np.pi**2, "at its cutoff")):
-        with pytest.warns(tn.findings.ReflectionWarning, match=words):
-            tn.ports(axes, k2)
+    for offset, words in ((0.01, "near its"), (0, "at its"), (-0.01, "near its")):
+        with pytest.warns(tn.findings.ReflectionWarning, match=f"{words} cutoff") as said:
+            assert len(tn.ports(axes, 4 * np.pi**2 + offset)) == (4 if offset > 0 else 2)
+        assert len(said) == 1
 
 
 @pytest.mark.parametrize(
