@@ -83,6 +83,13 @@ def lu_cost(shape: Sequence[int], cuts: Sequence[Sequence[int]]) -> tuple[float,
         work += count * (own * (own * own / 3 + around * (own + around)) + _GATHER * front + _CALLS)
         kept, largest = kept + count * own * (own + 2 * around), max(largest, front)
         if mode is None or not work < 1e30:
+            # Boxes that no cut parts may be far from equal, and then the largest count.
+            gaps = [
+                np.diff([-1, *nodes, size]) - 1.0 for nodes, size in zip(cuts, shape, strict=True)
+            ]
+            squares, cubes = (math.prod(float(np.sum(g**n)) for g in gaps) for n in (2, 3))
+            work += max(cubes - count * own**3, 0) / 2
+            kept += max(squares - count * own**2, 0)
             return work, int(min(kept + 4 * largest, 1e30))
         sizes[mode], parts[mode] = (sizes[mode] - 1) / 2, 2 * parts[mode]
 

@@ -153,7 +153,7 @@ def _is_short(run: Run) -> bool:
 
 def _allowed_work(run: Run) -> float:
     """What the sweeps may cost in all. Up to a direct solve's work, at most half is lost."""
-    is_gaining = max(run.gains[-1:], default=1.0) > _GOOD_GAIN
+    is_gaining = max(run.gains[-1:], default=1.0) > _GOOD_GAIN or not run.system.operator.terms
     return max(direct.work_of(run) * (1 if is_gaining else _TRIAL), _LEAST_TRIAL)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._util import memory
-from ...backend import Array, inner, norm, qr
+from ...backend import Array, Backend, inner, norm, qr
 from ...operators import KroneckerSum, ModeMatrix, System
 from ...operators.residual import zero
 from ...tensors.bases import side_by_side
@@ -89,7 +89,7 @@ class Adaptive(Step):
             return super().start(guess, run)
         system, x = run.system, zero(run.system, "tucker")._tucker()
         ranks = run.rank or [min(system.backend.bucket(7), limit) for limit in run.max_rank]
-        sketches = [qr(self._sketch(x, mode, rank, run))[0] for mode, rank in enumerate(ranks)]
+        sketches = [_basis(self._sketch(x, mode, rank, run)) for mode, rank in enumerate(ranks)]
         responses = _responses([sketch[:, :1] for sketch in sketches], system)
         factors = [
             qr(side_by_side([sketch[:, :1], response, sketch[:, 1:]])[:, :rank])[0]
@@ -130,6 +130,13 @@ def _opened_where_high(x: Tucker, run: Run) -> Tucker:
             if run.backend.name != "jax" and memory.fits(workspace.full_grid(ranks)):
                 x = x.replaced(mode, None, x.opened(mode))
     return x
+
+
+def _basis(columns: Array) -> Array:
+    """Orthonormal columns. Where the given ones are dependent, noise decides, and not rounding."""
+    noise = Backend.of(columns).random(np.random.default_rng(0), *columns.shape)
+    blurred = columns + noise * (1e-8 * norm(columns) / norm(noise))
+    return qr(side_by_side([columns[:, :1], blurred[:, 1:]]))[0]
 
 
 def _responses(columns: list[Array], system: System) -> list[Array]:
