@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._util.errors import warn
 from ..fields.rules import slack
@@ -18,6 +19,8 @@ from ..findings import NearPointWarning
 from ..grids import Axis, ElementAxis, dvr_axis
 
 _TOLERATED = 0.02  # of a value. Less warns of sound ones, and more misses errors of a tenth
+_PLACES, _SUSPECTS, _CULPRITS = 2**16, 512, 8
+"""The values that a check sorts, the nearest that it examines, and their points: more cost time."""
 _STEP = 0.4  # in the logarithm of time: the trapezoidal rule is then right to eleven digits
 _TIMES = np.exp(-_STEP * np.arange(80))  # as shares of the last
 _LAST = 4, 40
@@ -73,13 +76,19 @@ class Singularities:
             return 0.0
         return float(np.vdot(self.strengths, weights * self.missed(list(self.positions.T))).imag)
 
-    def check(self, coordinates: Sequence[np.ndarray], errors: np.ndarray) -> None:
-        """Warn if one of these relative errors is too large."""
-        if not errors.size or errors.max() <= _TOLERATED:
+    def check(self, coordinates: Sequence[np.ndarray], sizes: np.ndarray) -> None:
+        """Warn if much is missed of values of these sizes, among those nearest to the points."""
+        some = np.arange(0, sizes.size, sizes.size // _PLACES + 1)
+        places = np.transpose([np.broadcast_to(x, sizes.shape).flat[some] for x in coordinates])
+        distances, owners = KDTree(self.positions).query(places)
+        nearest = distances.argsort()[:_SUSPECTS]
+        kept = list(dict.fromkeys(owners[nearest]))[:_CULPRITS]
+        few = Singularities(self.axes, self.positions[kept], self.strengths[kept], self.k2[kept])
+        vars(few)["_patches"] = self._patches
+        errors = np.abs(few.missed(list(places[nearest].T))) / sizes.flat[some[nearest]]
+        if errors.max(initial=0) <= _TOLERATED:
             return
-        worst = errors.argmax()
-        place = np.array([np.broadcast_to(x, errors.shape).flat[worst] for x in coordinates])
-        point = self.positions[np.linalg.norm(self.positions - place, axis=1).argmin()]
+        place, point = places[(worst := nearest[errors.argmax()])], self.positions[owners[worst]]
         warn(
             f"the wave at ({_listed(place)}) may be off by {min(errors.max(), 1):.0%}, since it "
             f"shares an element with point(({_listed(point)})), or lies next to one that does, and "

@@ -95,11 +95,10 @@ class Solution(Wave):
         values = contract(self._interpolations(coordinates))
         if not (points := self.problem._singularities):
             return values
-        missed = points.missed(coordinates)
         if self._singular:
-            return values + missed
-        if self._typical:
-            points.check(coordinates, np.abs(missed) / np.maximum(np.abs(values), self._typical))
+            return values + points.missed(coordinates)
+        if self._typical and values.size:
+            points.check(coordinates, np.maximum(np.abs(values), self._typical))
         return values
 
     @cached_property

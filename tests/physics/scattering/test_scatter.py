@@ -83,6 +83,7 @@ def test_a_narrow_source_gets_short_elements_of_its_own():
     assert max(u.shape) < 500
 
 
+@pytest.mark.slow
 def test_hundreds_of_points():
     rng = np.random.default_rng(0)
     places, strengths = rng.uniform(-2, 2, (200, 2)), np.exp(2j * np.pi * rng.random(200))
