@@ -20,7 +20,8 @@ from ..problems.helmholtz import Helmholtz
 from ..problems.history import SweepRecord
 from ..problems.moments import Basis
 from ..problems.parametric import ParametricProblem
-from ..problems.parametric_solution import WORSE, ParametricSolution, Parts
+from ..problems.parametric_solution import WORSE, ParametricSolution
+from ..problems.parts import Parts
 from ..problems.scattered import sources_of
 from ..problems.solution import Solution
 from ..solvers.cases.job import Job, Way

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,16 +13,16 @@ from numpy.typing import ArrayLike
 from .._util import checks, memory
 from .._util.errors import warn
 from .._util.text import describe_shape
-from ..backend import Backend, single_blas_thread
+from ..backend import single_blas_thread
 from ..findings import NotConvergedWarning
 from ..tensors import LowRank
-from ..tensors.coefficients import Coefficients
-from .affine import SHARE, Affine
+from .affine import SHARE
 from .helmholtz import Helmholtz
 from .history import SweepRecord
 from .medium import FINEST
-from .moments import Basis, Variance
+from .moments import Variance
 from .parametric import ParametricProblem
+from .parts import Parts
 from .residual import true_residual
 from .sections import axis_names, coordinate_lists, labelled
 from .solution import Solution
@@ -33,27 +32,6 @@ _ROUGH = 0.02  # of the residual: the error of `tensor` and of observables. Less
 
 WORSE = 10
 """A case may have so many times `tol` as its residual, since that of all cases is a mean."""
-
-
-@dataclass
-class Parts:
-    """What a solve leaves.
-
-    Attributes:
-        basis: The waves vᵢ.
-        coefficients: Their weights cᵢ in each case.
-        affine: The terms of the fields, unless each case was solved alone.
-        format: That of the tensor of all modes.
-        backend: Where that tensor and the single cases live.
-        solved: The cases that were solved alone, by their numbers.
-    """
-
-    basis: Basis
-    coefficients: Coefficients
-    affine: Affine | None
-    format: str
-    backend: Backend
-    solved: dict[int, Solution] = field(default_factory=dict)
 
 
 class ParametricSolution(Solution):
@@ -289,14 +267,8 @@ class ParametricSolution(Solution):
         )
 
     def _summary(self) -> tuple[str, dict[str, str]]:
-        waves, cases = self._parts.basis.waves, self._cases
-        held = self._parts.coefficients.entries + sum(a.size for x in waves for a in x._arrays())
-        full, seconds = math.prod(self.shape), sum(record.seconds for record in self.history)
-        return f"Solution of {self.problem._equation()}", {
-            "grid": f"{describe_shape(waves[0].shape)} nodes",
-            "cases": f"{describe_shape(cases.shape)}, from {len(waves)} waves",
-            "memory": f"{memory.describe(memory.ITEM * held)} "
-            f"(full grid: {memory.describe(memory.ITEM * full)})",
+        seconds = sum(record.seconds for record in self.history)
+        return f"Solution of {self.problem._equation()}", self._parts.described(self._cases) | {
             "residual": f"{self.residual:.1e} (mean), {'' if self.converged else 'NOT '}converged",
             "sweeps": f"{len(self.history)}, in {seconds:.{3 if seconds < 1 else 1}f} s",
         }

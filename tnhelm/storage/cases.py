@@ -8,7 +8,8 @@ from .. import backend as backends
 from ..grids import Axis
 from ..grids.cases import Cases
 from ..problems.moments import Basis
-from ..problems.parametric_solution import ParametricSolution, Parts
+from ..problems.parametric_solution import ParametricSolution
+from ..problems.parts import Parts
 from ..problems.solution import Solution
 from ..problems.values import write as writer
 from .archive import Archive, Entries, within, write

@@ -265,3 +265,18 @@ def test_the_cases_are_visited_if_their_train_fails(monkeypatch):
     monkeypatch.setattr("tnhelm.tensors.coefficients._MOST_RANK", 1)
     problem = random_line(3, lambda: tn.parameter([-1, 0.2, 1]))
     assert distance(tn.solve(problem).full(), direct(problem)) < 1e-5
+
+
+@pytest.mark.parametrize(
+    "observable", [tn.flux, tn.cross_section, lambda u: tn.far_field(u, [[-1], [1]])]
+)
+def test_observables_of_many_cases_come_from_the_terms(observable, monkeypatch):
+    def k2(x, k, a, b):
+        return k**2 + (a + 0.2j) * bell(0.2, 0.6)(x) + b * bell(-0.4, 0.5)(x)
+
+    values = [2, 2.5, 3], np.linspace(1, 2, 14), np.linspace(0, 1, 12)
+    u = tn.solve(tn.Helmholtz([LINE, *map(tn.parameter, values)], k2, incident=[1]))
+    monkeypatch.setattr(u, "_quick", None)
+    case = 2.5, values[1][3], values[2][7]
+    one = tn.solve(tn.Helmholtz([LINE], lambda x: k2(x, *case), incident=[1]))
+    assert distance(observable(u)[..., 1, 3, 7], observable(one)) < 1e-5

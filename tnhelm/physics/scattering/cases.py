@@ -18,8 +18,17 @@ from ...problems.solution import Solution
 Observable = Callable[[Solution], Any]
 
 
-def in_each_case(u: ParametricSolution, observable: Observable) -> np.ndarray:
-    """An array of the observable's own dimensions, and then one for each parameter."""
+_FAINT = 1e-2  # of the largest value
+_AGREE = 10  # times the residual: values from the terms must be so near those of single cases
+
+
+def in_each_case(
+    u: ParametricSolution, observable: Observable, at_once: Callable[[], Any] = lambda: None
+) -> np.ndarray:
+    """An array of the observable's own dimensions, and then one for each parameter.
+
+    `at_once` may give the values faster, with the cases along their last dimension.
+    """
     cases, findings = u._cases, Findings(u.problem)
     if not u.converged:
         warn(
@@ -47,7 +56,17 @@ def in_each_case(u: ParametricSolution, observable: Observable) -> np.ndarray:
         )
         # Where terms cancel, their rounding looks like a scatterer, so whole fields are checked.
         is_whole = len(u._parts.solved) == cases.count
+        known = {cases.number(cases.centre): first}
         for case in () if is_whole else cases.extremes:
-            value(u._measured(case), case, True)
-        values = np.stack([value(u._quick(case), case, is_whole) for case in cases.all()], axis=-1)
+            known[cases.number(case)] = value(u._measured(case), case, True)
+        rows, values = cases.all(), None if is_whole or not first.size else at_once()
+        if values is not None:
+            allowed = max(_AGREE * u.residual, 1e-8) * np.abs(values).max()
+            if all(np.abs(values[..., n] - own).max() <= allowed for n, own in known.items()):
+                sizes = np.abs(values).reshape(-1, cases.count).max(axis=0)
+                for n in u._parts.solved:  # the terms may not hold a faint case to its own size
+                    if sizes[n] < _FAINT * sizes.max():
+                        values[..., n] = value(u._quick(rows[n]), rows[n], False)
+                return values.reshape(*first.shape, *cases.shape)
+        values = np.stack([value(u._quick(case), case, is_whole) for case in rows], axis=-1)
     return values.reshape(*first.shape, *cases.shape)

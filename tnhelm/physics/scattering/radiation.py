@@ -16,6 +16,7 @@ from ...problems.solution import Solution, require_solution
 from ...tensors import dot
 from ...tensors.sampling import at_rows
 from .. import box, preconditions
+from . import linear_cases
 from .cases import in_each_case
 from .receivers import green_factor as green_factor
 from .receivers import returning_waves, weighted_factors
@@ -61,7 +62,8 @@ def far_field(u: Solution, directions: ArrayLike) -> np.ndarray:
         0.1630
     """
     if isinstance(u, ParametricSolution):
-        return in_each_case(u, partial(far_field, directions=directions))
+        at_once = partial(linear_cases.amplitudes, u, directions)
+        return in_each_case(u, partial(far_field, directions=directions), at_once)
     require_solution(u)
     return _amplitudes(u, returning_waves(u.problem, directions))
 
@@ -108,7 +110,8 @@ def cross_section(u: Solution, directions: ArrayLike | None = None) -> np.ndarra
         0.245 0.245
     """
     if isinstance(u, ParametricSolution):
-        return in_each_case(u, partial(cross_section, directions=directions))
+        at_once = partial(linear_cases.cross_sections, u, directions)
+        return in_each_case(u, partial(cross_section, directions=directions), at_once)
     require_solution(u)
     problem = u.problem
     if problem.incident is None or not isinstance(incident := problem._incident_wave, IncidentWave):
@@ -165,7 +168,7 @@ def flux(u: Solution) -> float:
         0.1063
     """
     if isinstance(u, ParametricSolution):
-        return in_each_case(u, flux)  # type: ignore[return-value]
+        return in_each_case(u, flux, partial(linear_cases.fluxes, u))  # type: ignore[return-value]
     _, source = preconditions.fields_of(u)
     if u.problem.incident is not None and not u.problem._incident_wave.is_scattered:
         raise ValueError(
