@@ -38,6 +38,9 @@ _RESCUE = 30
 _BEAM_PHASE, _ANY_PHASE = 5, 20
 """The radians that the medium must add to a beam, or to any wave, for marching to be fastest."""
 
+_STRONGEST = 0.65
+"""The part of k_z² beyond which a medium turns so many waves back that passes gain nothing."""
+
 _MARCHING_CALLS = 2.5e9
 """Below this work, a direct solve is over before marching has made its many small calls."""
 
@@ -132,10 +135,14 @@ def _marching_leads(run: Run) -> bool:
     if run.local_solver or direct.work_of(run) < _MARCHING_CALLS or _MARCHING._misfit(run):
         return False
     course = course_of(run)
-    is_long = course.phase > (_BEAM_PHASE if course.is_beam else _ANY_PHASE)
+    least = _BEAM_PHASE if course.is_beam else _ANY_PHASE
     if not run.system.operator.terms:  # every solve is exact, and only the first factors matter
-        is_long = course.is_beam and course.layer_phase > _ANY_PHASE
-    return is_long and (course.is_mild or course.is_guided) and not _refusal(_MARCHING, run)
+        leads = course.is_beam and course.layer_phase > _ANY_PHASE
+    elif course.is_guided:
+        leads = course.phase > least
+    else:  # a strong medium costs the passes more, and sends more waves back
+        leads = course.strength < _STRONGEST and course.phase > least + _ANY_PHASE * course.strength
+    return leads and not _refusal(_MARCHING, run)
 
 
 def _galerkin_leads(ranks: Sequence[int], run: Run) -> bool:

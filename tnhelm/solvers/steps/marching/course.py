@@ -12,8 +12,8 @@ from ....operators import BandedMatrix, Hadamard, System
 from ....tensors.bases import pivot_rows
 
 _STRONG, _UNSTEADY = 0.35, 0.3
-"""Up to this part of k², the passes converge quickly through C. A stronger C is taken into the
-cross-section, at the cost of a dense eigenproblem, if no more than this part of it varies."""
+"""A C above this part of k² is taken into the cross-section, if no more than this part of it
+varies along the axis. That saves passes, and costs a dense eigenproblem."""
 
 _NARROW = 0.25
 """The most spread of the source's k² across, as a part of k², that a one-way wave can follow."""
@@ -130,9 +130,9 @@ class Course:
         return bool(is_steady and typical.max() > _STRONG * self.k2.max())
 
     @property
-    def is_mild(self) -> bool:
-        """Whether C is so weak beside k_z² that it scatters forward."""
-        return bool(self.contrast.max() <= _STRONG * np.median(self.kz2))
+    def strength(self) -> float:
+        """The largest |C|, as a part of k_z². The less it is, the more C scatters forward."""
+        return float(self.contrast.max() / np.median(self.kz2))
 
     @property
     def is_beam(self) -> bool:

@@ -2,15 +2,18 @@
 
 With G = (A_z + H)⁻¹, the wave is G g for the sources g = r - C G g. Each mode of H crosses from
 one element to the next through their joint. So a pass can find the sources of one element after
-another, by a Born series within it, from the wave that the others send in. That is symmetric
+another, by GMRES within it, from the wave that the others send in. That is symmetric
 Gauss-Seidel on the Lippmann-Schwinger equation, and it is nearly exact where waves scatter forward.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ...._util import progress
+from ....backend import norm
+from ...gmres import gmres
 from .course import Course
 from .section import Section
 
@@ -21,12 +24,12 @@ passes diverge. They are left to GMRES. The bound stays within these parts of th
 _GROWTH = 30
 """Sources may grow by the phase that the medium adds, and by this in a focus. More diverges."""
 
-_TERMS = 20
-"""The most terms of a Born series. It needs about three for each radian that the element adds."""
+_ITERATIONS = 20
+"""The most in one element. It needs about three for each radian that it adds."""
 
 
 class Passes:
-    """The preconditioner. `accuracy` is the part of its argument that the series may leave.
+    """The preconditioner. `accuracy` is the part of its argument that the elements may leave.
 
     Arrays have an index for the element, for its nodes or its two joints, and for the mode.
     """
@@ -73,7 +76,7 @@ class Passes:
 
         for e in range(count):
             progress.report(f"marching up, element {e + 1} of {count}")
-            sent[e] = self._series(e, sources[e], given, arriving(e), allowed)
+            sent[e] = self._improved(e, sources[e], given, arriving(e), allowed)
             from_left[e + 1] = self._up[e] * from_left[e] + sent[e, 1]
             if np.linalg.norm(sources[e]) > self._most * size and self._is_marched.any():
                 self._steep *= 1.5
@@ -82,7 +85,7 @@ class Passes:
                 return self(residual)
         for e in reversed(range(count)):
             progress.report(f"marching down, element {e + 1} of {count}")
-            sent[e] = self._series(e, sources[e], given, arriving(e), allowed)
+            sent[e] = self._improved(e, sources[e], given, arriving(e), allowed)
             from_right[e] = self._down[e] * from_right[e + 1] + sent[e, 0]
         for e, rows in enumerate(self._rows):
             wave = self._wave(e, self._modal(e, sources[e]), arriving(e) + sent[e])
@@ -90,32 +93,32 @@ class Passes:
             from_left[e + 1] = self._up[e] * from_left[e] + sent[e, 1]
         return self._section.from_modes(given)
 
-    def _series(
+    def _improved(
         self, e: int, g: np.ndarray, given: np.ndarray, arriving: np.ndarray, allowed: float
     ) -> np.ndarray:
         """Improve an element's sources `g` in place, and return their wave at its two joints."""
         rows, is_node = self._rows[e], self._is_node[e]
-        own, pick = given[rows], slice(None) if is_node.all() else is_node
-        medium = self._section.medium[rows]
-        changes: list[float] = []
-        ratio = self._strengths[e]
-        while True:
-            modal = self._modal(e, g)
-            loads = _times(self._matrices[e][1], self._poles[e] * modal)
-            loads[1] += g[-1]
-            sent = (self._corners[:, :, e] * loads).sum(axis=1)
-            if not ratio or (changes and changes[-1] * ratio <= allowed):
-                return sent
-            wave = self._wave(e, modal, arriving + sent)[pick]
-            new = own - self._section.times(medium, wave, self._is_marched)
-            step = new - g[pick]
-            changes.append(math.sqrt(np.vdot(step, step).real))
-            g[pick] = new
-            ratio = min(changes[-1] / changes[-2], 1) if len(changes) > 1 else ratio
-            if len(changes) == _TERMS or not changes[-1] <= 1e3 * changes[0]:
-                ratio = 0
-                if not changes[-1] < changes[0]:  # it diverges, so GMRES must do without it
-                    g[pick], self._strengths[e] = own, 0
+        pick, medium = slice(None) if is_node.all() else is_node, self._section.medium[rows]
+
+        def apply(g: np.ndarray, arriving: Any = 0) -> np.ndarray:
+            modal, image = self._modal(e, g), g.copy()
+            wave = self._wave(e, modal, arriving + self._sent(e, modal, g))
+            image[pick] += self._section.times(medium, wave[pick], self._is_marched)
+            return image
+
+        if self._strengths[e]:
+            residual = -apply(g, arriving)
+            residual[pick] += given[rows]
+            if self._strengths[e] * norm(residual) <= allowed:  # one term of Born's series will do
+                g += residual
+            else:
+                g[:] = gmres(apply, lambda r: r, g, residual, allowed, _ITERATIONS)[0]
+        return self._sent(e, self._modal(e, g), g)
+
+    def _sent(self, e: int, modal: np.ndarray, g: np.ndarray) -> np.ndarray:
+        loads = _times(self._matrices[e][1], self._poles[e] * modal)
+        loads[1] += g[-1]
+        return (self._corners[:, :, e] * loads).sum(axis=1)
 
     def _modal(self, e: int, g: np.ndarray) -> np.ndarray:
         return _times(self._matrices[e][0], g[:-1])

@@ -28,8 +28,8 @@ _SOLVE_SHARE = 0.4
 _GOOD_GUESS = 0.01
 """The residual below which the factors at hand are better than the one-way wave's."""
 
-_SERIES = 0.01
-"""What the Born series of a pass may leave: less costs terms, and more costs iterations."""
+_ROUGH = 0.02
+"""What the solves within the elements may leave: less slows a pass, and more costs passes."""
 
 
 class Marching(Adaptive):
@@ -56,7 +56,7 @@ class Marching(Adaptive):
         frame = x.frame(course.mode)
         size = math.prod(x.ranks) // x.ranks[course.mode]
         is_guided = course.is_guided and memory.fits(workspace.dense_section(size))
-        passes = Passes(course, Section(course, frame, is_guided), _SERIES)
+        passes = Passes(course, Section(course, frame, is_guided), _ROUGH)
         core = run.local(frame).solve(
             x.opened(course.mode), preconditioner=lambda r: run.backend.asarray(passes(to_host(r)))
         )
