@@ -15,7 +15,7 @@ from .._util.recording import recording
 from .._util.text import describe_shape
 from ..fields.separation import Inseparable
 from ..findings import NotConvergedWarning
-from ..problems.affine import Affine
+from ..problems.affine import TERMS, Affine
 from ..problems.helmholtz import Helmholtz
 from ..problems.history import SweepRecord
 from ..problems.moments import Basis
@@ -38,7 +38,6 @@ from .hardest import Findings, check_cases, check_interpolation
 
 _LISTED = 20_000  # cases up to which each is visited. Beyond, a train is faster, if it has 3 modes
 _LOOP = 10**6  # cases beyond which solving each alone would take days
-_TERMS = 128  # the most terms of a field: each costs a compression, and a product for each wave
 _PROBES = 768  # more admit more waves, and make each dearer. Trains get twice as many
 
 _REMEDIES = {
@@ -115,14 +114,11 @@ class CaseSolver:
     def _model(self) -> Model | None:
         """The projected problem, unless the fields have too many terms for it to pay."""
         count = self.cases.count
-        if (
-            count < 4
-            or (affine := Affine.of(self.problem, self.tol, min(count // 3 + 1, _TERMS))) is None
-        ):
+        if count < 4 or (affine := Affine.of(self.problem, self.tol)) is None:
             return None
         self.problem._shared = self.problem._typical if affine.is_one_medium else None
         try:
-            sources = sources_of(affine, min(count // 2, 2 * _TERMS))
+            sources = sources_of(affine, min(count // 2, 2 * TERMS))
         except Inseparable:
             return None
         probes = Probes(self.cases.space, _PROBES * (1 + (count > _LISTED)), self.job.rng)

@@ -21,6 +21,9 @@ from .surroundings import Surroundings
 SHARE = 1e-3
 """The error of the terms, as a part of tol. A projection magnifies it, and finer takes more."""
 
+TERMS = 128
+"""The most terms of a field: each costs a compression, and a product for each wave."""
+
 _NODES = 768  # at which the fields are compared: more find smaller parts, and take longer
 
 
@@ -43,8 +46,9 @@ class Affine:
         self.named: Family | None = None
 
     @classmethod
-    def of(cls, problem: ParametricProblem, tol: float, most: int) -> Affine | None:
-        """The terms, unless a field needs more than `most`, or the operator is not -Δ - k²."""
+    def of(cls, problem: ParametricProblem, tol: float) -> Affine | None:
+        """The terms, unless a field needs too many to pay, or the operator is not -Δ - k²."""
+        most = min(problem._cases.count // 3 + 1, TERMS)
         typical, fields = problem._typical, dict(problem._medium_fields)
         if "density" in fields or problem._terms or not problem._has_formulas:
             return None

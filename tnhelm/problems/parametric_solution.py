@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from .._util.text import describe_shape
 from ..backend import single_blas_thread
 from ..findings import NotConvergedWarning
 from ..tensors import LowRank
-from .affine import SHARE
+from .affine import SHARE, Affine
 from .helmholtz import Helmholtz
 from .history import SweepRecord
 from .medium import FINEST
@@ -64,6 +65,19 @@ class ParametricSolution(Solution):
         )
         self.residual, self.converged = residual, converged
         self.history, self._tol = tuple(history), tol
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The terms hold local functions, so they are found again after pickling."""
+        affine = self._parts.affine
+        return vars(self) | {
+            "_parts": replace(self._parts, affine=None),
+            "_split": affine and affine.tol,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if tol := vars(self).pop("_split"):
+            self._parts.affine = Affine.of(self.problem, tol)
 
     def at(self, *values: float) -> Solution:
         """One case, as a solution on the axes of space.

@@ -1,5 +1,6 @@
 """Means, variances, observables, tensors, files and pictures of many cases."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -280,3 +281,9 @@ def test_observables_of_many_cases_come_from_the_terms(observable, monkeypatch):
     case = 2.5, values[1][3], values[2][7]
     one = tn.solve(tn.Helmholtz([LINE], lambda x: k2(x, *case), incident=[1]))
     assert distance(observable(u)[..., 1, 3, 7], observable(one)) < 1e-5
+
+
+def test_a_solution_can_be_pickled():
+    modes = [LINE, tn.parameter(range(9))]
+    u = tn.solve(tn.Helmholtz(modes, 4 + tn.separable(1, np.sqrt), tn.point([0])))
+    assert np.allclose(tn.flux(pickle.loads(pickle.dumps(u))), tn.flux(u))
