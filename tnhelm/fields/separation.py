@@ -1,25 +1,25 @@
 """A field of space and parameters as a short sum Σₛ θₛ(case) Wₛ(x), where it is one.
 
-Sums, products, `separable` and `pair` show their terms. Data and callables are
-interpolated between a few of their own cases: the empirical interpolation of Barrault,
-Maday, Nguyen and Patera, C. R. Math. 339 (2004).
+Sums, products, `separable` and `pair` show their terms. Data and callables are interpolated between
+a few of their own cases.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import singledispatch
-from typing import NamedTuple
 
 import numpy as np
 
 from ..grids.cases import Cases
 from ..tensors import Train
-from ..tensors.bases import peak
-from ..tensors.coefficients import CaseTrain, independent_columns, interpolation, reordered
+from ..tensors.coefficients import CaseTrain, independent_columns, reordered
 from .arithmetic import Product, Sum
-from .calls import array_type
-from .compression.samples import precision_of
+from .empirical import ROUNDING as ROUNDING
+from .empirical import Inseparable as Inseparable
+from .empirical import Terms as Terms
+from .empirical import Weights as Weights
+from .empirical import interpolated
 from .field import Constant, Field, Modified, Multiple
 from .function import Function
 from .grid import Grid
@@ -31,36 +31,9 @@ from .restriction import (
     multiplied,
     of_parameters,
     plane_of,
-    restricted,
     scaled,
-    whole_grid,
 )
-from .rules import nudge
 from .structured import Pair, Separable
-
-Weights = Callable[[np.ndarray], np.ndarray]
-"""From rows of cases to rows of numbers, one for each term."""
-
-ROUNDING = 1e-14
-"""The share of a formula's values that is taken for its rounding errors."""
-
-_POINTS = 2048  # of space, at which a callable is read: more find smaller parts, and take longer
-_CASES = 256  # at which it is read, unless there may be so many terms that these would not tell
-
-
-class Inseparable(Exception):
-    """The sum would have too many terms."""
-
-
-class Terms(NamedTuple):
-    """Fields of space, and their weights. Without weights, there is one field for all cases."""
-
-    fields: list[Field]
-    weights: Weights | None = None
-
-    def at(self, rows: np.ndarray) -> np.ndarray:
-        """The weights at rows of cases."""
-        return np.ones((len(rows), 1)) if self.weights is None else self.weights(rows)
 
 
 @dataclass(frozen=True)
@@ -157,63 +130,7 @@ def _(field: Pair, task: _Task) -> Terms:
 
 @_terms.register
 def _(field: Function, task: _Task) -> Terms:
-    cases, name = task.cases, task.grid.name
-    trial = cases.merged(
-        [x[[0, -1], None] for x in task.grid.points], list(cases.extremes.T[:, None])
-    )
-    dtype = array_type(field.function, trial)
-
-    def values(points: list[np.ndarray], rows: np.ndarray) -> np.ndarray:
-        if dtype is None:  # it may take arrays of space, and numbers for the parameters
-            fields = (restricted(field, cases, row, name) for row in rows)
-            return np.column_stack([each.at(task.grid, points) for each in fields])
-        coordinates = cases.merged([x[:, None] for x in points], list(rows.T[:, None]))
-        return field.at(whole_grid(cases, name), coordinates)
-
-    points, rows = _scattered(task.grid), _with_gaps(cases, max(_CASES, 3 * task.most))
-    try:
-        matrix = values(points, rows)
-    except Exception as error:  # a formula need only be defined on the nodes
-        raise Inseparable from error
-    contrast = peak(matrix if task.grid.source else matrix - np.median(matrix.real, axis=0))
-    noise = max(ROUNDING, 0.0 if dtype is None else precision_of(dtype)) * peak(matrix)
-    if peak(matrix - matrix[:, :1]) <= noise:
-        return Terms([restricted(field, cases, cases.centre, name)])
-    allowed = max(task.tol * contrast, noise * len(matrix) ** 0.5)
-    if (chosen := independent_columns(matrix, allowed, task.most)) is None:
-        raise Inseparable
-    chosen = chosen if len(chosen) else np.zeros(1, int)
-    places, weights = interpolation(matrix[:, chosen])
-    points = [x[places] for x in points]
-    fields = [restricted(field, cases, row, name) for row in rows[chosen]]
-    return Terms(fields, lambda rows: weights(values(points, rows)).T)
-
-
-def _with_gaps(cases: Cases, count: int) -> np.ndarray:
-    """Some cases at the nodes, and a few between them."""
-    rows, rng = cases.some(count), np.random.default_rng(0)
-    between = rows[rng.integers(len(rows), size=16)]
-    for j, p in enumerate(cases.parameters):
-        if p._interpolates:
-            between[:, j] = rng.choice(p._between(), len(between))
-    return np.vstack([rows, between])
-
-
-def _scattered(grid: Grid) -> list[np.ndarray]:
-    """Random points of the box. Half of them crowd toward its middle, where scatterers mostly lie.
-
-    They lie on nodes, just beside them and between them, since all three decide how a jump is read.
-    """
-    rng, points = np.random.default_rng(0), []
-    count = min(_POINTS, 16 * math.prod(grid.shape))
-    widths = np.resize([1, 0.5, 1, 0.25, 1, 0.1], count)
-    for axis, x in zip(grid.axes, grid.points, strict=True):
-        x = x[((0.5 + widths * rng.uniform(-0.5, 0.5, count)) * len(x)).astype(int)]
-        beside = rng.integers(-1, 2, count) * nudge(axis)
-        between = rng.uniform(-1, 1, count) * axis._spacing
-        offsets = np.where(rng.random(count) < 0.5, beside, between)
-        points.append(x if grid.analytic else np.clip(x + offsets, axis.start, axis.stop))
-    return points
+    return interpolated(field, task.cases, task.grid, task.tol, task.most)
 
 
 def _columns(values: np.ndarray, task: _Task, noise: float) -> tuple[list[np.ndarray], np.ndarray]:
