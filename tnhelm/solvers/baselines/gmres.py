@@ -18,7 +18,7 @@ from ..steps.step import Step
 _RESTART = 30
 """The most iterations in a cycle: more help an indefinite system, and each costs more."""
 
-_GAIN = 1e-3
+_GAIN = 0.03
 """What one cycle aims for: a smaller factor needs finer rounding, a larger one more restarts."""
 
 _COARSEST, _INVERSE = 0.05, 1e-3
