@@ -98,6 +98,7 @@ def test_a_singular_case_is_named_and_the_others_are_kept():
     assert caught.value.solution.at(0.3).residual < 1e-6
 
 
+@pytest.mark.slow
 def test_countless_cases_that_share_nothing_are_refused():
     modes = [LINE, *[tn.uniform(0, 1, 8)] * 12]
     problem = tn.Helmholtz(modes, lambda x, *p: 6 + (abs(x) < sum(p) / 4), incident=[1])

@@ -109,6 +109,7 @@ def test_observables_have_the_parameters_as_dimensions(two):
     assert tn.flux(two)[2, 3] == pytest.approx(tn.flux(one), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_grids_have_the_modes_in_their_order(two):
     x, y, one = [-1.0, 0.5, 2.0], [0.1, 1.0], tn.solve(_single(2.31, 1.05), tol=1e-8)
     found = two.on_grid([2.25, 2.31], x, 1.05, y, total=True)
@@ -188,6 +189,7 @@ def _work(u):
 
 
 @pytest.mark.parametrize("moving", [0, 1])
+@pytest.mark.slow
 def test_a_checkpoint_carries_an_interrupted_solve_on(tmp_path, moving):
     def k2(x, k):
         return k**2 + 3 * bell(moving * (k - 3), 0.8)(x)
