@@ -21,7 +21,28 @@ _POWER_STEPS = 12
 """For a matrix's norm, which only guides the cuts: these find it to within a few percent."""
 
 
-class KroneckerProduct(Term):
+class HostTerm(Term):
+    """A term that keeps its arrays on the host, and moves them to the backend of its argument."""
+
+    def apply(self, x: Array) -> Array:
+        """The term times an array with one index for each mode."""
+        self._check_shape(tuple(x.shape))
+        backend = Backend.of(x)
+        return self._on_backend(backend).apply(
+            backend.xp.astype(x, backend.xp.complex128, copy=False)
+        )
+
+    def project(self, test: Frame, trial: Frame) -> Term:
+        """The same kind of term, of the small matrices testₖᴴ Mₖ trialₖ."""
+        basis = next((u for u in (*test, *trial) if u is not None), None)
+        return self if basis is None else self._on_backend(Backend.of(basis)).project(test, trial)
+
+    def span(self, mode: int, columns: Array) -> Array | None:
+        """The matrices of `mode` times `columns`, scaled to the size of the term."""
+        return self._on_backend(Backend.of(columns)).span(mode, columns)
+
+
+class KroneckerProduct(HostTerm):
     """The term M₁ ⊗ M₂ ⊗ … ⊗ M_d, with the matrix Mₖ acting along axis k.
 
     With it, convection, a mixed derivative or a nonlocal potential needs no class of its own. It
@@ -63,26 +84,9 @@ class KroneckerProduct(Term):
         self._norms = [1.0 if m is None else largest_singular(m)[0] for m in self.matrices]
         self.size = math.prod(self._norms)
 
-    def apply(self, x: Array) -> Array:
-        """The term times an array with one index for each axis."""
-        self._check_shape(tuple(x.shape))
-        backend = Backend.of(x)
-        return self._on_backend(backend).apply(
-            backend.xp.astype(x, backend.xp.complex128, copy=False)
-        )
-
-    def project(self, test: Frame, trial: Frame) -> Term:
-        """The product of the small matrices testₖᴴ Mₖ trialₖ."""
-        basis = next((u for u in (*test, *trial) if u is not None), None)
-        return self if basis is None else self._on_backend(Backend.of(basis)).project(test, trial)
-
     def adjoint(self) -> "KroneckerProduct":
         """The product of the matrices' conjugate transposes."""
         return KroneckerProduct([m if m is None else m.conj().T for m in self.matrices])
-
-    def span(self, mode: int, columns: Array) -> Array | None:
-        """Mₖ times `columns`, scaled by the norms of the other matrices."""
-        return self._on_backend(Backend.of(columns)).span(mode, columns)
 
     def sites(self) -> dict[int, Any]:
         """The matrices, as a train of rank one."""

@@ -11,15 +11,15 @@ import scipy.sparse
 from .._util.arrays import refuse_mask
 from ..backend import Array, Backend, to_host
 from ..fields.gradients import refuse_gradient
-from .product import KroneckerProduct, largest_singular
+from .product import HostTerm, KroneckerProduct, largest_singular
 from .sites import Chain
-from .term import Frame, Term
+from .term import Term
 
 _SWEEPS = 3
 """For the norm, which only guides the cuts: these find it to within a few percent."""
 
 
-class TrainMatrix(Term):
+class TrainMatrix(HostTerm):
     """The term A[i₁ … i_d, j₁ … j_d] = Πₖ cores[k][:, iₖ, jₖ, :].
 
     This is the TT-matrix of Oseledets, SIAM J. Sci. Comput. 33 (2011), or matrix product operator.
@@ -74,26 +74,9 @@ class TrainMatrix(Term):
                 )
         self.size = _norm(self.cores)
 
-    def apply(self, x: Array) -> Array:
-        """The term times an array with one index for each mode."""
-        self._check_shape(tuple(x.shape))
-        backend = Backend.of(x)
-        return self._on_backend(backend).apply(
-            backend.xp.astype(x, backend.xp.complex128, copy=False)
-        )
-
-    def project(self, test: Frame, trial: Frame) -> Term:
-        """The train of the small matrices testₖᴴ coresₖ trialₖ."""
-        basis = next((u for u in (*test, *trial) if u is not None), None)
-        return self if basis is None else self._on_backend(Backend.of(basis)).project(test, trial)
-
     def adjoint(self) -> "TrainMatrix":
         """The train of the matrices' conjugate transposes."""
         return TrainMatrix([core.conj().swapaxes(1, 2) for core in self.cores])
-
-    def span(self, mode: int, columns: Array) -> Array | None:
-        """Each matrix in the core of `mode` times `columns`, scaled to the size of the term."""
-        return self._on_backend(Backend.of(columns)).span(mode, columns)
 
     def sites(self) -> dict[int, Array]:
         """The cores."""
