@@ -70,6 +70,7 @@ class Solved:
         kept = ((start <= x) & (x <= stop)).all(axis=1)
         if self.points is not None:
             radius = min(self.wavelength, np.linalg.norm(stop - start) / 8)
+            radius *= 1 if len(start) <= 3 else 4
             kept &= np.linalg.norm(x[:, None] - self.points, axis=2).min(axis=1) >= radius
         return x[kept], np.broadcast_to(density, len(x))[kept] ** -0.5
 

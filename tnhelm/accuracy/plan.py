@@ -67,7 +67,8 @@ class GridPlan:
         media = np.ravel(self._rim.level if self._rim.mode is None else self._rim.layers)
         self._wavenumbers = np.maximum(np.sqrt(np.abs(media)), _LEAST_PHASE / max(self._lengths))
         k = max(np.sqrt(media + 0j).real.max(), self._wavenumbers.min())
-        self.radius = min(2 * math.pi / k, math.hypot(*self._lengths) / 2) / 4
+        self._reach = min(2 * math.pi / k, math.hypot(*self._lengths) / 2) / 4
+        self.radius = self._reach * (1 if d <= 3 else 4)  # beyond, the wave is too steep nearby
         self.points = points_in(problem._given_source, problem._source_grid).positions
         self.points = self.points[: 0 if d == 1 else None]  # there a point is only a kink
 
@@ -75,11 +76,11 @@ class GridPlan:
         sharp = set(filter(self.breaks.follow, parts))
         if (source := problem._given_source) is not None:
             shortest = self.breaks.follow_sheets(
-                source, problem._source_grid, self.radius, accuracy
+                source, problem._source_grid, self._reach, accuracy
             )
         for mode, places in enumerate(listed):
             self.breaks.add(mode, places)
-        shortest *= self.breaks.follow_points(self.points, self.radius, survey.k2, accuracy)
+        shortest *= self.breaks.follow_points(self.points, self._reach, survey.k2, accuracy)
         self._peaks = [p for part in parts for p in peaks_of(part, part in sharp, parts[part])]
         _require_room([peak for peak in self._peaks if peak.part in sharp], k)
         self._limits, self.forward = self._beam(self._wavenumbers.max())
@@ -168,7 +169,7 @@ class GridPlan:
             depths = np.abs(box[peak.part.modes,] - peak.anchors[0, :, None]).min(axis=1)
             gaps.append(np.maximum(depths, peak.widths / 2).min())
         if len(self.points):
-            gaps.append(max(np.abs(box - self.points[:, :, None]).min(), self.radius))
+            gaps.append(max(np.abs(box - self.points[:, :, None]).min(), self._reach))
         return min(gaps)
 
 

@@ -73,8 +73,8 @@ def scatter(
             `u.total` adds the wave in the background alone.
         accuracy: The relative L2 error to reach against the continuous problem, both of the wave
             in the box and of the far field. The wave counts from a quarter of a wavelength away
-            from a `point`, and nearer in a small box. A far field below 1e-4 times this share of
-            the wave counts as zero.
+            from a `point` (a whole one above three dimensions), and nearer in a small box. A far
+            field below 1e-4 times this share of the wave counts as zero.
         background: The k² that the plane wave and the far field live in, as for `Helmholtz`. By
             default it is read on the edges of the box.
         density: A field ρ, for -ρ ∇·(∇u / ρ) - k² u = f. Where it jumps across a curved surface,
