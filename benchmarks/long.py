@@ -22,7 +22,8 @@ def true_wave(case: Case) -> tuple[np.ndarray, np.ndarray]:
     if not case.is_round:
         points = rng.uniform(*np.transpose(case.box), (POINTS, 3))
         return points, case.solved(higher=3, tol=5e-5)(points)
-    nodes = 2 * int(np.prod(case.across)) // 3, int(np.prod(case.along))
+    is_beam = case.waist is not None  # it runs further, so dispersion counts for more
+    nodes = 2 * int(np.prod(case.across)) // 3, int(np.prod(case.along) * (1.4 if is_beam else 1))
     points, values = axisymmetric.wave(case.contrast, case.source, case.half, case.span, nodes)
     some = rng.permutation(len(points))[:POINTS]
     return points[some], values[some]
