@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import backend as backends
 from .._util.progress import Progress
+from ..operators.product import HostTerm
 from ..operators.term import has_sites
 from ..problems.helmholtz import Helmholtz
 from ..problems.linear import LinearSystem
@@ -111,7 +112,9 @@ def solve(
             f"LinearSystem, not {type(problem).__name__}"
         )
     method = "adaptive" if method is None else method
-    if type(method) is Adaptive and format == "tt":
+    # The default sweeps three cores as a Tucker tensor, which a user's class may not be made for.
+    has_own = len(problem.shape) == 3 and not all(isinstance(t, HostTerm) for t in problem._terms)
+    if format == "tt" and (type(method) is Adaptive or (has_own and method == "adaptive")):
         method = "galerkin"
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one Solution, but it is {callback!r}")
