@@ -132,7 +132,9 @@ def _refusal(step: Step, run: Run) -> str:
 
 def _marching_leads(run: Run) -> bool:
     """Whether the medium adds much phase along one axis, and the passes suit it."""
-    if run.local_solver or direct.work_of(run) < _MARCHING_CALLS or _MARCHING._misfit(run):
+    # In 2D it takes more sweeps, which the direct step must outweigh.
+    least_work = _MARCHING_CALLS * (6 if len(run.shape) == 2 else 1)
+    if run.local_solver or direct.work_of(run) < least_work or _MARCHING._misfit(run):
         return False
     course = course_of(run)
     least = _BEAM_PHASE if course.is_beam else _ANY_PHASE

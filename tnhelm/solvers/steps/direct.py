@@ -63,8 +63,9 @@ class Direct(Step):
         return cut_all(x, run)
 
     def true_residual(self, x: Tucker, run: Run) -> float:
-        """Below the rounding floor, a measured residual would be too small as often as not."""
-        return math.hypot(super().true_residual(x, run), min(run.floor, run.target))
+        """On all nodes, which costs less than bases of its fibres do, and not below rounding."""
+        whole = Tucker(x.full(), [None] * len(run.shape))
+        return math.hypot(run.system.residual_norm(whole, 0.0), min(run.floor, run.target))
 
     def work_entries(self, shape: Sequence[int], ranks: Sequence[int]) -> int:
         return math.prod(shape)
