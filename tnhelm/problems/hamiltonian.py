@@ -9,7 +9,7 @@ from .._util import checks
 from .._util.text import printable
 from ..fields import Grid, as_field
 from ..fields.restriction import restricted
-from ..grids import Axis
+from ..grids import Axis, Mode
 from ..grids.cases import Cases, has_parameters
 from .helmholtz import Helmholtz, checked_axes, describe_shape
 from .incident import Incidence
@@ -97,6 +97,11 @@ class Driven(Helmholtz):
         source: Any,
         incident: ArrayLike | Incidence | None = None,
     ) -> None:
+        if isinstance(energy, Mode):
+            raise TypeError(
+                "energy must be one number; for a spectrum, put the parameter among the axes and "
+                "subtract it in the potential, or use tn.scan"
+            )
         energy = checks.number("energy", energy)
         self.hamiltonian, self.energy = hamiltonian, energy if energy.imag else energy.real
         k2 = 2 * (self.energy - hamiltonian._potential)

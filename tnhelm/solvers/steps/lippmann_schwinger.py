@@ -76,8 +76,8 @@ class LippmannSchwinger(Step):
             return "it is for three dimensions"
         if (contrast := run.system.contrast) is None:
             return (
-                "it needs a pointwise medium with no further terms, a source of low rank, and "
-                "NumPy arrays, or PyTorch's where k² is no short sum of products"
+                "it needs a medium with no terms and no density but layers, a source of low rank, "
+                "and NumPy arrays, or PyTorch's where k² is no short sum of products"
             )
         tables = [contrast.fibres(mode) is None for mode in range(3)]
         is_free = all(may_be_full(mode, run) for mode in range(3))
