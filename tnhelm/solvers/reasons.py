@@ -37,7 +37,7 @@ def explain(
             "rounding": f"rounding puts a floor of about {residual:.0e} under the residual, which "
             "is ε ‖A‖ ‖x‖ / ‖b‖; loosen tol",
             "singular": "the operator is singular or nearly so, and rounding alone causes a "
-            f"residual of about {run.floor:.0e}; check its terms, add a shift, or loosen tol to that",
+            f"residual of about {run.floor:.0e}; check its terms, add a shift, or loosen tol",
             "stall": f"the sweeps stalled at rank {top}; check that the operator is regular, or "
             "try another format or method, such as 'least-squares' if it is far from definite",
         }

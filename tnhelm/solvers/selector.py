@@ -162,8 +162,12 @@ def _is_short(run: Run) -> bool:
 
 def _allowed_work(run: Run) -> float:
     """What the sweeps may cost in all. Up to a direct solve's work, at most half is lost."""
-    is_gaining = max(run.gains[-1:], default=1.0) > _GOOD_GAIN or not run.system.operator.terms
-    return max(direct.work_of(run) * (1 if is_gaining else _TRIAL), _LEAST_TRIAL)
+    gain, work = max(run.gains[-1:], default=math.inf), direct.work_of(run)
+    if not run.system.operator.terms or (run.history and gain > _GOOD_GAIN):
+        return max(work, _LEAST_TRIAL)
+    # A sweep that gains nothing in a field of high rank shows a strong medium.
+    is_strong = gain == 1 and not _is_short(run)
+    return max(_TRIAL * work, 0 if is_strong else _LEAST_TRIAL)
 
 
 def _spent(run: Run) -> float:

@@ -7,12 +7,12 @@ from .amen import TrainStep
 
 
 class DefaultTrainStep(TrainStep):
-    """A definite Kronecker sum is inverted at once by exponentials. Sweeps mend what is left."""
+    """A `LinearSystem` that is a definite Kronecker sum is inverted by exponentials, then swept."""
 
     def sweep(self, x: FactoredTrain, run: Run) -> FactoredTrain:
         operator = run.system.operator
         is_free = run.tol and not (run.rank or run.is_capped or run.local_solver)
-        is_first = not run.history and run.residual > (run.tol or 0)
+        is_first = not run.history and run.residual > (run.tol or 0) and not run.system.is_wave
         spectrum = is_free and is_first and not operator.terms and Spectrum.of(operator.separable)
         if not spectrum or run.tol is None:
             return super().sweep(x, run)
