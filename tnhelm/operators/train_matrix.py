@@ -20,7 +20,7 @@ _SWEEPS = 3
 
 
 class TrainMatrix(HostTerm):
-    """The term A[i₁ … i_d, j₁ … j_d] = Πₖ cores[k][:, iₖ, jₖ, :].
+    """The term A[i₁ … i_d, j₁ … j_d] = Πₖ `cores[k][:, iₖ, jₖ, :]`.
 
     This is the TT-matrix of Oseledets, SIAM J. Sci. Comput. 33 (2011), or matrix product operator.
     It serves a `LinearSystem` or a wave problem, in every method, format and backend. On a train
