@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ....backend import Backend
 from ....backend.condensed import Elements
 from ....operators import BandedMatrix, Hadamard, System
+from ....operators.contrast import Contrast
 from ....tensors.bases import pivot_rows
 
 _STRONG, _UNSTEADY = 0.35, 0.3
@@ -49,10 +51,11 @@ class Course:
         """The other axes."""
         return [k for k in range(len(self.system.shape)) if k != self.mode]
 
-    @property
-    def fields(self) -> list[Hadamard]:
-        """The pointwise terms, whose sum is C. Any others are left to GMRES."""
-        return [term for term in self.system.operator.terms if isinstance(term, Hadamard)]
+    @cached_property
+    def _medium(self) -> Contrast:
+        """The pointwise terms, whose sum is C, on the host. Any others are left to GMRES."""
+        terms = [term for term in self.system.operator.terms if isinstance(term, Hadamard)]
+        return Contrast(terms, self.system.shape, Backend())
 
     @cached_property
     def widths(self) -> np.ndarray:
@@ -99,16 +102,13 @@ class Course:
     def at(self, nodes: Sequence[np.ndarray]) -> np.ndarray:
         """C on a product of nodes, with a row for each of those on the long axis."""
         values = np.zeros(tuple(map(len, nodes)), complex)
-        for field in self.fields:
-            values += field.tensor._at(np.ix_(*nodes))
+        values += self._medium.at(nodes)
         return np.moveaxis(values, self.mode, 0).reshape(len(nodes[self.mode]), -1)
 
     def fibres(self, mode: int) -> np.ndarray | None:
-        """Columns that span the fibres of C, at their size; or None for the whole axis."""
-        ones = np.ones((self.system.shape[mode], 1))
-        blocks = [spans.get(mode, peak * ones) for peak, spans in (f.ranges for f in self.fields)]
-        known = [block for block in blocks if block is not None]
-        return np.hstack([0 * ones, *known]) if len(known) == len(blocks) else None
+        """Columns that span the fibres of C, one at the least; or None for the whole axis."""
+        fibres = self._medium.fibres(mode)
+        return None if fibres is None else np.pad(fibres, ((0, 0), (1, 0)))
 
     @property
     def phase(self) -> float:

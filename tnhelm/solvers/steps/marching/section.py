@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....backend import to_host
-from ....operators import ModeMatrix
+from ....operators import KroneckerSum, ModeMatrix
 from ....operators.term import Frame
 from ....tensors import SLAB
 from ....tensors.contraction import mode_products
@@ -53,7 +53,8 @@ class Section:
         if is_guided:
             typical = _typical_slice(self.medium)
             self.medium = self.medium - typical
-            matrix = _kronecker_sum(lines) + _projected(typical, from_nodes, to_nodes)
+            matrix = KroneckerSum(lines).to_scipy().toarray()
+            matrix += _projected(typical, from_nodes, to_nodes)
             self.levels, vectors, inverse = ModeMatrix(matrix).eig
             self._vectors, self._inverses = [vectors], [inverse]
             self._dense = vectors.T.astype(SINGLE), inverse.T.astype(SINGLE)
@@ -117,13 +118,6 @@ def _typical_slice(medium: np.ndarray) -> np.ndarray:
     some = medium[:: 1 + len(medium) // 200]
     median = np.median(some.real, axis=0) + 1j * np.median(some.imag, axis=0)
     return some[np.argmin(np.abs(some - median).sum(axis=1))].copy()
-
-
-def _kronecker_sum(lines: Sequence[ModeMatrix]) -> np.ndarray:
-    first, *rest = (line.matrix for line in lines)
-    for second in rest:
-        first = np.kron(first, np.eye(len(second))) + np.kron(np.eye(len(first)), second)
-    return first
 
 
 def _projected(
