@@ -138,6 +138,12 @@ def _cuts(run: Run) -> list[list[int]]:
 
 
 def _cost(run: Run) -> tuple[float, int] | None:
+    if "cost" not in run.state:  # the selector asks several times in each sweep
+        run.state["cost"] = _predicted_cost(run)
+    return run.state["cost"]
+
+
+def _predicted_cost(run: Run) -> tuple[float, int] | None:
     """The time and the entries of a factorisation; or None, if a term would fill the matrix."""
     operator = run.system.operator
     if not isinstance(operator.separable, KroneckerSum):
