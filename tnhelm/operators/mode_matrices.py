@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from ..backend import Array, Backend, kernel, linalg_errors, namespace, norm, to_host
+from ..backend import Array, Backend, inner, kernel, linalg_errors, namespace, norm, to_host
 from ..backend.folded import banded
 from ..tensors.bases import adjoint, products
 from ..tensors.contraction import fold, mode_product, unfold
@@ -43,6 +43,12 @@ class ModeMatrix:
     def apply(self, x: Array, mode: int) -> Array:
         """Act along `mode` of `x`."""
         return mode_product(x, self.matrix, mode=mode)
+
+    def moments(self, columns: Array) -> tuple[float, float]:
+        """The real part of the matrix's mean over the columns, and the spread about that."""
+        image, size = self.apply(columns, 0), norm(columns)
+        mean = inner(columns, image).real / size**2
+        return mean, norm(image - mean * columns) / size
 
     def times(self, basis: Array | None) -> Array:
         """The product with a basis; None is the identity."""

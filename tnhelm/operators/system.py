@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._util import memory
-from ..backend import Array, Backend, inner, norm, qr, to_host
+from ..backend import Array, Backend, norm, qr, to_host
 from ..tensors.bases import column_basis, extended, row_weighted, side_by_side
 from ..tensors.contraction import unfold
 from ..tensors.factored import SHORT_AXIS
@@ -129,9 +129,7 @@ class System(LinearMaps):
         for mode, matrix in enumerate(self.operator.separable.matrices):
             rows = unfold(f.core, mode)
             fibres = rows if f.factors[mode] is None else row_weighted(f.factors[mode], rows)
-            image, size = matrix.apply(fibres, 0), norm(fibres)
-            mean = inner(fibres, image).real / size**2
-            found.append((mean, norm(image - mean * fibres) / size))
+            found.append(matrix.moments(fibres))
         return found
 
     @cached_property

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...backend import Array, namespace, norm
-from ...operators import BandedMatrix
+from ...backend import Array, norm
 from ...tensors import Tucker
 from ...tensors.bases import extended, principal, side_by_side
 from ...tensors.contraction import unfold
@@ -72,7 +71,8 @@ def _guessed(mode: int, goal: float, run: Run) -> AxisBases:
         return matrix.resolved(mixed(columns, len(energies)), shifts)
 
     if medium.shape[1]:
-        energy, spread = _kinetic_energy(matrix, fibres, bottom)
+        mean, spread = matrix.moments(fibres)
+        energy = mean - bottom
         centre, width = min(energy / k2, 1), min(max(spread / k2, 0.15), 1)
         energies = centre + width * np.linspace(-1, min(1, 0.15 / width), _SAMPLES) + 0.02j
         scattered = waves(fibres, energies) * mixed(medium, _SAMPLES)
@@ -92,11 +92,3 @@ def _fibres(x: Tucker, mode: int, run: Run) -> Array:
     if rows.shape[1] > (count := max(len(rows) + 4, _SAMPLES)):
         rows = rows @ run.backend.random(run.rng, rows.shape[1], count) * count**-0.5
     return times(x.factors[mode], rows)
-
-
-def _kinetic_energy(matrix: BandedMatrix, columns: Array, bottom: float) -> tuple[float, float]:
-    """Its mean over the columns, and its spread."""
-    xp, image = namespace(columns), matrix.apply(columns, 0)
-    size = norm(columns)
-    mean = float(xp.sum(columns.conj() * image).real) / size**2
-    return mean - bottom, norm(image - mean * columns) / size
